@@ -1,0 +1,1 @@
+//! Five trading venues, simulated at the wire.
