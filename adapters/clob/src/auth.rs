@@ -1,0 +1,187 @@
+//! API credentials: deriving them with the wallet (L1), and signing requests with them (L2).
+
+use std::sync::Arc;
+
+use alloy_primitives::{U256, hex};
+use alloy_sol_types::{Eip712Domain, SolStruct, sol};
+use base64::Engine;
+use base64::engine::general_purpose::{URL_SAFE, URL_SAFE_NO_PAD};
+use http::{HeaderName, Method};
+use ordermux_core::json::Fields;
+use ordermux_core::secret::{Secret, hmac_sha256};
+use ordermux_core::transport::{Call, Reply};
+use ordermux_core::{Code, Cost, Lane, Problem};
+
+use crate::Clob;
+use crate::dialect::MacEncoding;
+
+sol! {
+    struct ClobAuth {
+        address address;
+        string timestamp;
+        uint256 nonce;
+        string message;
+    }
+}
+
+pub struct Credentials {
+    pub key: Secret,
+    pub key_json: Secret,
+    pub secret: Secret,
+    pub passphrase: Secret,
+    mac_key: Vec<u8>,
+}
+
+impl Credentials {
+    /// The secret may be in either base64 alphabet, with or without padding.
+    pub fn new(key: Secret, secret: Secret, passphrase: Secret) -> Option<Self> {
+        let url_safe = secret.expose().trim_end_matches('=').replace('+', "-").replace('/', "_");
+        let mac_key = URL_SAFE_NO_PAD.decode(url_safe).ok().filter(|key| !key.is_empty())?;
+        let key_json = Secret::new(&serde_json::Value::from(key.expose()).to_string());
+        Some(Self { key, key_json, secret, passphrase, mac_key })
+    }
+
+    fn from_reply(reply: &Reply) -> Option<Self> {
+        let body = reply.json();
+        let secret = |names| Some(body.text(names)).filter(|text| !text.is_empty()).map(Secret::new);
+        Self::new(secret(&["apiKey", "key"])?, secret(&["secret"])?, secret(&["passphrase"])?)
+    }
+}
+
+pub struct HeaderNames {
+    address: HeaderName,
+    signature: HeaderName,
+    timestamp: HeaderName,
+    nonce: HeaderName,
+    api_key: HeaderName,
+    passphrase: HeaderName,
+}
+
+impl HeaderNames {
+    pub fn new(prefix: &str) -> Option<Self> {
+        let name = |suffix| HeaderName::try_from(format!("{prefix}_{suffix}")).ok();
+        Some(Self {
+            address: name("address")?,
+            signature: name("signature")?,
+            timestamp: name("timestamp")?,
+            nonce: name("nonce")?,
+            api_key: name("api_key")?,
+            passphrase: name("passphrase")?,
+        })
+    }
+}
+
+impl Clob {
+    pub(crate) fn credentials(&self) -> Result<Arc<Credentials>, Problem> {
+        let lacking = || Problem::new(Code::VenueAuth, "the API credentials have not been derived yet");
+        self.credentials.read().clone().ok_or_else(lacking)
+    }
+
+    /// The wallet's proof that it controls its address at this time.
+    pub fn wallet_proof(&self, seconds: i64) -> String {
+        let chain = Some(U256::from(self.dialect.exchange.chain_id));
+        let domain = Eip712Domain::new(Some("ClobAuthDomain".into()), Some("1".into()), chain, None, None);
+        let proof = ClobAuth {
+            address: self.account.key.address(),
+            timestamp: seconds.to_string(),
+            nonce: U256::ZERO,
+            message: "This message attests that I control the given wallet".to_owned(),
+        };
+        hex::encode_prefixed(self.account.key.sign(&proof.eip712_signing_hash(&domain)))
+    }
+
+    pub(crate) async fn derive_credentials(&self, lane: Lane) -> Result<(), Problem> {
+        let routes = [(Method::GET, "/auth/derive-api-key"), (Method::POST, "/auth/api-key")];
+        let mut problem = Problem::unreadable("API credentials");
+        for (method, path) in routes.into_iter().skip(usize::from(!self.dialect.routes.full)) {
+            let reply =
+                self.transport.fetch(lane, &self.costs.other, 1, || self.wallet_call(method, path)).await?;
+            if !reply.is_success() {
+                problem = reply.failure();
+            } else if let Some(credentials) = Credentials::from_reply(&reply) {
+                *self.credentials.write() = Some(Arc::new(credentials));
+                return Ok(());
+            }
+        }
+        Err(problem)
+    }
+
+    fn wallet_call(&self, method: Method, path: &str) -> Call {
+        let (names, seconds) = (&self.header_names, self.clock.now_ms() / 1000);
+        let mut call = Call::new(method, format!("{}{path}", self.base), "");
+        call.header(&names.address, &self.account.key_text, true);
+        call.header(&names.timestamp, &seconds.to_string(), true);
+        call.header(&names.nonce, "0", true);
+        call.header(&names.signature, &self.wallet_proof(seconds), false);
+        call.header(
+            &HeaderName::from_static("x-chain-id"),
+            &self.dialect.exchange.chain_id.to_string(),
+            true,
+        );
+        call
+    }
+
+    /// The request's signature, with the timestamp as it stands in the header.
+    pub fn request_mac(
+        &self,
+        timestamp: &str,
+        method: &str,
+        target: &str,
+        body: &str,
+    ) -> Result<String, Problem> {
+        let wire = &self.dialect.wire;
+        let path = target.split_once('?').filter(|_| !wire.signs_query).map_or(target, |(path, _)| path);
+        let mac =
+            hmac_sha256(&self.credentials()?.mac_key, &[timestamp, method, path, body].map(str::as_bytes));
+        Ok(match wire.mac_encoding {
+            MacEncoding::Base64Url => URL_SAFE.encode(mac),
+            MacEncoding::Hex => hex::encode(mac),
+        })
+    }
+
+    pub(crate) fn signed_call(&self, method: Method, target: &str, body: String) -> Result<Call, Problem> {
+        let (names, credentials, now) = (&self.header_names, self.credentials()?, self.clock.now_ms());
+        let timestamp = if self.dialect.wire.millisecond_header { now } else { now / 1000 }.to_string();
+        let mac = self.request_mac(&timestamp, method.as_str(), target, &body)?;
+        let mut call = Call::new(method, format!("{}{target}", self.base), body);
+        call.header(&names.address, &self.account.key_text, true);
+        call.header(&names.timestamp, &timestamp, true);
+        call.header(&names.api_key, credentials.key.expose(), false);
+        call.header(&names.passphrase, credentials.passphrase.expose(), false);
+        call.header(&names.signature, &mac, false);
+        Ok(call)
+    }
+
+    /// A signed request whose budget the caller already holds.
+    pub(crate) async fn send(
+        &self,
+        lane: Lane,
+        method: Method,
+        target: &str,
+        body: String,
+    ) -> Result<Reply, Problem> {
+        let call = self.signed_call(method, target, body)?;
+        let reply = self.transport.send(lane, call).await.map_err(|failure| failure.problem())?;
+        self.heed(&reply);
+        Ok(reply)
+    }
+
+    pub(crate) async fn request(
+        &self,
+        lane: Lane,
+        cost: &Cost,
+        method: Method,
+        target: &str,
+        body: String,
+    ) -> Result<Reply, Problem> {
+        let _permit = self.transport.admit(lane, cost, &[1]).await?;
+        self.send(lane, method, target, body).await
+    }
+
+    /// A 401 may mean that the clocks have drifted apart.
+    pub(crate) fn heed(&self, reply: &Reply) {
+        if reply.status == 401 {
+            self.clock.distrust();
+        }
+    }
+}

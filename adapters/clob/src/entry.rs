@@ -1,0 +1,92 @@
+//! One entry of `POST /orders`, written straight to text. Every value in it is digits, hex or
+//! JSON that was already escaped.
+
+use std::fmt::Write;
+
+use alloy_primitives::{Address, hex};
+use ordermux_core::{Market, Problem, Shaped};
+
+use crate::Clob;
+use crate::dialect::{Layout, Owner};
+use crate::sign::Stamp;
+use crate::terms::Terms;
+
+/// What only a real entry has; a preview leaves both out.
+pub struct Seal<'a> {
+    pub signature: &'a [u8],
+    /// As a JSON string.
+    pub api_key: &'a str,
+}
+
+impl Clob {
+    pub(crate) fn write_entry(
+        &self,
+        terms: &Terms,
+        market: &Market,
+        stamp: Stamp,
+        seal: Option<Seal>,
+    ) -> String {
+        let mut out = String::with_capacity(1400);
+        // Writing to a string cannot fail.
+        let _ = self.write_order(&mut out, terms, market, stamp);
+        let wire = &self.dialect.wire;
+        if let Some(seal) = &seal {
+            out.extend([",\"signature\":\"0x", &hex::encode(seal.signature), "\""]);
+        }
+        out.extend(["},\"orderType\":\"", terms.order_type, "\""]);
+        match (wire.owner, seal) {
+            (Owner::Address, _) => out.extend([",\"owner\":\"", &self.account.key_text, "\""]),
+            (Owner::ApiKey, Some(seal)) => out.extend([",\"owner\":", seal.api_key]),
+            (Owner::ApiKey, None) => {}
+        }
+        if wire.sends_post_only {
+            out.push_str(if terms.post_only { ",\"postOnly\":true" } else { ",\"postOnly\":false" });
+        }
+        out.push_str(if wire.sends_defer_exec { ",\"deferExec\":false}" } else { "}" });
+        out
+    }
+
+    fn write_order(
+        &self,
+        out: &mut String,
+        terms: &Terms,
+        market: &Market,
+        stamp: Stamp,
+    ) -> std::fmt::Result {
+        let (account, layout) = (&self.account, self.dialect.exchange.layout);
+        match self.dialect.wire.quotes_salt {
+            true => {
+                write!(out, r#"{{"order":{{"salt":"{}","conditionId":"{}""#, stamp.salt, market.native_id)?
+            }
+            false => write!(out, r#"{{"order":{{"salt":{}"#, stamp.salt)?,
+        }
+        write!(out, r#","maker":"{}","signer":"{}""#, account.maker_text, account.signer_text)?;
+        write!(out, r#","tokenId":"{}","makerAmount":"{}""#, market.name, terms.maker_amount)?;
+        write!(out, r#","takerAmount":"{}","side":"{}""#, terms.taker_amount, terms.side())?;
+        write!(out, r#","expiration":"{}","signatureType":{}"#, terms.expiration, account.wallet_type as u8)?;
+        if layout == Layout::V2 {
+            let (metadata, builder) = (terms.metadata, terms.builder);
+            return write!(
+                out,
+                r#","timestamp":"{}","metadata":"{metadata}","builder":"{builder}""#,
+                stamp.now_ms
+            );
+        }
+        write!(out, r#","taker":"{:#x}","nonce":"{}""#, Address::ZERO, account.nonce)?;
+        write!(out, r#","feeRateBps":"{}""#, terms.fee_rate_bps)?;
+        if layout == Layout::Affiliate {
+            write!(out, r#","referrer":"{}","affiliate":"{}""#, terms.referrer, terms.affiliate)?;
+            write!(out, r#","affiliatePercentage":{}"#, terms.affiliate_percentage)?;
+        }
+        terms.unsigned_metadata.iter().try_for_each(|metadata| write!(out, r#","metadata":{metadata}"#))
+    }
+
+    /// The digest and the signed entry for a given stamp, to compare with another implementation's.
+    pub fn signed_entry(&self, order: &Shaped, stamp: Stamp) -> Result<(String, String), Problem> {
+        let terms = self.terms(&order.order, &order.market)?;
+        let hashes = self.signer.hash(&self.account, &terms, order.market.neg_risk, stamp);
+        let (signature, credentials) = (self.signer.sign(&self.account, &hashes), self.credentials()?);
+        let seal = Seal { signature: &signature, api_key: credentials.key_json.expose() };
+        Ok((hashes.digest.to_string(), self.write_entry(&terms, &order.market, stamp, Some(seal))))
+    }
+}

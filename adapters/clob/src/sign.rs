@@ -1,0 +1,124 @@
+//! EIP-712 hashes of an order, and the signature that each wallet type needs.
+
+use alloy_primitives::{Address, B256, Bytes, U256, keccak256};
+use alloy_sol_types::{Eip712Domain, SolValue};
+use ordermux_core::wallet::typed_digest;
+
+use crate::account::Account;
+use crate::dialect::{Exchange, Layout, WalletType};
+use crate::terms::Terms;
+
+const V1_TYPE: &str = "Order(uint256 salt,address maker,address signer,address taker,uint256 tokenId,\
+    uint256 makerAmount,uint256 takerAmount,uint256 expiration,uint256 nonce,uint256 feeRateBps,uint8 side,\
+    uint8 signatureType";
+const AFFILIATE_FIELDS: &str = ",address referrer,address affiliate,uint256 affiliatePercentage";
+const V2_TYPE: &str = "Order(uint256 salt,address maker,address signer,uint256 tokenId,uint256 makerAmount,\
+    uint256 takerAmount,uint8 side,uint8 signatureType,uint256 timestamp,bytes32 metadata,bytes32 builder)";
+const WRAPPER_TYPE: &str = "TypedDataSign(Order contents,string name,string version,uint256 chainId,\
+    address verifyingContract,bytes32 salt)";
+
+/// What makes equal orders distinct.
+#[derive(Clone, Copy, Debug)]
+pub struct Stamp {
+    pub salt: u64,
+    pub now_ms: u64,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Hashes {
+    pub separator: B256,
+    pub contents: B256,
+    pub digest: B256,
+}
+
+/// Every hash that does not depend on the order, computed once.
+pub struct Signer {
+    layout: Layout,
+    type_hash: B256,
+    standard: B256,
+    neg_risk: B256,
+    v3: Option<B256>,
+    wrapper_type_hash: B256,
+    /// The deposit wallet's own domain, as the five words that follow the order's hash.
+    wallet_domain: Vec<u8>,
+}
+
+impl Signer {
+    pub fn new(exchange: &Exchange, wallet: Address) -> Self {
+        let chain = U256::from(exchange.chain_id);
+        let separator = |version: &'static str, contract| {
+            let name = Some(exchange.domain_name.clone().into());
+            Eip712Domain::new(name, Some(version.into()), Some(chain), Some(contract), None).separator()
+        };
+        let (version, order_type) = match exchange.layout {
+            Layout::V1 => ("1", format!("{V1_TYPE})")),
+            Layout::Affiliate => ("1", format!("{V1_TYPE}{AFFILIATE_FIELDS})")),
+            Layout::V2 => ("2", V2_TYPE.to_owned()),
+        };
+        Self {
+            layout: exchange.layout,
+            type_hash: keccak256(order_type),
+            standard: separator(version, exchange.standard),
+            neg_risk: separator(version, exchange.neg_risk),
+            v3: exchange.v3.map(|contract| separator("3", contract)),
+            wrapper_type_hash: keccak256([WRAPPER_TYPE, V2_TYPE].concat()),
+            wallet_domain: (keccak256("DepositWallet"), keccak256("1"), chain, wallet, B256::ZERO)
+                .abi_encode(),
+        }
+    }
+
+    pub fn hash(&self, account: &Account, terms: &Terms, neg_risk: bool, stamp: Stamp) -> Hashes {
+        // A position id, which only version 3 trades, has bits 40 to 103 clear.
+        let is_position = (terms.token >> 40usize).wrapping_to::<u64>() == 0;
+        let separator = match self.v3 {
+            Some(v3) if is_position => v3,
+            _ if neg_risk => self.neg_risk,
+            _ => self.standard,
+        };
+        let number = |value: u64| B256::from(U256::from(value));
+        let amount = |value: u128| B256::from(U256::from(value));
+        let trade = [terms.token.into(), amount(terms.maker_amount), amount(terms.taker_amount)];
+        let kinds = [number((!terms.buys).into()), number(account.wallet_type as u64)];
+        let mut words = Vec::with_capacity(16);
+        words.extend([
+            self.type_hash,
+            number(stamp.salt),
+            account.maker.into_word(),
+            account.signer.into_word(),
+        ]);
+        if self.layout == Layout::V2 {
+            words.extend(trade);
+            words.extend(kinds);
+            words.extend([number(stamp.now_ms), terms.metadata, terms.builder]);
+        } else {
+            words.push(Address::ZERO.into_word());
+            words.extend(trade);
+            words.extend([terms.expiration, account.nonce, terms.fee_rate_bps].map(number));
+            words.extend(kinds);
+        }
+        if self.layout == Layout::Affiliate {
+            words.extend([terms.referrer.into_word(), terms.affiliate.into_word()]);
+            words.push(number(terms.affiliate_percentage));
+        }
+        let contents = keccak256(words.iter().map(|word| word.0).collect::<Vec<_>>().as_flattened());
+        Hashes { separator, contents, digest: typed_digest(&separator, &contents) }
+    }
+
+    pub fn sign(&self, account: &Account, hashes: &Hashes) -> Vec<u8> {
+        if account.wallet_type != WalletType::Deposit {
+            return account.key.sign(&hashes.digest);
+        }
+        // ERC-7739: the order is nested in the wallet's domain, and the parts travel with the signature.
+        let (separator, contents) = (hashes.separator.as_slice(), hashes.contents.as_slice());
+        let wrapper = keccak256([self.wrapper_type_hash.as_slice(), contents, &self.wallet_domain].concat());
+        let inner = account.key.sign(&typed_digest(&hashes.separator, &wrapper));
+        let type_length = (V2_TYPE.len() as u16).to_be_bytes();
+        let wrapped = [&inner, separator, contents, V2_TYPE.as_bytes(), &type_length].concat();
+        if !account.delegate {
+            return wrapped;
+        }
+        let envelope =
+            (account.key.address().into_word(), B256::ZERO, Bytes::from(wrapped)).abi_encode_params();
+        [envelope, [0x64, 0x92].repeat(16)].concat()
+    }
+}

@@ -1,0 +1,27 @@
+//! What every venue adapter shares: the normalized order, the four outcomes, the [`Venue`] trait,
+//! and the bounded transport beneath it. Nothing here names a venue.
+
+pub mod budget;
+pub mod clock;
+pub mod grid;
+pub mod json;
+pub mod market;
+pub mod money;
+pub mod order;
+pub mod outcome;
+pub mod problem;
+pub mod secret;
+pub mod settings;
+pub mod socket;
+pub mod tls;
+pub mod transport;
+pub mod venue;
+pub mod wallet;
+
+pub use budget::{Cost, Gate, Lane};
+pub use market::{Book, Level, Market};
+pub use order::{OrderRequest, Shaped, Side, TimeInForce};
+pub use outcome::{End, Finding, Handle, Outcome, Placed, Progress, Report, Trade};
+pub use problem::{Code, Problem};
+pub use rust_decimal::Decimal;
+pub use venue::{Profile, Staged, Venue};

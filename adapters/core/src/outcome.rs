@@ -1,0 +1,159 @@
+//! What a venue says about an order: when it is placed, and whenever it is seen afterwards.
+
+use rust_decimal::Decimal;
+use serde::{Deserialize, Serialize};
+
+use crate::{Code, Problem, Side, TimeInForce};
+
+/// Placing returns this rather than a `Result`, so that no `?` can turn doubt into failure.
+#[must_use]
+#[derive(Clone, Debug, PartialEq)]
+pub enum Outcome {
+    Accepted(Report),
+    /// The venue said no.
+    Rejected(Problem),
+    /// Nothing left this process.
+    NotSent(Problem),
+    /// It may be live. `lead` is an id that the venue mentioned and that a lookup must confirm.
+    Unknown {
+        problem: Problem,
+        lead: Option<String>,
+    },
+}
+
+impl Outcome {
+    pub fn unknown(venue_code: &str, venue_message: &str) -> Self {
+        Self::Unknown { problem: Problem::from_venue(Code::NoAnswer, venue_code, venue_message), lead: None }
+    }
+
+    /// For an order that a readable reply does not surely mention.
+    pub fn unmatched() -> Self {
+        let message =
+            "no item of the venue's reply is surely this order's; repeat the same request to learn its fate";
+        Self::Unknown { problem: Problem::new(Code::NoAnswer, message), lead: None }
+    }
+
+    /// If all of these answers are refusals, it does not matter which order got which.
+    pub fn shared_refusal(outcomes: &[Self]) -> Option<Self> {
+        let first =
+            outcomes.first().filter(|_| outcomes.iter().all(|other| matches!(other, Self::Rejected(_))))?;
+        let message = "the venue refused the order, in a reply too disordered to tell for which reason";
+        let alike = outcomes.iter().all(|other| other == first);
+        Some(if alike { first.clone() } else { Self::Rejected(Problem::new(Code::VenueRefused, message)) })
+    }
+
+    /// A refusal if the venue's words are known to mean one, and unknown otherwise.
+    pub fn judged(refusal: Option<Code>, venue_code: &str, venue_message: &str) -> Self {
+        match refusal {
+            Some(code) => Self::Rejected(Problem::from_venue(code, venue_code, venue_message)),
+            None => Self::unknown(venue_code, venue_message),
+        }
+    }
+}
+
+/// How an order stopped working. Where reports disagree, the later variant wins.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum End {
+    Rejected,
+    Cancelled,
+    Expired,
+    Filled,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Progress {
+    /// The venue has the order and has not told its fate.
+    #[default]
+    Taken,
+    Resting,
+    Ended(End),
+}
+
+/// One sighting of an order. Totals are cumulative, so reports may repeat and arrive in any order.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Report {
+    pub venue_order_id: String,
+    /// The [`Handle::key`], where the venue echoes it.
+    pub handle: Option<String>,
+    pub progress: Progress,
+    /// Base units so far. With `Progress::Ended`, the final figure.
+    pub filled: Option<Decimal>,
+    /// What `filled` cost or fetched, before fees.
+    pub quote: Option<Decimal>,
+    pub fee: Option<Decimal>,
+    pub fee_asset: Option<String>,
+    pub trades: Vec<Trade>,
+}
+
+impl Report {
+    pub fn new(venue_order_id: impl Into<String>, progress: Progress) -> Self {
+        Self { venue_order_id: venue_order_id.into(), progress, ..Self::default() }
+    }
+}
+
+/// A match may still fail on chain. A later variant supersedes an earlier one.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Settlement {
+    Pending,
+    Confirmed,
+    Failed,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Trade {
+    pub id: String,
+    pub size: Decimal,
+    pub price: Decimal,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub fee: Option<Decimal>,
+    pub settlement: Settlement,
+}
+
+/// How to find an order again. Known before it is signed, and holds no secret.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Handle {
+    /// A digest, our client id at the venue, or a fingerprint.
+    pub key: String,
+    /// Milliseconds on the venue's clock, as is `deadline`.
+    pub stamped_at: i64,
+    /// After this the order can no longer enter the book.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub deadline: Option<i64>,
+}
+
+/// An order that was, or may have been, sent.
+#[derive(Clone, Debug)]
+pub struct Placed {
+    pub market: String,
+    pub native_id: String,
+    pub side: Side,
+    pub price: Option<Decimal>,
+    pub size: Option<Decimal>,
+    pub notional: Option<Decimal>,
+    pub time_in_force: TimeInForce,
+    pub handle: Handle,
+    /// `None` while the outcome is unknown.
+    pub venue_order_id: Option<String>,
+    pub lead: Option<String>,
+    /// The most that has been reported filled, and how much of that has a price and is past failing.
+    pub filled: Decimal,
+    pub settled: Decimal,
+    /// The order is known to have ended, with its final figure; only settlement is awaited.
+    pub tallied: bool,
+}
+
+/// The result of looking for an order.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub enum Finding {
+    /// The lookup failed, was put off, or proves nothing.
+    #[default]
+    Nothing,
+    Seen(Report),
+    /// Orders with our fingerprint, oldest first. Any of them may belong to an equal order.
+    Candidates(Vec<Report>),
+    /// The venue's own standard of evidence is met: not live, never will be, nothing filled.
+    Absent,
+}

@@ -1,0 +1,83 @@
+//! Secrets from the environment, a file or an encrypted keystore. Errors repeat neither a value
+//! nor anything that a person may have pasted in a value's place.
+
+use std::path::Path;
+
+use super::{ConfigError, Section, read_text};
+use crate::json::{self, Fields};
+use crate::secret::Secret;
+use crate::wallet::Wallet;
+
+const EXAMPLE: &str = "{ env = \"NAME\" }";
+
+impl Section<'_> {
+    pub fn secret(&self, key: &str) -> Result<Option<Secret>, ConfigError> {
+        self.secret_from(key, false)
+    }
+
+    pub fn required_secret(&self, key: &str) -> Result<Secret, ConfigError> {
+        self.secret(key)?.ok_or_else(|| self.missing(key, EXAMPLE))
+    }
+
+    pub fn wallet(&self, key: &str) -> Result<Wallet, ConfigError> {
+        let secret = self.secret_from(key, true)?.ok_or_else(|| self.missing(key, EXAMPLE))?;
+        Wallet::new(&secret).ok_or_else(|| self.error(key, "is not a private key: expected 64 hex digits"))
+    }
+
+    fn secret_from(&self, key: &str, may_be_keystore: bool) -> Result<Option<Secret>, ConfigError> {
+        if self.item(key).is_none() {
+            return Ok(None);
+        }
+        let form = || {
+            self.error(key, format!("a secret is not written here; use {EXAMPLE} or {{ file = \"path\" }}"))
+        };
+        let place = self.table(key).map_err(|_| form())?;
+        let keystore = if may_be_keystore { place.file("keystore")? } else { None };
+        let text = match (place.text("env")?, place.file("file")?, keystore) {
+            (Some(name), None, None) => self.variable(name),
+            (None, Some(file), None) => read_text(&file),
+            (None, None, Some(file)) => open_keystore(&file, &place.required_secret("password")?),
+            _ => return Err(place.finish().err().unwrap_or_else(form)),
+        };
+        place.finish()?;
+        let text = text.map_err(|message| self.error(key, message))?;
+        // A keystore's password may end in a space; no credential does.
+        let text = if key == "password" { text.trim_end_matches('\n') } else { text.trim() };
+        if text.is_empty() || text.contains(char::is_control) {
+            return Err(self.error(key, "the secret is empty or has more than one line"));
+        }
+        self.source.remember(self.path_of(key), text);
+        Ok(Some(Secret::new(text)))
+    }
+
+    fn variable(&self, name: &str) -> Result<String, String> {
+        let value = self.source.variables.get(name).cloned().or_else(|| std::env::var(name).ok());
+        let is_a_name = name.split('_').all(|word| word.len() <= 16)
+            && name.bytes().all(|byte| byte.is_ascii_uppercase() || byte.is_ascii_digit() || byte == b'_');
+        value.ok_or_else(|| match is_a_name {
+            true => format!("the environment variable {name} is not set"),
+            false => "that environment variable is not set; `env` takes its name, not the secret".to_owned(),
+        })
+    }
+}
+
+fn open_keystore(file: &Path, password: &Secret) -> Result<String, String> {
+    // The decrypting crate panics on a short key or IV and trusts the work factor.
+    let keystore = json::parse(read_text(file)?.as_bytes());
+    let crypto = keystore.at("crypto");
+    let kdf = |name| crypto.at("kdfparams").integer(&[name]).unwrap_or(1);
+    let sound = (32..=64).contains(&kdf("dklen"))
+        && crypto.at("cipherparams").text(&["iv"]).len() == 32
+        && kdf("n").saturating_mul(kdf("r")).saturating_mul(kdf("p")) <= 1 << 24
+        && kdf("c") <= 10_000_000;
+    if !sound {
+        return Err("the file is not a version 3 Ethereum keystore".to_owned());
+    }
+    match eth_keystore::decrypt_key(file, password.expose()) {
+        Ok(key) => Ok(alloy_primitives::hex::encode(key)),
+        Err(eth_keystore::KeystoreError::MacMismatch) => Err("the keystore's password is wrong".to_owned()),
+        Err(_) => {
+            Err("the keystore cannot be read; it needs `id`, `version` and `crypto`, in UTF-8".to_owned())
+        }
+    }
+}

@@ -1,0 +1,189 @@
+//! The one trait behind which every venue sits.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use async_trait::async_trait;
+use serde::Serialize;
+use serde_json::Value;
+use tokio::sync::mpsc;
+use utoipa::ToSchema;
+
+use crate::budget::Limit;
+use crate::{
+    Book, Code, Cost, Finding, Handle, Lane, Market, OrderRequest, Outcome, Placed, Problem, Report, Shaped,
+    TimeInForce,
+};
+
+/// How an order with no answer is found again.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum FoundBy {
+    Digest,
+    ClientId,
+    Fingerprint,
+}
+
+#[derive(Clone, Debug, Serialize, ToSchema)]
+pub struct Capabilities {
+    pub max_batch: usize,
+    #[schema(value_type = Vec<TimeInForce>)]
+    pub time_in_force: &'static [TimeInForce],
+    pub post_only: bool,
+    pub reduce_only: bool,
+    /// Whether a market buy may give `notional`.
+    pub notional: bool,
+    #[schema(value_type = Vec<String>)]
+    pub options: &'static [&'static str],
+    pub native_replace: bool,
+    pub native_stop_on_failure: bool,
+    pub stream: bool,
+    /// Whether the venue's own heartbeat is switched on.
+    pub heartbeat: bool,
+    /// Whether a match can still fail afterwards.
+    pub settles_on_chain: bool,
+    pub found_by: FoundBy,
+}
+
+impl Capabilities {
+    /// Refuses an order with a field that the venue would not honour.
+    pub fn admit(&self, order: &OrderRequest) -> Result<(), Problem> {
+        let stray = order.options.0.keys().find(|name| !self.options.contains(&name.as_str()));
+        let lacking = if !self.time_in_force.contains(&order.time_in_force) {
+            format!("time_in_force {:?}", order.time_in_force).to_lowercase()
+        } else if order.post_only && !self.post_only {
+            "post_only".to_owned()
+        } else if order.reduce_only && !self.reduce_only {
+            "reduce_only".to_owned()
+        } else if order.notional.is_some() && !self.notional {
+            "orders by notional; give a size".to_owned()
+        } else if let Some(name) = stray {
+            format!("option {name:?}; its options are {:?}", self.options)
+        } else {
+            return Ok(());
+        };
+        Err(Problem::new(Code::Unsupported, format!("this venue has no {lacking}")))
+    }
+}
+
+pub struct Profile {
+    /// Names the account at the exchange, whatever the operator calls the venue. Holds no secret.
+    pub account: String,
+    pub capabilities: Capabilities,
+    pub timeout: Duration,
+    /// What placing costs, and every limit that the account is held to.
+    pub order_cost: Cost,
+    pub limits: Vec<Arc<Limit>>,
+}
+
+/// How the orders of one request relate to each other, where the venue has a way to say so.
+#[derive(Clone, Debug, Default)]
+pub enum Manner {
+    #[default]
+    Independent,
+    StopOnFailure,
+    /// The one order takes the place of this one.
+    Replacing(Box<Placed>),
+}
+
+/// One request's worth of orders, stamped and hashed.
+#[async_trait]
+pub trait Staged: Send + Sync {
+    fn handles(&self) -> Vec<Handle>;
+
+    /// Signs one order ahead of `send`. Safe to call from any thread.
+    fn sign(&self, _index: usize) {}
+
+    /// Whether `sign` has work worth spreading over cores.
+    fn signs_each_order(&self) -> bool;
+
+    /// Sends the orders at these positions once, and returns one outcome for each, in order.
+    async fn send(&self, chosen: &[usize]) -> Vec<Outcome>;
+}
+
+/// The venue's answer to a cancel.
+#[derive(Clone, Debug, PartialEq)]
+pub enum CancelAnswer {
+    Confirmed(Report),
+    /// Acknowledged, or declined for a reason that only a lookup can tell.
+    Unconfirmed,
+    Failed(Problem),
+}
+
+pub enum StreamEvent {
+    /// Logged in and subscribed; whatever happened before this must be read over REST.
+    Live,
+    Report(Report),
+}
+
+/// What `ordermux check --connect` found.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Diagnosis {
+    Fine(String),
+    Unreachable(String),
+    WrongKey(String),
+    WrongWallet(String),
+    ClockSkew(String),
+    GeoBlocked(String),
+}
+
+#[async_trait]
+pub trait Venue: Send + Sync {
+    fn profile(&self) -> &Profile;
+
+    /// Makes sure that credentials and the venue's clock are at hand. Free once they are.
+    async fn ready(&self, lane: Lane) -> Result<(), Problem>;
+
+    /// Reads the venue's clock, which also shows that it answers and keeps a connection warm.
+    async fn probe(&self) -> Result<(), Problem>;
+
+    async fn market(&self, name: &str, lane: Lane) -> Result<Market, Problem>;
+
+    async fn book(&self, market: &Market) -> Result<Book, Problem>;
+
+    /// Whether this market order needs a worst price from us.
+    fn needs_price(&self, _order: &OrderRequest) -> bool {
+        true
+    }
+
+    /// Checks the order against the market's rules, without I/O.
+    fn shape(&self, order: &OrderRequest, market: &Arc<Market>) -> Result<Shaped, Problem>;
+
+    /// The venue's payload for the order, with no signature or credential.
+    fn preview(&self, order: &Shaped) -> Value;
+
+    fn stage(self: Arc<Self>, orders: &[&Shaped], manner: Manner) -> Result<Arc<dyn Staged>, Problem>;
+
+    /// One finding for each order. Where each needs its own request, the first ones go first.
+    async fn look_up(&self, orders: &[Placed], lane: Lane) -> Vec<Finding>;
+
+    /// One answer for each order, all of which have a `venue_order_id`.
+    async fn cancel(&self, orders: &[Placed]) -> Vec<CancelAnswer>;
+
+    /// Cancels every order of the account, or of one market, whoever placed it.
+    async fn wipe(&self, market: Option<&Market>) -> Result<(), Problem>;
+
+    /// Runs one connection of the private stream until it fails.
+    async fn stream(&self, events: &mpsc::Sender<StreamEvent>) -> Result<(), Problem>;
+
+    /// Feeds the venue's own dead-man switch; called only with `Capabilities::heartbeat`.
+    async fn heartbeat(&self) -> Result<(), Problem> {
+        Ok(())
+    }
+
+    /// Tries the account's set-up without placing anything.
+    async fn diagnose(&self) -> Vec<Diagnosis>;
+}
+
+impl Diagnosis {
+    /// Files a failed call under its likeliest cause.
+    pub fn of(problem: &Problem) -> Self {
+        let said = problem.venue_message.as_ref().or(problem.venue_code.as_ref());
+        let said = said.map(|text| format!(" (it said {text:?})")).unwrap_or_default();
+        match problem.code {
+            Code::VenueAuth => Self::WrongKey(format!("the venue does not accept these credentials{said}")),
+            Code::VenueBlocked => Self::GeoBlocked(format!("the venue bars this address or region{said}")),
+            _ => Self::Unreachable(problem.to_string()),
+        }
+    }
+}

@@ -1,0 +1,127 @@
+//! Nado: spot and perpetual orders, each signed with EIP-712 and known by its digest.
+
+mod cancel;
+mod diagnose;
+mod gateway;
+mod lookup;
+mod nonce;
+mod place;
+mod reply;
+mod settings;
+mod sign;
+mod stream;
+mod terms;
+
+use std::sync::Arc;
+use std::time::Instant;
+
+use async_trait::async_trait;
+use ordermux_core::clock::VenueClock;
+use ordermux_core::grid::{self, Minimums};
+use ordermux_core::transport::Transport;
+use ordermux_core::venue::{CancelAnswer, Diagnosis, Manner, StreamEvent};
+use ordermux_core::{
+    Book, Finding, Lane, Market, OrderRequest, Placed, Problem, Profile, Shaped, Staged, Venue,
+};
+use serde_json::Value;
+pub use settings::open;
+pub use sign::Signer;
+pub use terms::Terms;
+use tokio::sync::{Mutex, mpsc};
+
+pub struct Nado {
+    profile: Profile,
+    signer: Signer,
+    gateway: String,
+    archive: String,
+    stream_url: Option<url::Url>,
+    transport: Transport,
+    costs: settings::Costs,
+    clock: VenueClock,
+    recv_window_ms: u64,
+    /// A product that trades all the time, whose newest match shows how far the archive has got.
+    busy_product: u32,
+    symbols: Mutex<Option<(Instant, Value)>>,
+    /// When each digest was first seen to be gone for good, on the venue's clock.
+    gone_since: moka::sync::Cache<String, i64>,
+}
+
+impl Nado {
+    pub fn signer(&self) -> &Signer {
+        &self.signer
+    }
+
+    fn nonce(&self) -> u64 {
+        nonce::next(
+            &self.gateway,
+            self.transport.slot(),
+            self.clock.now_ms().unsigned_abs(),
+            self.recv_window_ms,
+        )
+    }
+}
+
+#[async_trait]
+impl Venue for Nado {
+    fn profile(&self) -> &Profile {
+        &self.profile
+    }
+
+    async fn ready(&self, lane: Lane) -> Result<(), Problem> {
+        if self.clock.is_trusted() { Ok(()) } else { self.read_clock(lane).await }
+    }
+
+    async fn probe(&self) -> Result<(), Problem> {
+        self.read_clock(Lane::Background).await
+    }
+
+    async fn market(&self, name: &str, lane: Lane) -> Result<Market, Problem> {
+        self.read_market(name, lane).await
+    }
+
+    async fn book(&self, market: &Market) -> Result<Book, Problem> {
+        self.read_book(market).await
+    }
+
+    fn shape(&self, order: &OrderRequest, market: &Arc<Market>) -> Result<Shaped, Problem> {
+        // The venue's own client skips the minimum for market orders, so the venue decides those.
+        let order =
+            grid::fit(order, market, Minimums { size: true, notional: !order.time_in_force.is_immediate() })?;
+        Ok(Shaped { weight: Terms::new(&order, market)?.weight(), order, market: market.clone() })
+    }
+
+    fn preview(&self, order: &Shaped) -> Value {
+        Terms::new(&order.order, &order.market)
+            .map_or(Value::Null, |terms| terms.item(self.signer.sender, 0, None))
+    }
+
+    fn stage(self: Arc<Self>, orders: &[&Shaped], manner: Manner) -> Result<Arc<dyn Staged>, Problem> {
+        Ok(Arc::new(place::Batch::new(self, orders, manner)?))
+    }
+
+    async fn look_up(&self, orders: &[Placed], lane: Lane) -> Vec<Finding> {
+        self.find(orders, lane).await
+    }
+
+    async fn cancel(&self, orders: &[Placed]) -> Vec<CancelAnswer> {
+        self.cancel_orders(orders).await
+    }
+
+    async fn wipe(&self, market: Option<&Market>) -> Result<(), Problem> {
+        self.cancel_everything(market).await
+    }
+
+    async fn stream(&self, events: &mpsc::Sender<StreamEvent>) -> Result<(), Problem> {
+        self.follow(events).await
+    }
+
+    async fn diagnose(&self) -> Vec<Diagnosis> {
+        if let Err(problem) = self.probe().await {
+            return vec![Diagnosis::of(&problem)];
+        }
+        vec![
+            self.clock.diagnose(),
+            self.try_account().await.unwrap_or_else(|problem| Diagnosis::of(&problem)),
+        ]
+    }
+}

@@ -1,0 +1,85 @@
+//! Nado's signed messages.
+
+use alloy_primitives::{Address, B256, U256, hex};
+use alloy_sol_types::{Eip712Domain, SolStruct, sol};
+use ordermux_core::wallet::{Wallet, typed_digest};
+use serde_json::{Value, json};
+
+sol! {
+    struct Order {
+        bytes32 sender;
+        int128 priceX18;
+        int128 amount;
+        uint64 expiration;
+        uint64 nonce;
+        uint128 appendix;
+    }
+
+    struct Cancellation {
+        bytes32 sender;
+        uint32[] productIds;
+        bytes32[] digests;
+        uint64 nonce;
+    }
+
+    struct CancellationProducts {
+        bytes32 sender;
+        uint32[] productIds;
+        uint64 nonce;
+    }
+
+    struct StreamAuthentication {
+        bytes32 sender;
+        uint64 expiration;
+    }
+}
+
+pub struct Signer {
+    pub key: Wallet,
+    /// The owner's address and the subaccount's name, whichever key signs.
+    pub sender: B256,
+    pub chain_id: u64,
+    pub endpoint: Address,
+}
+
+impl Signer {
+    fn digest(&self, contract: Address, message: &impl SolStruct) -> B256 {
+        let chain = Some(U256::from(self.chain_id));
+        let domain =
+            Eip712Domain::new(Some("Nado".into()), Some("0.0.1".into()), chain, Some(contract), None);
+        typed_digest(&domain.separator(), &message.eip712_hash_struct())
+    }
+
+    /// The order's id. Its verifying contract is the product id, written as an address.
+    pub fn order_digest(&self, product: u32, order: &Order) -> B256 {
+        self.digest(Address::left_padding_from(&product.to_be_bytes()), order)
+    }
+
+    pub fn signature(&self, digest: &B256) -> String {
+        hex::encode_prefixed(self.key.sign(digest))
+    }
+
+    pub fn cancellation(&self, orders: &[(u32, B256)], nonce: u64) -> Value {
+        let (products, digests): (Vec<u32>, Vec<B256>) = orders.iter().copied().unzip();
+        let tx = json!({"sender": self.sender, "productIds": products, "digests": digests, "nonce": nonce.to_string()});
+        let message = Cancellation { sender: self.sender, productIds: products, digests, nonce };
+        json!({"tx": tx, "signature": self.signature(&self.digest(self.endpoint, &message))})
+    }
+
+    /// No products means every product.
+    pub fn product_cancellation(&self, products: &[u32], nonce: u64) -> Value {
+        let message = CancellationProducts { sender: self.sender, productIds: products.to_vec(), nonce };
+        let tx = json!({"sender": self.sender, "productIds": products, "nonce": nonce.to_string()});
+        json!({"tx": tx, "signature": self.signature(&self.digest(self.endpoint, &message))})
+    }
+
+    pub fn stream_login(&self, expiration_ms: u64) -> Value {
+        let message = StreamAuthentication { sender: self.sender, expiration: expiration_ms };
+        json!({
+            "method": "authenticate",
+            "id": 1,
+            "tx": {"sender": self.sender, "expiration": expiration_ms.to_string()},
+            "signature": self.signature(&self.digest(self.endpoint, &message)),
+        })
+    }
+}

@@ -1,0 +1,127 @@
+//! XT's spot API, version 4, and the exchanges that share it.
+
+mod cancel;
+mod client;
+mod lookup;
+mod place;
+mod reply;
+mod settings;
+mod sign;
+mod stream;
+
+use std::sync::Arc;
+
+use async_trait::async_trait;
+use ordermux_core::clock::VenueClock;
+use ordermux_core::grid::{self, Minimums};
+use ordermux_core::secret::Secret;
+use ordermux_core::transport::Transport;
+use ordermux_core::venue::{CancelAnswer, Diagnosis, Manner, StreamEvent};
+use ordermux_core::{
+    Book, Code, Finding, Lane, Market, OrderRequest, Placed, Problem, Profile, Shaped, Side, Staged, Venue,
+};
+use parking_lot::Mutex;
+use serde_json::Value;
+pub use settings::open;
+pub use sign::Signer;
+use tokio::sync::mpsc;
+
+use crate::client::Request;
+
+pub struct Xt {
+    profile: Profile,
+    signer: Signer,
+    base: String,
+    path_prefix: String,
+    stream_url: Option<url::Url>,
+    transport: Transport,
+    costs: settings::Costs,
+    clock: VenueClock,
+    batches: bool,
+    quotes_amounts: bool,
+    /// How long an admitted order is given to become readable.
+    settle_delay_ms: i64,
+    listen_key: Mutex<Option<Secret>>,
+}
+
+#[async_trait]
+impl Venue for Xt {
+    fn profile(&self) -> &Profile {
+        &self.profile
+    }
+
+    async fn ready(&self, lane: Lane) -> Result<(), Problem> {
+        if self.clock.is_trusted() { Ok(()) } else { self.read_clock(lane).await }
+    }
+
+    async fn probe(&self) -> Result<(), Problem> {
+        self.read_clock(Lane::Background).await
+    }
+
+    async fn market(&self, name: &str, lane: Lane) -> Result<Market, Problem> {
+        self.read_market(name, lane).await
+    }
+
+    async fn book(&self, market: &Market) -> Result<Book, Problem> {
+        self.read_book(market).await
+    }
+
+    /// A market buy by size does not exist here, so it goes as an immediate limit order.
+    fn needs_price(&self, order: &OrderRequest) -> bool {
+        order.side == Side::Buy && order.size.is_some()
+    }
+
+    fn shape(&self, order: &OrderRequest, market: &Arc<Market>) -> Result<Shaped, Problem> {
+        if order.notional.is_some() && order.price.is_some() {
+            let message =
+                "this venue cannot hold a buy by notional to a price; give a size, or leave the price out";
+            return Err(Problem::new(Code::Unsupported, message));
+        }
+        place::biz_type(order)?;
+        Ok(Shaped {
+            order: grid::fit(order, market, Minimums { size: true, notional: true })?,
+            market: market.clone(),
+            weight: 1,
+        })
+    }
+
+    fn preview(&self, order: &Shaped) -> Value {
+        self.item(order, "preview").unwrap_or_default()
+    }
+
+    fn stage(self: Arc<Self>, orders: &[&Shaped], _: Manner) -> Result<Arc<dyn Staged>, Problem> {
+        Ok(Arc::new(place::Batch::new(self, orders)?))
+    }
+
+    async fn look_up(&self, orders: &[Placed], lane: Lane) -> Vec<Finding> {
+        self.find(orders, lane).await
+    }
+
+    async fn cancel(&self, orders: &[Placed]) -> Vec<CancelAnswer> {
+        let ids: Vec<&str> =
+            orders.iter().map(|order| order.venue_order_id.as_deref().unwrap_or_default()).collect();
+        self.cancel_ids(&ids).await
+    }
+
+    async fn wipe(&self, market: Option<&Market>) -> Result<(), Problem> {
+        self.cancel_everything(market).await
+    }
+
+    async fn stream(&self, events: &mpsc::Sender<StreamEvent>) -> Result<(), Problem> {
+        self.follow(events).await
+    }
+
+    async fn diagnose(&self) -> Vec<Diagnosis> {
+        if let Err(problem) = self.probe().await {
+            return vec![Diagnosis::of(&problem)];
+        }
+        let key = match self
+            .request(Lane::Order, &self.costs.open_orders, Request::get("/open-order", &[]))
+            .await
+        {
+            Ok(_) => Diagnosis::Fine("the venue accepts the API key".to_owned()),
+            Err(problem) => Diagnosis::of(&problem),
+        };
+        vec![self.clock.diagnose(), key]
+    }
+}
