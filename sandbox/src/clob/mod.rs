@@ -1,0 +1,289 @@
+//! Polymarket, Kuest and Forkast: one family of order books, in three dialects.
+
+mod auth;
+mod cancel;
+mod catalogue;
+mod lookup;
+mod place;
+mod refusal;
+mod rules;
+mod signed;
+mod stream;
+
+use std::collections::HashMap;
+
+use alloy_primitives::{hex, keccak256};
+use serde_json::{Value, json};
+
+use crate::engine::{Engine, Event, Rules};
+use crate::site::{Bucket, Context, Protocol, Push, Session, Window};
+use crate::wire::{Answer, Reply, Request};
+use crate::{Options, Route, Venue};
+use auth::Credentials;
+use cancel::Heartbeat;
+
+/// Polymarket's standard tier, per signer.
+const ORDER_BUCKET: Bucket = Bucket { per_second: 40, burst: 60 };
+const CANCEL_BUCKET: Bucket = Bucket { per_second: 80, burst: 120 };
+
+pub struct Clob {
+    venue: Venue,
+    /// Whether to speak the batch-order page's protocol.
+    page: bool,
+    /// By API key, which is also the engine's account.
+    credentials: HashMap<String, Credentials>,
+    heartbeats: HashMap<String, Heartbeat>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Endpoint {
+    Health,
+    Time,
+    Version,
+    CreateKey,
+    DeriveKey,
+    MarketByToken,
+    ClobMarket,
+    Market,
+    TickSize,
+    NegRisk,
+    FeeRate,
+    Book,
+    Books,
+    PlaceOne,
+    PlaceMany,
+    CancelOne,
+    CancelMany,
+    CancelAll,
+    CancelMarket,
+    Order,
+    OrdersById,
+    OpenOrders,
+    Trades,
+    Heartbeat,
+    Stream,
+}
+
+impl Clob {
+    pub fn new(venue: Venue, options: &Options) -> Self {
+        let credentials =
+            Credentials::registered().map(|known| (known.key.clone(), known)).into_iter().collect();
+        Self { venue, page: options.page_protocols, credentials, heartbeats: HashMap::new() }
+    }
+
+    pub fn engine(&self) -> Engine {
+        let trade_id =
+            if self.is_polymarket() { |now, n| uuid(&format!("trade {now} {n}")) } else { trade_ulid };
+        Engine::new(
+            catalogue::markets(self.venue),
+            Rules { trade_id, settles_on_chain: true, expiry_margin: 60 },
+        )
+    }
+
+    fn is_polymarket(&self) -> bool {
+        self.venue == Venue::Polymarket
+    }
+
+    fn endpoint(&self, request: &Request) -> Option<Endpoint> {
+        let segments: Vec<_> = request.path.split('/').skip(1).collect();
+        Some(match (request.method.as_str(), segments.as_slice()) {
+            ("GET", [""]) => Endpoint::Health,
+            ("POST", ["auth", "api-key"]) => Endpoint::CreateKey,
+            ("GET", ["book"]) => Endpoint::Book,
+            ("POST", ["books"]) => Endpoint::Books,
+            ("POST", ["order"]) => Endpoint::PlaceOne,
+            ("POST", ["orders"]) => Endpoint::PlaceMany,
+            ("DELETE", ["order"]) => Endpoint::CancelOne,
+            ("GET", ["data", "order", _]) => Endpoint::Order,
+            ("POST", ["data", "orders"]) if !self.is_polymarket() => Endpoint::OrdersById,
+            ("GET", ["data", "orders"]) => Endpoint::OpenOrders,
+            ("GET", ["data", "trades"]) => Endpoint::Trades,
+            _ if self.venue == Venue::Forkast => return None,
+            ("GET", ["time"]) => Endpoint::Time,
+            ("GET", ["version"]) if self.is_polymarket() => Endpoint::Version,
+            ("GET", ["auth", "derive-api-key"]) => Endpoint::DeriveKey,
+            ("GET", ["markets-by-token", _]) => Endpoint::MarketByToken,
+            ("GET", ["clob-markets", _]) => Endpoint::ClobMarket,
+            ("GET", ["markets", _]) => Endpoint::Market,
+            ("GET", ["tick-size"]) => Endpoint::TickSize,
+            ("GET", ["neg-risk"]) => Endpoint::NegRisk,
+            ("GET", ["fee-rate"]) => Endpoint::FeeRate,
+            ("DELETE", ["orders"]) => Endpoint::CancelMany,
+            ("DELETE", ["cancel-all"]) => Endpoint::CancelAll,
+            ("DELETE", ["cancel-market-orders"]) => Endpoint::CancelMarket,
+            ("POST", ["v1", "heartbeats"]) => Endpoint::Heartbeat,
+            ("POST", ["heartbeats"]) if self.venue == Venue::Kuest => Endpoint::Heartbeat,
+            ("GET", ["ws", "user"]) => Endpoint::Stream,
+            _ => return None,
+        })
+    }
+
+    /// The edge's limits, which count requests per IP.
+    fn admit(&self, context: &mut Context, endpoint: Endpoint) -> Result<(), Reply> {
+        let (name, windows): (_, &[Window]) = match (self.is_polymarket(), endpoint) {
+            (true, Endpoint::PlaceOne) => ("POST /order", &[Window(5000, 10), Window(120_000, 600)]),
+            (true, Endpoint::CancelOne) => ("DELETE /order", &[Window(5000, 10), Window(120_000, 600)]),
+            (true, Endpoint::PlaceMany) => ("POST /orders", &[Window(2000, 10), Window(21_000, 600)]),
+            (true, Endpoint::CancelMany) => ("DELETE /orders", &[Window(2000, 10), Window(15_000, 600)]),
+            (true, Endpoint::CancelAll) => ("DELETE /cancel-all", &[Window(250, 10), Window(6000, 600)]),
+            (true, Endpoint::CancelMarket) => ("cancel by market", &[Window(1500, 10), Window(21_000, 600)]),
+            (true, Endpoint::OpenOrders) => ("GET /data/orders", &[Window(500, 10)]),
+            (true, Endpoint::Trades) => ("GET /data/trades", &[Window(500, 10)]),
+            (true, Endpoint::Book) => ("GET /book", &[Window(1500, 10)]),
+            (true, Endpoint::TickSize) => ("GET /tick-size", &[Window(200, 10)]),
+            (true, Endpoint::CreateKey | Endpoint::DeriveKey) => ("/auth", &[Window(100, 10)]),
+            (false, Endpoint::PlaceOne) => ("POST /order", &[Window(2400, 10), Window(24_000, 600)]),
+            (false, Endpoint::CancelOne) => ("DELETE /order", &[Window(2400, 10), Window(24_000, 600)]),
+            (false, Endpoint::Book) => ("GET /book", &[Window(200, 10)]),
+            (false, Endpoint::Books) => ("POST /books", &[Window(80, 10)]),
+            (false, Endpoint::Trades) => ("GET /data/trades", &[Window(150, 10)]),
+            _ => ("", &[]),
+        };
+        let overall = Window(if self.is_polymarket() { 9000 } else { 5000 }, 10);
+        context.limits.admit("all requests", 1, &[overall]).map_err(too_many)?;
+        if self.is_polymarket() && endpoint.route() == Route::Lookup {
+            context.limits.admit("ledger reads", 1, &[Window(900, 10)]).map_err(too_many)?;
+        }
+        context.limits.admit(name, 1, windows).map_err(too_many)
+    }
+
+    /// Draws on one of Polymarket's signer buckets, which count orders rather than requests.
+    fn draw(&self, context: &mut Context, name: &str, count: usize, bucket: Bucket) -> Result<(), Reply> {
+        if !self.is_polymarket() {
+            return Ok(());
+        }
+        context.limits.take(name, count, bucket).map_err(|wait| {
+            let remaining = context.limits.charge(name, 0, bucket);
+            with_quota(too_many(wait), remaining, context.engine.now_seconds() + i64::from(wait))
+        })
+    }
+
+    /// Reports a signer bucket's level on a reply.
+    fn metered(&self, context: &mut Context, name: &str, bucket: Bucket, reply: Reply) -> Reply {
+        if !self.is_polymarket() || !context.limits.enforced {
+            return reply;
+        }
+        with_quota(reply, context.limits.charge(name, 0, bucket), context.engine.now_seconds() + 1)
+    }
+}
+
+impl Endpoint {
+    fn route(self) -> Route {
+        match self {
+            Self::Health => Route::Any,
+            Self::Time => Route::Time,
+            Self::CreateKey | Self::DeriveKey => Route::Auth,
+            Self::Version | Self::MarketByToken | Self::ClobMarket | Self::Market => Route::Market,
+            Self::TickSize | Self::NegRisk | Self::FeeRate => Route::Market,
+            Self::Book | Self::Books => Route::Book,
+            Self::PlaceOne | Self::PlaceMany => Route::Place,
+            Self::CancelOne | Self::CancelMany | Self::CancelAll | Self::CancelMarket => Route::Cancel,
+            Self::Order | Self::OrdersById | Self::OpenOrders | Self::Trades => Route::Lookup,
+            Self::Heartbeat => Route::Heartbeat,
+            Self::Stream => Route::Stream,
+        }
+    }
+}
+
+impl Protocol for Clob {
+    fn classify(&self, request: &Request) -> (Route, Option<String>) {
+        (self.endpoint(request).map_or(Route::Any, Endpoint::route), None)
+    }
+
+    fn handle(&mut self, context: &mut Context, request: &Request) -> Answer {
+        let endpoint = self.endpoint(request).ok_or_else(Reply::not_found)?;
+        self.admit(context, endpoint)?;
+        if request.is_mislabelled() {
+            return Err(error(415, "expected application/json"));
+        }
+        let engine = &*context.engine;
+        let token = || catalogue::token(engine, request.param("token_id"));
+        match endpoint {
+            Endpoint::Health => Ok(Reply::text(200, "OK")),
+            Endpoint::Time => Ok(Reply::ok(engine.now_seconds().into())),
+            Endpoint::Version => Ok(Reply::ok(json!({"version": if self.page { 1 } else { 2 }}))),
+            Endpoint::CreateKey => self.create_key(engine, request),
+            Endpoint::DeriveKey => self.derive_key(engine, request),
+            Endpoint::MarketByToken => catalogue::by_token(engine, request.last_segment()),
+            Endpoint::ClobMarket => catalogue::summary(engine, request.last_segment()),
+            Endpoint::Market => catalogue::record(engine, request.last_segment()),
+            Endpoint::TickSize => token().map(catalogue::tick_size),
+            Endpoint::NegRisk => token().map(catalogue::neg_risk),
+            Endpoint::FeeRate => token().map(|market| self.fee_rate(market)),
+            Endpoint::Book => token().map(|market| Reply::ok(self.book(engine, market))),
+            Endpoint::Books => self.books(engine, request),
+            Endpoint::PlaceOne => self.place_one(context, request),
+            Endpoint::PlaceMany => self.place_many(context, request),
+            Endpoint::CancelOne => self.cancel_one(context, request),
+            Endpoint::CancelMany => self.cancel_many(context, request),
+            Endpoint::CancelAll => self.cancel_matching(context, request, None, None),
+            Endpoint::CancelMarket => self.cancel_market(context, request),
+            Endpoint::Order => self.order(engine, request),
+            Endpoint::OrdersById => self.orders_by_id(engine, request),
+            Endpoint::OpenOrders => self.open_orders(engine, request),
+            Endpoint::Trades => self.trades(engine, request),
+            Endpoint::Heartbeat => self.heartbeat(engine, request),
+            Endpoint::Stream => Ok(Reply::text(101, "")),
+        }
+    }
+
+    fn throttled(&self, engine: &Engine, retry_after: u32) -> Reply {
+        let reply = too_many(retry_after);
+        if self.is_polymarket() {
+            with_quota(reply, 0, engine.now_seconds() + i64::from(retry_after))
+        } else {
+            reply
+        }
+    }
+
+    fn refusal(&self, text: String) -> Reply {
+        error(400, &text)
+    }
+
+    fn on_frame(&self, _: &Engine, session: &mut Session, text: &str) -> Option<String> {
+        self.stream_command(session, text)
+    }
+
+    fn pushes(&self, engine: &Engine, event: &Event) -> Vec<Push> {
+        self.stream_events(engine, event)
+    }
+
+    fn frame(&self, engine: &Engine, body: &Value, stream: u64, sequence: u64) -> String {
+        self.stream_frame(engine, body, stream, sequence)
+    }
+
+    fn advance(&mut self, engine: &mut Engine) {
+        self.cancel_for_silence(engine);
+    }
+}
+
+fn error(status: u16, text: &str) -> Reply {
+    Reply::json(status, json!({"error": text}))
+}
+
+fn too_many(retry_after: u32) -> Reply {
+    error(429, "Too Many Requests").with("retry-after", retry_after)
+}
+
+fn with_quota(reply: Reply, remaining: i64, reset: i64) -> Reply {
+    reply
+        .with("poly-ratelimit-remaining", remaining)
+        .with("poly-ratelimit-reset", reset)
+        .with("poly-ratelimit-tier", "standard")
+}
+
+fn uuid(seed: &str) -> String {
+    let mut digits = hex::encode(keccak256(seed)).into_bytes().into_iter().map(char::from);
+    [8, 4, 4, 4, 12].map(|length| digits.by_ref().take(length).collect::<String>()).join("-")
+}
+
+fn ulid(now_ms: i64, seed: &str) -> String {
+    let entropy = keccak256(seed).iter().take(10).fold(0, |sum, byte| sum << 8 | u128::from(*byte));
+    let value = (now_ms as u128) << 80 | entropy;
+    let digit = |place: u32| b"0123456789ABCDEFGHJKMNPQRSTVWXYZ".get((value >> (5 * place)) as usize & 31);
+    (0..26).rev().filter_map(digit).copied().map(char::from).collect()
+}
+
+fn trade_ulid(now_ms: i64, serial: usize) -> String {
+    ulid(now_ms, &format!("trade {serial}"))
+}

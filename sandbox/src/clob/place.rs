@@ -1,0 +1,239 @@
+//! `POST /order` and `POST /orders`: what fails the whole request, what fails one entry, and the replies.
+
+use alloy_primitives::{B256, keccak256};
+use rust_decimal::Decimal;
+use serde_json::{Value, json};
+
+use super::auth::Credentials;
+use super::refusal::Refusal;
+use super::signed::{Layout, Signed};
+use super::{Clob, ORDER_BUCKET, catalogue, error, ulid};
+use crate::engine::{Engine, Kill, Market, Order, Status, Terms, TimeInForce};
+use crate::json::{Fields, merged, plain, scaled};
+use crate::site::Context;
+use crate::wire::{Answer, Reply, Request};
+use crate::{Venue, crypto};
+
+const MAX_BATCH: usize = 15;
+
+pub struct Entry<'a> {
+    wire: &'a Value,
+    pub order: Signed,
+    pub time_in_force: TimeInForce,
+    post_only: bool,
+}
+
+impl Clob {
+    pub(super) fn place_one(&self, context: &mut Context, request: &Request) -> Answer {
+        let caller = self.caller(context.engine, request)?;
+        let result =
+            self.place(context, caller, std::slice::from_ref(&request.json))?.pop().unwrap_or_default();
+        let refusal = result.text("errorMsg").filter(|text| !text.is_empty());
+        let reply = match (self.venue, refusal) {
+            (Venue::Polymarket, Some(text)) => error(400, text),
+            (Venue::Polymarket, None) | (_, Some(_)) => Reply::ok(result),
+            (_, None) => Reply::json(201, result),
+        };
+        Ok(self.metered(context, &bucket_name(caller), ORDER_BUCKET, reply))
+    }
+
+    pub(super) fn place_many(&self, context: &mut Context, request: &Request) -> Answer {
+        let caller = self.caller(context.engine, request)?;
+        let items = request.json.as_array().filter(|items| !items.is_empty()).ok_or_else(malformed)?;
+        if items.len() > MAX_BATCH {
+            let polymarket = format!("Too many orders in payload: {}, max allowed: {MAX_BATCH}", items.len());
+            return Err(error(
+                400,
+                if self.is_polymarket() { &polymarket } else { "batch supports at most 15 orders" },
+            ));
+        }
+        let results = self.place(context, caller, items)?;
+        Ok(self.metered(context, &bucket_name(caller), ORDER_BUCKET, Reply::ok(results.into())))
+    }
+
+    fn place(
+        &self,
+        context: &mut Context,
+        caller: &Credentials,
+        items: &[Value],
+    ) -> Result<Vec<Value>, Reply> {
+        self.draw(context, &bucket_name(caller), items.len(), ORDER_BUCKET)?;
+        let entries =
+            items.iter().map(|item| self.read_entry(caller, item)).collect::<Result<Vec<_>, _>>()?;
+        let paused = |entry| market_of(context.engine, entry).is_some_and(|market| market.paused);
+        if !self.is_polymarket() && entries.iter().any(paused) {
+            return Err(error(409, "condition_paused"));
+        }
+        Ok(entries.iter().map(|entry| self.place_entry(context, caller, entry)).collect())
+    }
+
+    fn read_entry<'a>(&self, caller: &Credentials, wire: &'a Value) -> Result<Entry<'a>, Reply> {
+        let fields = wire.field("order");
+        let is_v2 = self.layout() == Layout::V2;
+        if self.is_polymarket() && fields.is_object() && fields.has("timestamp") != is_v2 {
+            return Err(error(400, "order_version_mismatch"));
+        }
+        let order = self.read_order(fields).ok_or_else(malformed)?;
+        let time_in_force = match wire.text("orderType") {
+            Some("GTC") => TimeInForce::Gtc,
+            Some("GTD") => TimeInForce::Gtd,
+            Some("FAK") => TimeInForce::Ioc,
+            Some("FOK") => TimeInForce::Fok,
+            _ => return Err(malformed()),
+        };
+        let owner = wire.text("owner").ok_or_else(malformed)?;
+        let by_key = self.is_polymarket() || is_v2;
+        let owned = if by_key { owner == caller.key } else { crypto::address(owner) == Some(caller.address) };
+        if self.is_polymarket() {
+            if !owned {
+                return Err(error(400, "the order owner has to be the owner of the API KEY"));
+            }
+            if order.wallet_type != 3 && order.signer != caller.address {
+                return Err(error(400, "the order signer address has to be the address of the API KEY"));
+            }
+        } else if !is_v2 && !fields.has("conditionId") {
+            return Err(malformed());
+        } else if !owned {
+            return Err(error(400, "owner_address_mismatch"));
+        }
+        // Forkast does not know the flag, and lets such an order take liquidity.
+        let post_only = wire.is_true("postOnly") && self.venue != Venue::Forkast;
+        Ok(Entry { wire, order, time_in_force, post_only })
+    }
+
+    fn place_entry(&self, context: &mut Context, caller: &Credentials, entry: &Entry) -> Value {
+        let engine = &mut *context.engine;
+        let Some(market) = market_of(engine, entry) else { return self.refused(&Refusal::UnknownToken, "") };
+        let Some(digest) = self.verify(&entry.order, catalogue::is_neg_risk(&market.listing), caller.address)
+        else {
+            return self.refused(&Refusal::Signature, "");
+        };
+        let terms = self.terms(engine, market, caller, entry, digest).and_then(|terms| {
+            let kill = engine.would_kill(&terms).filter(|_| !context.delayed);
+            match kill {
+                // The catalogue has no refusal for a FAK that finds nothing: it is accepted, unmatched.
+                Some(Kill::NoMatch) if !self.is_polymarket() => Ok(terms),
+                Some(why) => Err(Refusal::Killed { why, buy: terms.buy }),
+                None => Ok(terms),
+            }
+        });
+        match terms.map(|terms| engine.place(terms, context.delayed).cloned()) {
+            Ok(order) => order.map(|order| self.accepted(engine, &order, digest)).unwrap_or_default(),
+            Err(refusal) => self.refused(&refusal, &digest.to_string()),
+        }
+    }
+
+    fn terms(
+        &self,
+        engine: &Engine,
+        market: &Market,
+        caller: &Credentials,
+        entry: &Entry,
+        digest: B256,
+    ) -> Result<Terms, Refusal> {
+        // Only Polymarket's id is the digest, so only Polymarket notices a repeat.
+        let id = match self.venue {
+            Venue::Polymarket => digest.to_string(),
+            _ => ulid(engine.now_ms, &format!("{digest} {}", engine.orders().len())),
+        };
+        if engine.order(&id).is_some() {
+            return Err(Refusal::Duplicate);
+        }
+        if market.paused {
+            return Err(Refusal::NotReady);
+        }
+        let condition = entry.wire.field("order").text("conditionId");
+        if !self.is_polymarket()
+            && condition.is_some_and(|id| !id.eq_ignore_ascii_case(&market.listing.group))
+        {
+            return Err(Refusal::UnknownCondition);
+        }
+        if entry.post_only && !entry.time_in_force.rests() {
+            return Err(Refusal::PostOnlyType);
+        }
+        self.check_fee_rate(entry)?;
+        let amounts = self.amounts(entry, market)?;
+        Ok(Terms {
+            id,
+            client_id: None,
+            account: caller.key.clone(),
+            wallet: entry.order.maker.to_string(),
+            listing: market.listing.clone(),
+            buy: entry.order.buy,
+            price: Some(amounts.price),
+            size: Some(amounts.shares),
+            budget: amounts.budget,
+            time_in_force: entry.time_in_force,
+            post_only: entry.post_only,
+            reduce_only: false,
+            expires_at: self.expiry(entry, engine.now_seconds())?,
+            wire: entry.wire.to_string().into(),
+        })
+    }
+
+    /// Whether replies have the keys of the batch-order page.
+    fn replies_as_page(&self) -> bool {
+        self.venue == Venue::Forkast || self.venue == Venue::Kuest && self.page
+    }
+
+    fn accepted(&self, engine: &Engine, order: &Order, digest: B256) -> Value {
+        let status = match order.status {
+            Status::Delayed => "delayed",
+            _ if !order.trades.is_empty() => "matched",
+            Status::Live => "live",
+            _ => "unmatched",
+        };
+        let result = json!({"success": true, "errorMsg": "", "status": status});
+        let trades: Vec<_> = engine.fills(order).map(|trade| trade.id.as_str()).collect();
+        if self.replies_as_page() {
+            let hashes: Vec<_> = trades.iter().map(|id| keccak256(id).to_string()).collect();
+            return merged(
+                result,
+                json!({"orderId": order.terms.id, "orderHashes": hashes, "errorCode": null}),
+            );
+        }
+        let show = |amount: Decimal| match self.venue {
+            _ if amount.is_zero() => String::new(),
+            Venue::Kuest => scaled(amount, 6),
+            _ => plain(amount.trunc_with_scale(6)),
+        };
+        let (shares, dollars) = (show(order.matched.size), show(order.matched.quote));
+        let (making, taking) = if order.terms.buy { (dollars, shares) } else { (shares, dollars) };
+        let result = merged(
+            result,
+            json!({"orderID": order.terms.id, "makingAmount": making, "takingAmount": taking}),
+        );
+        match self.venue {
+            Venue::Kuest => merged(result, json!({"orderHash": digest.to_string()})),
+            _ if trades.is_empty() => result,
+            _ => merged(result, json!({"tradeIDs": trades})),
+        }
+    }
+
+    fn refused(&self, refusal: &Refusal, digest: &str) -> Value {
+        let (success, code, text) = refusal.catalogued();
+        if self.replies_as_page() {
+            return json!({"success": success, "errorMsg": text, "errorCode": code, "orderId": null, "orderHashes": []});
+        }
+        let blank = json!({"orderID": "", "makingAmount": "", "takingAmount": ""});
+        if self.venue == Venue::Kuest {
+            return merged(blank, json!({"success": success, "errorMsg": text, "status": "error"}));
+        }
+        // A killed FOK or FAK carries a real id beside its error.
+        let killed = matches!(refusal, Refusal::Killed { why: Kill::NotFullyFilled | Kill::NoMatch, .. });
+        let (id, text) = (if killed { digest } else { "" }, refusal.polymarket(digest));
+        merged(blank, json!({"success": true, "errorMsg": text, "status": "", "orderID": id}))
+    }
+}
+
+fn market_of<'a>(engine: &'a Engine, entry: &Entry) -> Option<&'a Market> {
+    engine.market(&entry.order.token.to_string())
+}
+
+fn bucket_name(caller: &Credentials) -> String {
+    format!("orders of {}", caller.address)
+}
+
+fn malformed() -> Reply {
+    error(400, "Invalid order payload")
+}

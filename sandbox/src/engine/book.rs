@@ -1,0 +1,194 @@
+//! One market: its rules and its resting liquidity in price-time order.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use rust_decimal::Decimal;
+
+use super::Terms;
+
+/// What a taker pays. Makers pay nothing.
+#[derive(Clone, Copy)]
+pub enum Fee {
+    /// `rate × shares × p × (1 - p)`, to 5 decimals.
+    Curve(Decimal),
+    /// A share of the quote amount.
+    Quote(Decimal),
+    /// A share of whichever asset the taker receives.
+    Received(Decimal),
+}
+
+impl Fee {
+    pub fn rate(self) -> Decimal {
+        let (Self::Curve(rate) | Self::Quote(rate) | Self::Received(rate)) = self;
+        rate
+    }
+
+    pub(super) fn charge(self, buy: bool, price: Decimal, size: Decimal) -> Decimal {
+        match self {
+            Self::Curve(rate) => {
+                (rate * size * price * (Decimal::ONE - price).max(Decimal::ZERO)).round_dp(5)
+            }
+            Self::Received(rate) if buy => rate * size,
+            Self::Quote(rate) | Self::Received(rate) => rate * size * price,
+        }
+    }
+}
+
+/// The rules of a market that never change.
+pub struct Listing {
+    /// A token id or a symbol.
+    pub name: String,
+    /// What lists and pauses go by: the condition id, Nado's product id, or the symbol again.
+    pub group: String,
+    pub step: Decimal,
+    pub minimum: Decimal,
+    pub fee: Fee,
+}
+
+pub struct Market {
+    pub listing: Arc<Listing>,
+    pub tick: Decimal,
+    pub paused: bool,
+    /// Keyed by [`rank`].
+    bids: BTreeMap<Decimal, Level>,
+    asks: BTreeMap<Decimal, Level>,
+}
+
+/// Seeded size stands ahead of clients' orders, which queue by arrival.
+#[derive(Default)]
+struct Level {
+    seeded: Decimal,
+    queued: Decimal,
+    orders: BTreeMap<usize, Decimal>,
+}
+
+pub(super) struct Match {
+    /// `None` for seeded liquidity.
+    pub maker: Option<usize>,
+    pub price: Decimal,
+    pub size: Decimal,
+}
+
+/// What an order would trade right now.
+#[derive(Default)]
+pub(super) struct Sweep {
+    pub matches: Vec<Match>,
+    pub complete: bool,
+}
+
+/// Sorts the best price first on either side. Its own inverse.
+fn rank(buy: bool, price: Decimal) -> Decimal {
+    if buy { -price } else { price }
+}
+
+impl Market {
+    /// A market with five levels of `size` a side, `gap` apart.
+    pub fn seeded(
+        listing: Listing,
+        tick: Decimal,
+        best: (Decimal, Decimal),
+        gap: Decimal,
+        size: Decimal,
+    ) -> Self {
+        let (bids, asks) = (BTreeMap::new(), BTreeMap::new());
+        let mut market = Self { listing: Arc::new(listing), tick, paused: false, bids, asks };
+        let ladder = |from, gap| (0..5).map(move |n| (from + gap * Decimal::from(n), size));
+        market.seed(true, ladder(best.0, -gap));
+        market.seed(false, ladder(best.1, gap));
+        market
+    }
+
+    /// Replaces one side's seeded liquidity.
+    pub fn seed(&mut self, buy: bool, levels: impl Iterator<Item = (Decimal, Decimal)>) {
+        let side = self.side_mut(buy);
+        side.retain(|_, level| {
+            level.seeded = Decimal::ZERO;
+            !level.orders.is_empty()
+        });
+        for (price, size) in levels {
+            side.entry(rank(buy, price)).or_default().seeded += size;
+        }
+    }
+
+    /// Price and size, best first.
+    pub fn depth(&self, buy: bool) -> impl DoubleEndedIterator<Item = (Decimal, Decimal)> {
+        self.side(buy).iter().map(move |(key, level)| (rank(buy, *key), level.seeded + level.queued))
+    }
+
+    pub fn best(&self, buy: bool) -> Option<Decimal> {
+        self.depth(buy).next().map(|(price, _)| price)
+    }
+
+    pub fn crosses(&self, buy: bool, limit: Decimal) -> bool {
+        self.best(!buy).is_some_and(|best| rank(buy, limit) <= rank(buy, best))
+    }
+
+    pub(super) fn sweep(&self, terms: &Terms) -> Sweep {
+        let mut sweep = Sweep::default();
+        let mut left = terms.budget.or(terms.size).unwrap_or_default();
+        for (key, level) in self.side(!terms.buy) {
+            let price = rank(!terms.buy, *key);
+            if terms.price.is_some_and(|limit| rank(terms.buy, limit) > rank(terms.buy, price)) {
+                break;
+            }
+            let seeded = Some((None, level.seeded)).filter(|(_, size)| !size.is_zero());
+            let queued = level.orders.iter().map(|(key, size)| (Some(*key), *size));
+            for (maker, offered) in seeded.into_iter().chain(queued) {
+                let wanted =
+                    if terms.budget.is_some() { floor_to(left / price, self.listing.step) } else { left };
+                let size = wanted.min(offered);
+                if size > Decimal::ZERO {
+                    left -= if terms.budget.is_some() { size * price } else { size };
+                    sweep.matches.push(Match { maker, price, size });
+                }
+                if wanted <= offered {
+                    sweep.complete = !sweep.matches.is_empty();
+                    return sweep;
+                }
+            }
+        }
+        sweep
+    }
+
+    pub(super) fn rest(&mut self, buy: bool, price: Decimal, key: usize, size: Decimal) {
+        let level = self.side_mut(buy).entry(rank(buy, price)).or_default();
+        level.queued += size;
+        level.orders.insert(key, size);
+    }
+
+    /// Takes up to `size` from a resting order, or from the seeded liquidity.
+    pub(super) fn take(&mut self, buy: bool, price: Decimal, maker: Option<usize>, size: Decimal) {
+        let side = self.side_mut(buy);
+        let Some(level) = side.get_mut(&rank(buy, price)) else { return };
+        match maker {
+            None => level.seeded -= size,
+            Some(key) => {
+                let Some(resting) = level.orders.remove(&key) else { return };
+                level.queued -= size.min(resting);
+                if resting > size {
+                    level.orders.insert(key, resting - size);
+                }
+            }
+        }
+        if level.seeded.is_zero() && level.orders.is_empty() {
+            side.remove(&rank(buy, price));
+        }
+    }
+
+    fn side(&self, buy: bool) -> &BTreeMap<Decimal, Level> {
+        if buy { &self.bids } else { &self.asks }
+    }
+
+    fn side_mut(&mut self, buy: bool) -> &mut BTreeMap<Decimal, Level> {
+        if buy { &mut self.bids } else { &mut self.asks }
+    }
+}
+
+pub fn floor_to(amount: Decimal, step: Decimal) -> Decimal {
+    (amount - amount.checked_rem(step).unwrap_or_default()).normalize()
+}
+
+pub fn on_grid(amount: Decimal, step: Decimal) -> bool {
+    amount.checked_rem(step).is_some_and(|rest| rest.is_zero())
+}

@@ -1,0 +1,117 @@
+//! Reading orders and trades through indexes, so that no request scans the whole history.
+
+use std::collections::{BTreeSet, HashMap};
+
+use super::{Engine, Market, Order, Trade};
+
+/// Keys by account, and by account and market group.
+#[derive(Default)]
+pub(super) struct Index(HashMap<(String, Option<String>), BTreeSet<usize>>);
+
+impl Index {
+    pub fn insert(&mut self, account: &str, group: &str, key: usize) {
+        for group in [None, Some(group.to_owned())] {
+            self.0.entry((account.to_owned(), group)).or_default().insert(key);
+        }
+    }
+
+    pub fn remove(&mut self, account: &str, group: &str, key: usize) {
+        for group in [None, Some(group.to_owned())] {
+            if let Some(keys) = self.0.get_mut(&(account.to_owned(), group)) {
+                keys.remove(&key);
+            }
+        }
+    }
+
+    fn below<'a>(
+        &'a self,
+        account: &str,
+        group: Option<&str>,
+        end: usize,
+    ) -> impl DoubleEndedIterator<Item = usize> + use<'a> {
+        let keys = self.0.get(&(account.to_owned(), group.map(str::to_owned)));
+        keys.into_iter().flat_map(move |keys| keys.range(..end)).copied()
+    }
+}
+
+impl Engine {
+    /// Stands for every account in [`Engine::trades_of`].
+    pub const EVERYONE: &str = "";
+
+    pub fn market(&self, name: &str) -> Option<&Market> {
+        self.markets.iter().find(|market| market.listing.name == name)
+    }
+
+    pub fn market_in(&self, group: &str) -> Option<&Market> {
+        self.markets.iter().find(|market| market.listing.group == group)
+    }
+
+    pub fn orders(&self) -> &[Order] {
+        &self.orders
+    }
+
+    pub fn order(&self, id: &str) -> Option<&Order> {
+        self.orders.get(*self.order_ids.get(id)?)
+    }
+
+    pub fn order_of(&self, account: &str, id: &str) -> Option<&Order> {
+        self.order(id).filter(|order| order.terms.account == account)
+    }
+
+    /// The newest order with this client id.
+    pub fn order_by_client_id(&self, account: &str, client_id: &str) -> Option<&Order> {
+        self.orders.get(*self.client_ids.get(&(account.to_owned(), client_id.to_owned()))?)
+    }
+
+    /// Whether a lookup finds the order, given the lag and what was forgotten.
+    pub fn shows(&self, order: &Order) -> bool {
+        !order.forgotten && (self.lag.is_zero() || order.born.elapsed() >= self.lag)
+    }
+
+    pub fn shows_trade(&self, trade: &Trade) -> bool {
+        self.lag.is_zero() || trade.born.elapsed() >= self.lag
+    }
+
+    /// Oldest first.
+    pub fn open_orders<'a>(
+        &'a self,
+        account: &str,
+        group: Option<&str>,
+    ) -> impl Iterator<Item = &'a Order> + use<'a> {
+        self.open.below(account, group, usize::MAX).filter_map(|key| self.orders.get(key))
+    }
+
+    /// Orders that arrived before the key `end`, newest first.
+    pub fn history<'a>(
+        &'a self,
+        account: &str,
+        group: Option<&str>,
+        end: usize,
+    ) -> impl Iterator<Item = &'a Order> + use<'a> {
+        self.history.below(account, group, end).rev().filter_map(|key| self.orders.get(key))
+    }
+
+    pub fn trade(&self, id: &str) -> Option<&Trade> {
+        self.trades.get(*self.trade_ids.get(id)?)
+    }
+
+    /// The trades that a lookup finds, newest first.
+    pub fn trades_of<'a>(
+        &'a self,
+        account: &str,
+        group: Option<&str>,
+    ) -> impl Iterator<Item = &'a Trade> + use<'a> {
+        let keys = self.traded.below(account, group, usize::MAX).rev();
+        keys.filter_map(|key| self.trades.get(key)).filter(|trade| self.shows_trade(trade))
+    }
+
+    /// Oldest first.
+    pub fn fills<'a>(&'a self, order: &'a Order) -> impl DoubleEndedIterator<Item = &'a Trade> {
+        order.trades.iter().filter_map(|key| self.trades.get(*key))
+    }
+
+    /// The clients' orders in a trade, taker first.
+    pub fn parties<'a>(&'a self, trade: &Trade) -> impl Iterator<Item = &'a Order> + use<'a> {
+        trade.parties().filter_map(|key| self.orders.get(key))
+    }
+}

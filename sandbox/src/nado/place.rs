@@ -1,0 +1,264 @@
+//! `place_order` and `place_orders`.
+
+use alloy_primitives::{Address, B256, I256};
+use rust_decimal::{Decimal, dec};
+use serde_json::{Value, json};
+
+use super::products::{self, x18};
+use super::signing::{self, Subaccount};
+use super::{EXECUTE_WINDOWS, Failure, Outcome, fail, need, spend};
+use crate::crypto::word;
+use crate::engine::{Engine, FUNDS, Kill, Market, Terms, TimeInForce, on_grid};
+use crate::json::Fields;
+use crate::site::Context;
+
+const ORDER: &str =
+    "Order(bytes32 sender,int128 priceX18,int128 amount,uint64 expiration,uint64 nonce,uint128 appendix)";
+const MAX_BATCH: usize = 50;
+const MAX_OPEN: usize = 500;
+/// The customary expiration of an order that is good till cancelled.
+const NEVER: u64 = u32::MAX as u64;
+
+pub struct Item<'a> {
+    wire: &'a Value,
+    pub sender: Subaccount,
+    product: u32,
+    price: i128,
+    amount: i128,
+    expiration: u64,
+    nonce: u64,
+    appendix: Appendix,
+}
+
+#[derive(Clone, Copy)]
+pub struct Appendix(pub u128);
+
+impl Appendix {
+    fn bits(self, from: u32, count: u32) -> u128 {
+        self.0 >> from & ((1 << count) - 1)
+    }
+
+    pub fn is_isolated(self) -> bool {
+        self.bits(8, 1) == 1
+    }
+
+    pub fn order_type(self) -> &'static str {
+        match self.bits(9, 2) {
+            0 => "default",
+            1 => "ioc",
+            2 => "fok",
+            _ => "post_only",
+        }
+    }
+
+    fn is_taker(self) -> bool {
+        matches!(self.order_type(), "ioc" | "fok")
+    }
+
+    fn is_reduce_only(self) -> bool {
+        self.bits(11, 1) == 1
+    }
+
+    fn check(self) -> Outcome<()> {
+        if self.bits(0, 8) != 1 {
+            return fail(2095, "The order version in the appendix is not supported.");
+        }
+        if self.bits(12, 2) != 0 {
+            return fail(2009, "The order type is not supported: triggers have their own service.");
+        }
+        if self.bits(14, 24) != 0 {
+            return fail(2065, "The reserved bits of the appendix must be zero.");
+        }
+        if self.bits(38, 10) != 0 && self.bits(48, 16) == 0 {
+            return fail(2118, "Invalid builder.");
+        }
+        if self.is_reduce_only() && !self.is_taker() {
+            return fail(2067, "Only taker orders can be set as reduce only.");
+        }
+        Ok(())
+    }
+}
+
+pub fn one(context: &mut Context, body: &Value) -> Outcome {
+    let item = Item::read(body)?;
+    spend(context, &item.sender.budget(), item.weight(), &EXECUTE_WINDOWS)?;
+    item.authorise()?;
+    Ok(json!({"digest": item.place(context)?}))
+}
+
+pub fn many(context: &mut Context, body: &Value) -> Outcome {
+    let items = need(body.list("orders"))?.iter().map(Item::read).collect::<Outcome<Vec<_>>>()?;
+    let sender = need(items.first())?.sender;
+    if items.len() > MAX_BATCH {
+        return fail(2111, format!("Batch size {} exceeds the maximum of {MAX_BATCH} orders.", items.len()));
+    }
+    if items.iter().any(|item| item.sender != sender) {
+        return fail(2114, "All orders in a batch must have the same sender.");
+    }
+    spend(context, &sender.budget(), items.iter().map(Item::weight).sum(), &EXECUTE_WINDOWS)?;
+    let mut results = Vec::new();
+    for item in &items {
+        // An item's failure has a text and no code.
+        let (digest, error) = match item.authorise().and_then(|_| item.place(context)) {
+            Ok(digest) => (Some(digest), None),
+            Err(Failure::Coded(_, text)) => (None, Some(text)),
+            Err(_) => (None, Some("The provided signature is malformed.".into())),
+        };
+        results.push(json!({"digest": digest, "error": error}));
+        if error.is_some() && body.is_true("stop_on_failure") {
+            break;
+        }
+    }
+    Ok(results.into())
+}
+
+impl<'a> Item<'a> {
+    pub fn read(wire: &'a Value) -> Outcome<Self> {
+        let order = wire.field("order");
+        if wire.has("id") {
+            need(wire.bare::<u64>("id"))?;
+        }
+        Ok(Self {
+            wire,
+            sender: Subaccount::read(order.field("sender"))?,
+            product: need(wire.bare("product_id"))?,
+            price: need(order.quoted("priceX18"))?,
+            amount: need(order.quoted("amount"))?,
+            expiration: need(order.quoted("expiration"))?,
+            nonce: need(order.quoted("nonce"))?,
+            appendix: Appendix(need(order.quoted("appendix"))?),
+        })
+    }
+
+    pub fn weight(&self) -> usize {
+        if self.wire.field("spot_leverage").as_bool() == Some(false) { 20 } else { 1 }
+    }
+
+    pub fn authorise(&self) -> Outcome<Address> {
+        self.sender.authorise(self.digest(), self.wire.field("signature"))
+    }
+
+    /// Places an authorised order and returns its digest.
+    pub fn place(&self, context: &mut Context) -> Outcome<String> {
+        let engine = &mut *context.engine;
+        signing::check_deadline(engine, self.nonce)?;
+        let terms = self.terms(engine)?;
+        let open = || engine.open_orders(&terms.account, Some(&terms.listing.group)).count();
+        if context.limits.enforced && terms.time_in_force.rests() && open() >= MAX_OPEN {
+            return fail(2005, "You have reached the maximum number of open orders for this market.");
+        }
+        match engine.would_kill(&terms) {
+            Some(Kill::WouldCross) => {
+                fail(2008, "The order cannot be placed as it is post-only and crosses the book.")
+            }
+            Some(Kill::NotFullyFilled) => fail(2031, "The Fill or Kill order could not be entirely filled."),
+            Some(Kill::NoMatch) => fail(2056, "The IOC order does not cross the book."),
+            None => need(engine.place(terms, false).map(|order| order.terms.id.clone())),
+        }
+    }
+
+    fn digest(&self) -> B256 {
+        let signed = |value: i128| B256::from(I256::try_from(value).unwrap_or_default().into_raw());
+        let (price, amount, appendix) = (signed(self.price), signed(self.amount), word(self.appendix.0));
+        let fields = [self.sender.0, price, amount, word(self.expiration), word(self.nonce), appendix];
+        signing::digest(Address::from_word(word(self.product)), ORDER, &fields)
+    }
+
+    fn terms(&self, engine: &Engine) -> Outcome<Terms> {
+        let id = self.digest().to_string();
+        if engine.order(&id).is_some() {
+            return fail(2013, "An order with the same digest already exists.");
+        }
+        let market = products::product(engine, self.product)?;
+        self.appendix.check()?;
+        self.check_market(market)?;
+        let (price, size) = self.price_and_size(market)?;
+        let expiration = i64::try_from(self.expiration).unwrap_or(i64::MAX);
+        if expiration <= engine.now_seconds() {
+            return fail(2004, "The order has already expired.");
+        }
+        let time_in_force = match self.appendix.order_type() {
+            "ioc" => TimeInForce::Ioc,
+            "fok" => TimeInForce::Fok,
+            _ if self.expiration >= NEVER => TimeInForce::Gtc,
+            _ => TimeInForce::Gtd,
+        };
+        Ok(Terms {
+            id,
+            client_id: self.wire.bare("id"),
+            account: self.sender.hex(),
+            wallet: self.sender.hex(),
+            listing: market.listing.clone(),
+            buy: self.amount > 0,
+            price: Some(price),
+            size: Some(size),
+            budget: None,
+            time_in_force,
+            post_only: self.appendix.order_type() == "post_only",
+            reduce_only: self.appendix.is_reduce_only(),
+            expires_at: (time_in_force == TimeInForce::Gtd).then_some(expiration),
+            wire: self.wire.to_string().into(),
+        })
+    }
+
+    fn check_market(&self, market: &Market) -> Outcome<()> {
+        let (perp, isolated) = (products::is_perp(&market.listing), self.appendix.is_isolated());
+        if market.paused {
+            return fail(2069, "Trading is blocked for this market.");
+        }
+        if perp && self.wire.has("spot_leverage") {
+            return fail(2019, "Spot leverage cannot be applied to a product that is not a spot product.");
+        }
+        if isolated && !perp {
+            return fail(2083, "Isolated margin is only available on perp products.");
+        }
+        if !isolated && products::is_isolated_only(&market.listing) {
+            return fail(2122, "This market is isolated-only.");
+        }
+        Ok(())
+    }
+
+    fn price_and_size(&self, market: &Market) -> Outcome<(Decimal, Decimal)> {
+        if self.price <= 0 {
+            return fail(2055, "The order price must be greater than zero.");
+        }
+        if self.amount == 0 {
+            return fail(2002, "The order amount must not be zero.");
+        }
+        let read = |value| Decimal::try_from_i128_with_scale(value, 18).map(|value| value.abs().normalize());
+        let (Ok(price), Ok(size)) = (read(self.price), read(self.amount.max(-i128::MAX))) else {
+            return fail(2091, "The order amount or price is too large.");
+        };
+        let listing = &market.listing;
+        if !on_grid(price, market.tick) {
+            return fail(
+                2000,
+                format!("Order price must be divisible by price_increment_x18 {}.", x18(market.tick)),
+            );
+        }
+        if !on_grid(size, listing.step) {
+            return fail(
+                2001,
+                format!("Order amount must be divisible by size_increment {}.", x18(listing.step)),
+            );
+        }
+        if !self.appendix.is_taker() && price * size < listing.minimum {
+            return fail(
+                2094,
+                format!("Order amount times price must be at least min_size {}.", x18(listing.minimum)),
+            );
+        }
+        if products::oracle(market)
+            .is_some_and(|oracle| !(oracle * dec!(0.2)..=oracle * dec!(5)).contains(&price))
+        {
+            return fail(2007, "Order price must be within 20% to 500% of the oracle price.");
+        }
+        if price * size > FUNDS {
+            return fail(
+                2006,
+                "Insufficient account health. The order would lower it below the required threshold.",
+            );
+        }
+        Ok((price, size))
+    }
+}

@@ -1,0 +1,108 @@
+//! The subscription socket: `order_update`, which needs a login, and `fill`, which does not.
+
+use serde_json::{Value, json};
+
+use super::products::{self, x18};
+use super::query::{signed_record, with_id};
+use super::signing::{self, ENDPOINT, MAX_LEAD_MS, Subaccount};
+use super::{Failure, Outcome, fail, need};
+use crate::crypto::word;
+use crate::engine::{Engine, Event, Order, Trade};
+use crate::json::{Fields, merged, scaled};
+use crate::site::{Push, Session, Subscription};
+
+const LOGIN: &str = "StreamAuthentication(bytes32 sender,uint64 expiration)";
+const ORDER_UPDATE: &str = "order_update";
+const FILL: &str = "fill";
+
+pub fn command(engine: &Engine, session: &mut Session, text: &str) -> Value {
+    let command: Value = serde_json::from_str(text).unwrap_or_default();
+    let outcome = match command.text("method") {
+        Some("authenticate") => log_in(engine, session, &command),
+        Some("subscribe") => subscribe(session, command.field("stream"), true),
+        Some("unsubscribe") => subscribe(session, command.field("stream"), false),
+        _ => Err(Failure::Malformed),
+    };
+    let reply = json!({"result": null, "id": command.field("id")});
+    match outcome {
+        Ok(()) => reply,
+        Err(Failure::Coded(_, text)) => merged(reply, json!({"error": text})),
+        Err(_) => merged(reply, json!({"error": "Malformed request."})),
+    }
+}
+
+fn log_in(engine: &Engine, session: &mut Session, command: &Value) -> Outcome<()> {
+    let tx = command.field("tx");
+    let (sender, expiration) = (Subaccount::read(tx.field("sender"))?, need(tx.quoted::<u64>("expiration"))?);
+    if session.login.is_some() {
+        return fail(2038, "The connection is already authenticated.");
+    }
+    if !(1..=MAX_LEAD_MS.into()).contains(&(i128::from(expiration) - i128::from(engine.now_ms))) {
+        return fail(2004, "The expiration must be in milliseconds and at most 100 seconds ahead.");
+    }
+    let digest = signing::digest(ENDPOINT, LOGIN, &[sender.0, word(expiration)]);
+    // The docs ask for the owner's signature, and no source shows a linked signer logging in.
+    if sender.authorise(digest, command.field("signature"))? != sender.owner() {
+        return fail(2028, "The provided signature does not match with the sender's.");
+    }
+    session.login = Some(sender.owner().to_string());
+    Ok(())
+}
+
+fn subscribe(session: &mut Session, stream: &Value, wanted: bool) -> Outcome<()> {
+    let topic = need([ORDER_UPDATE, FILL].into_iter().find(|topic| stream.text("type") == Some(topic)))?;
+    let subaccount = Subaccount::read(stream.field("subaccount"))?;
+    if topic == ORDER_UPDATE && session.login != Some(subaccount.owner().to_string()) {
+        return fail(2028, "This stream requires authentication as the subaccount's owner.");
+    }
+    session.subscribe(
+        Subscription { topic, account: subaccount.hex(), group: stream.bare("product_id") },
+        wanted,
+    );
+    Ok(())
+}
+
+pub fn events(engine: &Engine, event: &Event) -> Vec<Push> {
+    let update = |order: &Order, reason, amount: String| {
+        push(
+            engine,
+            order,
+            ORDER_UPDATE,
+            json!({"digest": order.terms.id, "reason": reason, "amount": amount}),
+        )
+    };
+    let remaining = |order: &Order| products::signed_x18(order.unfilled(), order.terms.buy);
+    match event {
+        Event::Accepted(_) | Event::Trade(_) => Vec::new(),
+        Event::Rested(order) => vec![update(order, "placed", remaining(order))],
+        Event::Filled(order, trade) => {
+            vec![update(order, "filled", remaining(order)), fill(engine, order, trade)]
+        }
+        Event::Closed(order) => vec![update(order, "cancelled", "0".into())],
+    }
+}
+
+fn fill(engine: &Engine, order: &Order, trade: &Trade) -> Push {
+    let signed = |size| products::signed_x18(size, order.terms.buy);
+    let fields = json!({
+        "subaccount": order.terms.account, "order_digest": order.terms.id,
+        "appendix": signed_record(order).1.0.to_string(), "filled_qty": signed(trade.size),
+        "remaining_qty": signed(order.unfilled()), "original_qty": signed(order.terms.size.unwrap_or_default()),
+        "price": x18(trade.price), "is_taker": trade.taker == Some(order.key), "is_bid": order.terms.buy,
+        "fee": x18(trade.fee_of(order.key)), "submission_idx": trade.id,
+    });
+    push(engine, order, FILL, fields)
+}
+
+fn push(engine: &Engine, order: &Order, topic: &'static str, fields: Value) -> Push {
+    let listing = &order.terms.listing;
+    let nanos = scaled(engine.now_ms.into(), 6);
+    let body =
+        merged(fields, json!({"type": topic, "timestamp": nanos, "product_id": products::id(listing)}));
+    Push {
+        topic,
+        account: order.terms.account.clone(),
+        group: listing.group.clone(),
+        body: with_id(body, order),
+    }
+}

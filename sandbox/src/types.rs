@@ -1,0 +1,150 @@
+//! What a test hands to the sandbox and gets back.
+
+use std::net::{IpAddr, Ipv4Addr};
+use std::time::Duration;
+
+use rust_decimal::Decimal;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Venue {
+    Polymarket,
+    Kuest,
+    Forkast,
+    Nado,
+    Xt,
+}
+
+impl Venue {
+    pub const ALL: [Venue; 5] = [Self::Polymarket, Self::Kuest, Self::Forkast, Self::Nado, Self::Xt];
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Polymarket => "polymarket",
+            Self::Kuest => "kuest",
+            Self::Forkast => "forkast",
+            Self::Nado => "nado",
+            Self::Xt => "xt",
+        }
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct Options {
+    pub ip: IpAddr,
+    /// Venues listen from here up in [`Venue::ALL`] order, then the control API. `None` picks free ports.
+    pub base_port: Option<u16>,
+    /// Refuse requests over the published rate limits, and record them as violations.
+    pub enforce_limits: bool,
+    /// Speak what each venue's batch-order page describes instead of what its SDK does today.
+    pub page_protocols: bool,
+    pub xt_path_prefix: String,
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        Self {
+            ip: Ipv4Addr::LOCALHOST.into(),
+            base_port: None,
+            enforce_limits: false,
+            page_protocols: false,
+            xt_path_prefix: "/v4".into(),
+        }
+    }
+}
+
+/// An order that a venue accepted, as it stands now.
+#[derive(Clone, Debug, PartialEq)]
+pub struct OrderRecord {
+    /// The venue's order id; digests are lower-case 0x hex.
+    pub id: String,
+    pub client_id: Option<String>,
+    /// A token id, or a Nado or XT symbol.
+    pub market: String,
+    pub buy: bool,
+    pub price: Option<Decimal>,
+    pub size: Option<Decimal>,
+    /// The quote budget of an XT market buy or a CLOB immediate buy. The latter also has a `size`.
+    pub notional: Option<Decimal>,
+    /// `gtc`, `gtd`, `ioc` or `fok`.
+    pub time_in_force: &'static str,
+    pub post_only: bool,
+    pub reduce_only: bool,
+    /// Unix seconds, as sent: a CLOB ends the order a minute earlier.
+    pub expires_at: Option<i64>,
+    pub open: bool,
+    /// Leaves out matches that failed on chain.
+    pub filled: Decimal,
+    pub filled_quote: Decimal,
+    /// The item as received.
+    pub wire: serde_json::Value,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct RequestRecord {
+    pub method: String,
+    /// Without the query.
+    pub path: String,
+    /// Nado's action or query type.
+    pub action: Option<String>,
+    /// [`Route::Any`] for a request that fits no other kind.
+    pub kind: Route,
+    pub body: String,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Route {
+    Place,
+    Cancel,
+    Lookup,
+    /// Market rules.
+    Market,
+    Book,
+    Time,
+    Auth,
+    Heartbeat,
+    Stream,
+    Any,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Fault {
+    /// Wait, then process the request even if the client has hung up.
+    StallBefore(Duration),
+    StallAfter(Duration),
+    /// Close the connection without processing or replying.
+    DropBefore,
+    /// Process, then close the connection without replying.
+    DropAfter,
+    /// Answer this without processing.
+    Reply {
+        status: u16,
+        body: String,
+        retry_after: Option<u32>,
+    },
+    /// Process, then answer this.
+    ReplyAfter {
+        status: u16,
+        body: String,
+    },
+    /// The venue's own 429; not processed.
+    Throttle {
+        retry_after: u32,
+    },
+    /// Process, then leave the first item out of the reply.
+    ShortReply,
+    ReversedReply,
+    /// Process, then replace this item of the reply with a bare string.
+    GarbledItem(usize),
+    /// Refuse without processing, quoting every header and the body.
+    EchoHeaders,
+    /// CLOBs only: answer `delayed`, refuse cancels for 500 ms, then go live.
+    Delayed,
+}
+
+/// Seeded random faults on placements, cancels and lookups.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Chaos {
+    pub seed: u64,
+    pub per_mille: u32,
+    pub stall: Duration,
+}

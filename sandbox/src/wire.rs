@@ -1,0 +1,94 @@
+//! Requests and replies as the venues see them: whole, and apart from any socket.
+
+use std::collections::BTreeMap;
+
+use axum::http::{HeaderMap, request::Parts};
+use serde_json::Value;
+
+pub struct Request {
+    pub method: String,
+    pub path: String,
+    /// As sent, without the `?`.
+    pub query: String,
+    /// Decoded and sorted by key.
+    pub params: BTreeMap<String, String>,
+    pub headers: HeaderMap,
+    pub body: String,
+    /// `null` unless the body is JSON.
+    pub json: Value,
+}
+
+impl Request {
+    pub fn new(parts: &Parts, body: &[u8]) -> Self {
+        let query = parts.uri.query().unwrap_or_default();
+        Self {
+            method: parts.method.to_string(),
+            path: parts.uri.path().into(),
+            query: query.into(),
+            params: form_urlencoded::parse(query.as_bytes()).into_owned().collect(),
+            headers: parts.headers.clone(),
+            body: String::from_utf8_lossy(body).into_owned(),
+            json: serde_json::from_slice(body).unwrap_or_default(),
+        }
+    }
+
+    pub fn header(&self, name: &str) -> Option<&str> {
+        self.headers.get(name)?.to_str().ok()
+    }
+
+    /// An empty parameter counts as absent.
+    pub fn param(&self, name: &str) -> Option<&str> {
+        self.params.get(name).map(String::as_str).filter(|value| !value.is_empty())
+    }
+
+    pub fn number(&self, name: &str) -> Option<i64> {
+        self.param(name)?.parse().ok()
+    }
+
+    /// Whether there is a body that is not labelled as JSON.
+    pub fn is_mislabelled(&self) -> bool {
+        let labelled = self.header("content-type").is_some_and(|kind| kind.starts_with("application/json"));
+        !self.body.is_empty() && !labelled
+    }
+
+    pub fn last_segment(&self) -> &str {
+        self.path.rsplit('/').next().unwrap_or_default()
+    }
+}
+
+pub enum Payload {
+    Json(Value),
+    Text(String),
+}
+
+pub struct Reply {
+    pub status: u16,
+    pub headers: Vec<(&'static str, String)>,
+    pub payload: Payload,
+}
+
+/// Refusals travel as `Err`, so that a handler can leave early with `?`.
+pub type Answer = Result<Reply, Reply>;
+
+impl Reply {
+    pub fn ok(body: Value) -> Self {
+        Self::json(200, body)
+    }
+
+    pub fn json(status: u16, body: Value) -> Self {
+        Self { status, headers: Vec::new(), payload: Payload::Json(body) }
+    }
+
+    pub fn text(status: u16, body: impl Into<String>) -> Self {
+        Self { status, headers: Vec::new(), payload: Payload::Text(body.into()) }
+    }
+
+    pub fn not_found() -> Self {
+        Self::text(404, "404 page not found")
+    }
+
+    pub fn with(mut self, header: &'static str, value: impl ToString) -> Self {
+        self.headers.push((header, value.to_string()));
+        self
+    }
+}

@@ -1,0 +1,174 @@
+//! Orders and trades as XT shows them.
+
+use rust_decimal::Decimal;
+use serde_json::{Value, json};
+
+use super::{ACCOUNT, INVALID, NO_SUCH_ORDER, Outcome, symbols};
+use crate::engine::{Engine, Order, Status, TimeInForce, Trade};
+use crate::json::plain;
+use crate::wire::Request;
+
+const MAX_IDS: usize = 150;
+
+pub fn by_query(engine: &Engine, request: &Request) -> Outcome {
+    match (request.param("orderId"), request.param("clientOrderId")) {
+        (Some(id), _) => by_id(engine, id),
+        (None, Some(client_id)) => shown(engine, engine.order_by_client_id(ACCOUNT, client_id)),
+        (None, None) => Err(INVALID),
+    }
+}
+
+pub fn by_id(engine: &Engine, id: &str) -> Outcome {
+    shown(engine, engine.order(id))
+}
+
+/// Unknown ids are left out.
+pub fn by_ids(engine: &Engine, request: &Request) -> Outcome {
+    let ids = request.param("orderIds").filter(|ids| ids.split(',').count() <= MAX_IDS).ok_or(INVALID)?;
+    Ok(ids.split(',').filter_map(|id| by_id(engine, id).ok()).collect())
+}
+
+pub fn open(engine: &Engine, request: &Request) -> Value {
+    let orders = engine.open_orders(ACCOUNT, symbol(request).as_deref());
+    orders
+        .filter(|order| engine.shows(order) && passes(request, order, "side", "type"))
+        .map(order_json)
+        .collect()
+}
+
+/// Newest first, and without the orders that are still `NEW`.
+pub fn history(engine: &Engine, request: &Request) -> Outcome {
+    let from = request.param("fromId").filter(|_| !pages_back(request)).and_then(|id| engine.order(id));
+    let orders =
+        engine.history(ACCOUNT, symbol(request).as_deref(), from.map_or(usize::MAX, |order| order.key));
+    page(request, orders.map(|order| (&order.terms.id, order.created_ms, order)), order_json, |order| {
+        let state = state(order);
+        let hidden = state == "NEW" || state == "CANCELED" && request.param("hiddenCanceled") == Some("true");
+        engine.shows(order)
+            && !hidden
+            && request.param("state").is_none_or(|wanted| wanted == state)
+            && passes(request, order, "side", "type")
+    })
+}
+
+pub fn trades(engine: &Engine, request: &Request) -> Outcome {
+    let fills: Box<dyn Iterator<Item = (&Trade, &Order)>> = match request.param("orderId") {
+        Some(id) => {
+            let order = engine.order(id).into_iter();
+            Box::new(order.flat_map(|order| engine.fills(order).rev().map(move |trade| (trade, order))))
+        }
+        None => {
+            let trades = engine.trades_of(ACCOUNT, symbol(request).as_deref());
+            Box::new(trades.flat_map(|trade| engine.parties(trade).map(move |order| (trade, order))))
+        }
+    };
+    page(request, fills.map(|fill| (&fill.0.id, fill.0.time_ms, fill)), fill_json, |(trade, order)| {
+        engine.shows_trade(trade) && passes(request, order, "orderSide", "orderType")
+    })
+}
+
+fn pages_back(request: &Request) -> bool {
+    request.param("direction") == Some("PREV")
+}
+
+/// One page of `rows`, which are id, time and item, newest first. `fromId` is exclusive.
+fn page<'a, T: Copy>(
+    request: &Request,
+    rows: impl Iterator<Item = (&'a String, i64, T)>,
+    show: impl Fn(T) -> Value,
+    wanted: impl Fn(T) -> bool,
+) -> Outcome {
+    let limit = Some(request.number("limit").unwrap_or(20)).filter(|limit| (1..=100).contains(limit));
+    let limit = limit.ok_or(INVALID)? as usize;
+    let (start, end) =
+        (request.number("startTime").unwrap_or(0), request.number("endTime").unwrap_or(i64::MAX));
+    let from = request.number("fromId");
+    let rows = rows
+        .take_while(|(_, time, _)| *time >= start)
+        .filter(|(_, time, item)| *time <= end && wanted(*item));
+    let rows = rows.map(|(id, _, item)| (id.parse::<i64>().unwrap_or_default(), item));
+    let (items, has_prev, has_next) = if let Some(from) = from.filter(|_| pages_back(request)) {
+        let mut newer: Vec<_> = rows.take_while(|(id, _)| *id > from).collect();
+        (newer.split_off(newer.len().saturating_sub(limit)), !newer.is_empty(), true)
+    } else {
+        let mut older = rows.filter(|(id, _)| from.is_none_or(|from| *id < from));
+        (older.by_ref().take(limit).collect(), from.is_some(), older.next().is_some())
+    };
+    let items: Value = items.into_iter().map(|(_, item)| show(item)).collect();
+    Ok(json!({"hasPrev": has_prev, "hasNext": has_next, "items": items}))
+}
+
+fn symbol(request: &Request) -> Option<String> {
+    request.param("symbol").map(str::to_lowercase)
+}
+
+fn passes(request: &Request, order: &Order, side_key: &str, type_key: &str) -> bool {
+    [("bizType", order.terms.wallet.as_str()), (side_key, side(order)), (type_key, kind(order))]
+        .into_iter()
+        .all(|(key, value)| request.param(key).is_none_or(|wanted| wanted == value))
+}
+
+fn shown(engine: &Engine, order: Option<&Order>) -> Outcome {
+    order.filter(|order| engine.shows(order)).map(order_json).ok_or(NO_SUCH_ORDER)
+}
+
+fn side(order: &Order) -> &'static str {
+    if order.terms.buy { "BUY" } else { "SELL" }
+}
+
+fn kind(order: &Order) -> &'static str {
+    if order.terms.price.is_some() { "LIMIT" } else { "MARKET" }
+}
+
+fn state(order: &Order) -> &'static str {
+    match order.status {
+        Status::Delayed | Status::Live if order.trades.is_empty() => "NEW",
+        Status::Delayed | Status::Live => "PARTIALLY_FILLED",
+        Status::Filled => "FILLED",
+        Status::Cancelled => "CANCELED",
+        Status::Expired | Status::Killed => "EXPIRED",
+    }
+}
+
+/// Fees come out of what the order receives.
+fn fee_currency(order: &Order) -> &str {
+    let (base, quote) = symbols::currencies(&order.terms.listing);
+    if order.terms.buy { base } else { quote }
+}
+
+pub fn order_json(order: &Order) -> Value {
+    let (terms, matched) = (&order.terms, order.matched);
+    let time_in_force = match terms.time_in_force {
+        _ if terms.post_only => "GTX",
+        TimeInForce::Gtc | TimeInForce::Gtd => "GTC",
+        TimeInForce::Ioc => "IOC",
+        TimeInForce::Fok => "FOK",
+    };
+    // A market buy counts its progress in the quote currency.
+    let executed = if terms.budget.is_some() { matched.quote } else { matched.size };
+    let asked = terms.budget.or(terms.size).unwrap_or_default();
+    let traded = !order.trades.is_empty();
+    json!({
+        "symbol": terms.listing.name, "orderId": terms.id, "clientOrderId": terms.client_id,
+        "side": side(order), "type": kind(order), "timeInForce": time_in_force, "bizType": terms.wallet,
+        "price": terms.price.map(plain), "origQty": terms.size.map(plain),
+        "origQuoteQty": terms.budget.or(terms.price.map(|price| price * asked)).map(plain),
+        "executedQty": plain(executed),
+        "leavingQty": plain(if order.is_open() { asked - executed } else { Decimal::ZERO }),
+        "tradeBase": plain(matched.size), "tradeQuote": plain(matched.quote),
+        "avgPrice": matched.quote.checked_div(matched.size).map(|price| plain(price.round_dp(12))),
+        "fee": traded.then(|| plain(matched.fee)), "feeCurrency": traded.then(|| fee_currency(order)),
+        "state": state(order), "closed": !order.is_open(), "time": order.created_ms,
+        "updatedTime": (traded || !order.is_open()).then_some(order.updated_ms),
+    })
+}
+
+fn fill_json((trade, order): (&Trade, &Order)) -> Value {
+    json!({
+        "symbol": trade.listing.name, "tradeId": trade.id, "orderId": order.terms.id, "orderSide": side(order),
+        "orderType": kind(order), "bizType": order.terms.wallet, "time": trade.time_ms,
+        "price": plain(trade.price), "quantity": plain(trade.size), "quoteQty": plain(trade.quote()),
+        "fee": plain(trade.fee_of(order.key)), "feeCurrency": fee_currency(order),
+        "takerMaker": if trade.taker == Some(order.key) { "TAKER" } else { "MAKER" },
+    })
+}

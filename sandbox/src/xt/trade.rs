@@ -1,0 +1,151 @@
+//! Placing and cancelling. An accepted order may still end at once: the reply does not say.
+
+use rust_decimal::Decimal;
+use serde_json::{Value, json};
+
+use super::{ACCOUNT, INVALID, NO_SUCH_ORDER, Outcome, Refusal, Xt, snowflake, symbols};
+use crate::engine::{Engine, FUNDS, Market, Order, Terms, TimeInForce, on_grid};
+use crate::json::{Fields, amount, literal, merged, plain};
+
+const MAX_BATCH: usize = 100;
+const MAX_CANCELS: usize = 299;
+const BATCH_ID_LENGTH: usize = 32;
+const SINGLE_ID_LENGTH: usize = 22;
+const QUOTE_PLACES: u32 = 8;
+
+impl Xt {
+    pub(super) fn place_one(&self, engine: &mut Engine, item: &Value) -> Outcome {
+        Ok(json!({"orderId": self.place(engine, item, SINGLE_ID_LENGTH)?}))
+    }
+
+    pub(super) fn place_many(&self, engine: &mut Engine, body: &Value) -> Outcome {
+        let items =
+            body.list("items").filter(|items| (1..=MAX_BATCH).contains(&items.len())).ok_or(INVALID)?;
+        client_id(body.field("clientBatchId"), BATCH_ID_LENGTH)?;
+        let batch = snowflake(engine.now_ms - 1, engine.orders().len());
+        let result = |(index, item): (usize, &Value)| {
+            let placed = self.place(engine, item, BATCH_ID_LENGTH);
+            let reason = placed.as_ref().err().map(|refusal| refusal.0);
+            let verdict = if self.page {
+                // The docs' sample gives a reason even for an order that was accepted.
+                let text = reason.unwrap_or("invalid price precision");
+                json!({"index": index.to_string(), "reject": reason.is_some().to_string(), "reason": text})
+            } else {
+                json!({"index": index, "rejected": reason.is_some(), "reason": reason})
+            };
+            merged(verdict, json!({"clientOrderId": item.field("clientOrderId"), "orderId": placed.ok()}))
+        };
+        Ok(json!({"batchId": batch, "items": items.iter().enumerate().map(result).collect::<Value>()}))
+    }
+
+    /// Nothing here looks at earlier orders: a repeated client id makes a second order.
+    fn place(&self, engine: &mut Engine, item: &Value, id_length: usize) -> Outcome<String> {
+        let market = symbols::market(engine, item.text("symbol"))?;
+        if market.paused {
+            return Err(Refusal("SYMBOL_003", None));
+        }
+        let buy = one_of(item, "side", &["BUY", "SELL"])? == "BUY";
+        let limit = one_of(item, "type", &["LIMIT", "MARKET"])? == "LIMIT";
+        let time_in_force = match item.text("timeInForce") {
+            Some("GTC" | "GTX") if limit => TimeInForce::Gtc,
+            Some("IOC") => TimeInForce::Ioc,
+            Some("FOK") => TimeInForce::Fok,
+            _ => return Err(INVALID),
+        };
+        let read = |key, wanted: bool| match item.field(key) {
+            value if wanted => amount(value).map(Some).ok_or(INVALID),
+            Value::Null => Ok(None),
+            _ => Err(INVALID),
+        };
+        let by_budget = buy && !limit;
+        let terms = Terms {
+            id: snowflake(engine.now_ms, engine.orders().len()),
+            client_id: client_id(item.field("clientOrderId"), id_length)?,
+            account: ACCOUNT.into(),
+            wallet: one_of(item, "bizType", &["SPOT", "LEVER"])?.into(),
+            listing: market.listing.clone(),
+            buy,
+            price: read("price", limit)?,
+            size: read("quantity", !by_budget)?,
+            // The page's sample sends `quoteQty` on a limit order.
+            budget: if limit && self.page { None } else { read("quoteQty", by_budget)? },
+            time_in_force,
+            post_only: item.text("timeInForce") == Some("GTX"),
+            reduce_only: false,
+            expires_at: None,
+            wire: item.to_string().into(),
+        };
+        check_filters(&terms, market)?;
+        engine.place(terms, false).map(|order| order.terms.id.clone()).ok_or(INVALID)
+    }
+}
+
+fn one_of<'a>(item: &'a Value, key: &str, allowed: &[&str]) -> Outcome<&'a str> {
+    item.text(key).filter(|value| allowed.contains(value)).ok_or(INVALID)
+}
+
+fn client_id(value: &Value, max_length: usize) -> Outcome<Option<String>> {
+    let valid = |id: &str| {
+        (4..=max_length).contains(&id.len()) && id.bytes().all(|b| b.is_ascii_alphanumeric() || b == b'_')
+    };
+    match value {
+        Value::Null => Ok(None),
+        Value::String(id) if valid(id) => Ok(Some(id.clone())),
+        _ => Err(INVALID),
+    }
+}
+
+fn check_filters(terms: &Terms, market: &Market) -> Outcome<()> {
+    let listing = &market.listing;
+    let refuse = |code, argument| Err(Refusal(code, Some(plain(argument))));
+    for (value, step, code) in
+        [(terms.price, market.tick, "ORDER_F0103"), (terms.size, listing.step, "ORDER_F0203")]
+    {
+        match value {
+            Some(value) if value.scale() > step.scale() => return Err(Refusal("ORDER_008", None)),
+            Some(value) if !on_grid(value, step) => return refuse(code, step),
+            _ => {}
+        }
+    }
+    if terms.budget.is_some_and(|budget| budget.scale() > QUOTE_PLACES) {
+        return Err(Refusal("ORDER_008", None));
+    }
+    let size = terms.size.unwrap_or_default();
+    let stated = terms.budget.or(terms.price.map(|price| price * size));
+    if stated.is_some_and(|value| value < listing.minimum) {
+        return refuse("ORDER_F0301", listing.minimum);
+    }
+    if stated.unwrap_or_else(|| size * market.best(true).unwrap_or(Decimal::ZERO)) > FUNDS {
+        return Err(Refusal("ORDER_002", None));
+    }
+    Ok(())
+}
+
+fn cancel(engine: &mut Engine, id: &str) -> Option<usize> {
+    engine.cancel(engine.order(id)?.key).map(|order| order.key)
+}
+
+pub fn cancel_one(engine: &mut Engine, id: &str) -> Outcome {
+    let key = cancel(engine, id).ok_or(NO_SUCH_ORDER)?;
+    Ok(json!({"cancelId": snowflake(engine.now_ms + 1, key)}))
+}
+
+/// Says nothing about any one id.
+pub fn cancel_many(engine: &mut Engine, body: &Value) -> Outcome {
+    let ids = body.list("orderIds").filter(|ids| (1..=MAX_CANCELS).contains(&ids.len())).ok_or(INVALID)?;
+    for id in ids.iter().filter_map(literal) {
+        cancel(engine, id);
+    }
+    Ok(Value::Null)
+}
+
+pub fn cancel_open(engine: &mut Engine, body: &Value) -> Outcome {
+    let wallet = one_of(body, "bizType", &["SPOT", "LEVER"])?;
+    let symbol = body.text("symbol").filter(|symbol| !symbol.is_empty()).map(str::to_lowercase);
+    let chosen = |order: &Order| {
+        order.terms.wallet == wallet
+            && body.text("side").is_none_or(|side| (side == "BUY") == order.terms.buy)
+    };
+    engine.cancel_where(ACCOUNT, symbol.as_deref(), chosen);
+    Ok(json!({}))
+}
