@@ -13,7 +13,20 @@ use rust_decimal::Decimal;
 use serde_json::{Map, Value, json};
 
 use crate::json::{Fields, amount, plain};
-use crate::{Fault, OrderRecord, Route, Sandbox, Venue, keys};
+use crate::{Chaos, Fault, OrderRecord, RequestRecord, Route, Sandbox, Venue, keys};
+
+const ROUTES: [(&str, Route); 10] = [
+    ("place", Route::Place),
+    ("cancel", Route::Cancel),
+    ("lookup", Route::Lookup),
+    ("market", Route::Market),
+    ("book", Route::Book),
+    ("time", Route::Time),
+    ("auth", Route::Auth),
+    ("heartbeat", Route::Heartbeat),
+    ("stream", Route::Stream),
+    ("any", Route::Any),
+];
 
 type Shared = State<Arc<Sandbox>>;
 type Outcome = Result<Json<Value>, Problem>;
@@ -38,6 +51,7 @@ pub fn router(sandbox: Sandbox) -> Router {
     Router::new()
         .route("/", get(overview))
         .route("/clear", post(clear))
+        .route("/chaos", post(chaos))
         .route("/{venue}/{control}", get(read).post(write))
         .with_state(Arc::new(sandbox))
 }
@@ -78,10 +92,22 @@ async fn clear(State(sandbox): Shared) -> Json<Value> {
     Json(json!({}))
 }
 
+async fn chaos(State(sandbox): Shared, body: Bytes) -> Outcome {
+    let body: Value = need(serde_json::from_slice(&body).ok(), "body")?;
+    sandbox.set_chaos(Some(Chaos {
+        seed: need(body.bare("seed"), "seed")?,
+        per_mille: need(body.bare("per_mille").filter(|share| *share <= 1000), "per_mille")?,
+        stall: millis(&body)?,
+    }));
+    Ok(Json(json!({})))
+}
+
 async fn read(State(sandbox): Shared, Path((venue, control)): Path<(String, String)>) -> Outcome {
     let venue = venue_named(&venue)?;
     match control.as_str() {
         "orders" => Ok(Json(sandbox.orders(venue).into_iter().map(order_json).collect())),
+        "requests" => Ok(Json(sandbox.requests(venue).into_iter().map(request_json).collect())),
+        "streams" => Ok(Json(json!({"count": sandbox.stream_count(venue)}))),
         "violations" => Ok(Json(sandbox.violations(venue).into())),
         _ => Err(unknown("control")),
     }
@@ -93,6 +119,10 @@ async fn write(
     body: Bytes,
 ) -> Outcome {
     let venue = venue_named(&venue)?;
+    if control == "drop-streams" {
+        sandbox.drop_streams(venue);
+        return Ok(Json(json!({})));
+    }
     let body: Value = need(serde_json::from_slice(&body).ok(), "body")?;
     let market = || {
         let name = need(body.text("market"), "market")?;
@@ -114,6 +144,20 @@ async fn write(
             return Ok(Json(json!({"trade_id": trade.ok_or_else(|| unknown("resting order"))?})));
         }
         "pause" => sandbox.pause_market(venue, market()?, need(body.field("paused").as_bool(), "paused")?),
+        "fail-trade" => {
+            if !sandbox.fail_trade(venue, need(body.text("trade_id"), "trade_id")?) {
+                return Err(unknown("unsettled trade"));
+            }
+        }
+        "forget" => {
+            let id = need(body.text("order_id"), "order_id")?;
+            sandbox.with(venue, |state| state.engine.order(id).map(drop)).ok_or_else(|| unknown("order"))?;
+            sandbox.forget(venue, id);
+        }
+        "hold-settlement" => sandbox.hold_settlement(venue, need(body.field("held").as_bool(), "held")?),
+        "latency" => sandbox.set_latency(venue, millis(&body)?),
+        "lookup-lag" => sandbox.set_lookup_lag(venue, millis(&body)?),
+        "tick" => sandbox.set_tick(venue, market()?, need(amount(body.field("tick")), "tick")?),
         "skew" => sandbox.set_clock_skew(venue, need(body.bare("millis"), "millis")?),
         "book" => sandbox.set_book(venue, market()?, &levels(&body, "bids")?, &levels(&body, "asks")?),
         _ => return Err(unknown("control")),
@@ -126,29 +170,20 @@ fn venue_named(name: &str) -> Result<Venue, Problem> {
 }
 
 fn route_named(name: &str) -> Option<Route> {
-    Some(match name {
-        "place" => Route::Place,
-        "cancel" => Route::Cancel,
-        "lookup" => Route::Lookup,
-        "market" => Route::Market,
-        "book" => Route::Book,
-        "time" => Route::Time,
-        "auth" => Route::Auth,
-        "heartbeat" => Route::Heartbeat,
-        "stream" => Route::Stream,
-        "any" => Route::Any,
-        _ => return None,
-    })
+    ROUTES.into_iter().find(|(known, _)| *known == name).map(|(_, route)| route)
+}
+
+fn millis(body: &Value) -> Result<Duration, Problem> {
+    need(body.bare("millis"), "millis").map(Duration::from_millis)
 }
 
 fn fault(spec: &Value) -> Result<Fault, Problem> {
-    let wait = || need(spec.bare("millis"), "millis").map(Duration::from_millis);
     let status = || need(spec.bare("status").filter(|status| (200..600).contains(status)), "status");
     let body = spec.text("body").unwrap_or_default().to_owned();
     let retry_after = spec.bare("retry_after");
     Ok(match spec.text("fault").unwrap_or_default() {
-        "stall_before" => Fault::StallBefore(wait()?),
-        "stall_after" => Fault::StallAfter(wait()?),
+        "stall_before" => Fault::StallBefore(millis(spec)?),
+        "stall_after" => Fault::StallAfter(millis(spec)?),
         "drop_before" => Fault::DropBefore,
         "drop_after" => Fault::DropAfter,
         "reply" => Fault::Reply { status: status()?, body, retry_after },
@@ -175,5 +210,13 @@ fn order_json(order: OrderRecord) -> Value {
         "time_in_force": order.time_in_force, "post_only": order.post_only, "reduce_only": order.reduce_only,
         "expires_at": order.expires_at, "open": order.open, "filled": plain(order.filled),
         "filled_quote": plain(order.filled_quote), "wire": order.wire,
+    })
+}
+
+fn request_json(request: RequestRecord) -> Value {
+    let kind = ROUTES.into_iter().find(|(_, route)| *route == request.kind).map(|(name, _)| name);
+    json!({
+        "method": request.method, "path": request.path, "action": request.action, "kind": kind,
+        "body": request.body,
     })
 }
