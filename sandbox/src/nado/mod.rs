@@ -85,7 +85,7 @@ impl Protocol for Nado {
             "cancel_orders" | "cancel_product_orders" => Route::Cancel,
             "order" | "orders" | "subaccount_orders" | "matches" => Route::Lookup,
             "symbols" | "cached_symbols" | "all_products" | "contracts" | "status" => Route::Market,
-            "market_price" | "market_prices" | "market_liquidity" => Route::Book,
+            "market_price" | "market_prices" | "cached_prices" | "market_liquidity" => Route::Book,
             "time" => Route::Time,
             "linked_signer" | "nonces" => Route::Auth,
             _ => Route::Any,

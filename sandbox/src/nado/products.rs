@@ -1,5 +1,6 @@
 //! Nado's markets, with mainnet's ids and increments.
 
+use alloy_primitives::Address;
 use rust_decimal::{Decimal, dec};
 use serde_json::{Value, json};
 
@@ -96,9 +97,35 @@ pub fn symbol(market: &Market) -> Value {
     )
 }
 
+/// Lending and funding are not simulated, but the official client insists on their fields.
 pub fn summary(market: &Market) -> Value {
-    json!({
-        "product_id": id(&market.listing), "oracle_price_x18": x18(oracle(market).unwrap_or_default()),
+    let (price, one) = (x18(oracle(market).unwrap_or_default()), x18(Decimal::ONE));
+    let common = json!({
+        "product_id": id(&market.listing), "oracle_price_x18": price,
         "book_info": merged(increments(market), json!({"collected_fees": "0"})),
-    })
+        "risk": {
+            "long_weight_initial_x18": x18(dec!(0.9)), "long_weight_maintenance_x18": x18(dec!(0.95)),
+            "short_weight_initial_x18": x18(dec!(1.1)), "short_weight_maintenance_x18": x18(dec!(1.05)),
+            "price_x18": price,
+        },
+    });
+    let own = if is_perp(&market.listing) {
+        json!({"state": {
+            "cumulative_funding_long_x18": "0", "cumulative_funding_short_x18": "0",
+            "available_settle": "0", "open_interest": "0",
+        }})
+    } else {
+        json!({
+            "config": {
+                "token": Address::ZERO.to_string(), "interest_inflection_util_x18": "0",
+                "interest_floor_x18": "0", "interest_small_cap_x18": "0", "interest_large_cap_x18": "0",
+                "withdraw_fee_x18": "0", "min_deposit_rate_x18": "0",
+            },
+            "state": {
+                "cumulative_deposits_multiplier_x18": one, "cumulative_borrows_multiplier_x18": one,
+                "total_deposits_normalized": "0", "total_borrows_normalized": "0",
+            },
+        })
+    };
+    merged(common, own)
 }

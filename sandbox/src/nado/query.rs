@@ -53,6 +53,12 @@ pub fn edge(context: &mut Context, query: &Value) -> Reply {
             return Reply::ok(json!({"status": "success", "method": "time", "server_time": now}));
         }
         (_, Some("cached_symbols")) => symbols(context.engine, query),
+        (_, Some("cached_prices")) if query.has("product_ids") => {
+            answer(context.engine, "market_prices", query)
+        }
+        (_, Some("cached_prices")) => {
+            Ok(json!({"market_prices": context.engine.markets.iter().map(prices).collect::<Value>()}))
+        }
         _ => Err(Failure::Malformed),
     };
     envelope(outcome, json!({}))
