@@ -1,0 +1,41 @@
+"""kuest-py-clob-client on the sandbox's Kuest."""
+
+import time
+
+from py_clob_client.client import ClobClient
+from py_clob_client.clob_types import MarketOrderArgs, OrderArgs, OrderType, PostOrdersArgs
+
+from harness import Setup, expect
+
+POLYGON = 137
+
+
+def trade(setup: Setup) -> list[str]:
+    """One batch from the deposit wallet, over both exchange contracts."""
+    plain, neg_risk = setup.markets[::2]
+    keys = setup.keys
+    client = ClobClient(setup.url, POLYGON, keys["private_key"], funder=keys["kuest_deposit_wallet"])
+    credentials = client.create_or_derive_api_creds()
+    expect("derived key", credentials.api_key, keys["clob_api_key"])
+    client.set_api_creds(credentials)
+
+    expiring = OrderArgs(neg_risk, 0.6, 20, "SELL", expiration=int(time.time()) + 600)
+    results = client.post_orders(
+        [
+            PostOrdersArgs(client.create_order(OrderArgs(plain, 0.4, 10, "BUY")), postOnly=True),
+            PostOrdersArgs(client.create_order(expiring), OrderType.GTD),
+            PostOrdersArgs(client.create_order(OrderArgs(plain, 0.3, 5, "BUY"))),
+            PostOrdersArgs(client.create_market_order(MarketOrderArgs(plain, 51, "BUY")), OrderType.FOK),
+        ]
+    )
+    statuses = [result["errorMsg"] or result["status"] for result in results]
+    expect("results", statuses, ["live", "live", "live", "matched"])
+    ids: list[str] = [result["orderID"] for result in results]
+
+    expect("open orders", [order["id"] for order in client.get_orders()], ids[:3])
+    expect("trades", [fill["taker_order_id"] for fill in client.get_trades()], ids[3:])
+    expect("filled", client.get_order(ids[3])["size_matched"], "100")
+    expect("cancel one", client.cancel(ids[0])["canceled"], ids[:1])
+    expect("cancel by market", client.cancel_market_orders(asset_id=neg_risk)["canceled"], ids[1:2])
+    expect("cancel many", client.cancel_orders(ids)["canceled"], ids[2:3])
+    return ids
