@@ -1,0 +1,138 @@
+//! Just enough of a client. Orders come signed from `signed.json`, which names each signer.
+
+use std::time::Duration;
+
+use alloy_primitives::hex;
+use base64::Engine as _;
+use base64::engine::general_purpose::URL_SAFE;
+use hmac::{Hmac, KeyInit, Mac};
+use jiff::Timestamp;
+use ordermux_sandbox::{Options, Sandbox, Venue, keys};
+use reqwest::{Method, RequestBuilder};
+use serde_json::{Value, json};
+use sha2::Sha256;
+
+/// A moment shortly before the deadlines in the signed Nado messages.
+const NADO_NOW_MS: i64 = 1_797_811_170_000;
+pub const PATIENCE: Duration = Duration::from_secs(20);
+
+pub struct Client {
+    pub sandbox: Sandbox,
+    pub http: reqwest::Client,
+    page: bool,
+}
+
+impl Client {
+    pub async fn start() -> Self {
+        Self::with(Options::default()).await
+    }
+
+    pub async fn with(options: Options) -> Self {
+        // Fails only when another test has installed it already.
+        #[expect(
+            deprecated,
+            reason = "reqwest needs some provider, and ring is the one the workspace builds"
+        )]
+        let _ = rustls::crypto::ring::default_provider().install_default();
+        let http =
+            reqwest::Client::builder().no_proxy().tls_certs_only([]).timeout(PATIENCE).build().unwrap();
+        let page = options.page_protocols;
+        let sandbox = Sandbox::start(options).await.unwrap();
+        sandbox.set_clock_skew(Venue::Nado, NADO_NOW_MS - Timestamp::now().as_millisecond());
+        Self { sandbox, http, page }
+    }
+
+    /// One valid order that rests.
+    pub fn order(&self, venue: Venue) -> Value {
+        match venue {
+            Venue::Xt => json!({
+                "symbol": "btc_usdt", "side": "BUY", "type": "LIMIT", "timeInForce": "GTC", "bizType": "SPOT",
+                "price": "64000", "quantity": "0.01",
+            }),
+            Venue::Kuest | Venue::Forkast if self.page => signed(&format!("{}_page", venue.name())),
+            _ => signed(venue.name()),
+        }
+    }
+
+    pub fn batch(&self, venue: Venue, items: &[Value]) -> RequestBuilder {
+        let (path, body) = match venue {
+            Venue::Nado => ("/execute", json!({"place_orders": {"orders": items}})),
+            Venue::Xt => ("/v4/batch-order", json!({"items": items})),
+            _ => ("/orders", json!(items)),
+        };
+        self.request(venue, Method::POST, path, &body.to_string())
+    }
+
+    /// Places [`Client::order`] and returns its id.
+    pub async fn place(&self, venue: Venue) -> String {
+        let reply = text(self.batch(venue, &[self.order(venue)])).await;
+        let placed = self.sandbox.orders(venue).pop().filter(|order| reply.contains(&order.id));
+        placed.unwrap_or_else(|| panic!("{venue:?} answered {reply}")).id
+    }
+
+    pub fn request(&self, venue: Venue, method: Method, path: &str, body: &str) -> RequestBuilder {
+        let headers = match venue {
+            Venue::Nado => vec![("accept-encoding".into(), "deflate".into())],
+            Venue::Xt => xt_headers(&method, path, body),
+            _ => self.clob_headers(venue, &format!("{method}{path}{body}")),
+        };
+        let request = self.http.request(method, self.sandbox.url(venue) + path).body(body.to_owned());
+        let request = request.header("content-type", "application/json");
+        headers.into_iter().fold(request, |request, (name, value)| request.header(name, value))
+    }
+
+    fn clob_headers(&self, venue: Venue, message: &str) -> Vec<(String, String)> {
+        let (now, kuest_page) = (Timestamp::now(), venue == Venue::Kuest && self.page);
+        let timestamp = if kuest_page { now.as_millisecond() } else { now.as_second() };
+        let mac = hmac(&URL_SAFE.decode(keys::CLOB_API_SECRET).unwrap(), &format!("{timestamp}{message}"));
+        let prefix = if venue == Venue::Polymarket { "poly" } else { venue.name() };
+        [
+            ("address", keys::ADDRESS.into()),
+            ("api_key", keys::CLOB_API_KEY.into()),
+            ("passphrase", keys::CLOB_API_PASSPHRASE.into()),
+            ("timestamp", timestamp.to_string()),
+            ("signature", if kuest_page { hex::encode(mac) } else { URL_SAFE.encode(mac) }),
+        ]
+        .map(|(name, value)| (format!("{prefix}_{name}"), value))
+        .into()
+    }
+}
+
+fn xt_headers(method: &Method, path: &str, body: &str) -> Vec<(String, String)> {
+    let mut headers = vec![
+        ("validate-algorithms".to_owned(), "HmacSHA256".to_owned()),
+        ("validate-appkey".into(), keys::XT_API_KEY.into()),
+        ("validate-recvwindow".into(), "30000".into()),
+        ("validate-timestamp".into(), Timestamp::now().as_millisecond().to_string()),
+    ];
+    let pairs: Vec<_> = headers.iter().map(|(name, value)| format!("{name}={value}")).collect();
+    let message = format!("{}#{method}#{path}#{body}", pairs.join("&"));
+    let mac = hmac(keys::XT_API_SECRET.as_bytes(), message.trim_end_matches('#'));
+    headers.push(("validate-signature".into(), hex::encode(mac)));
+    headers
+}
+
+fn hmac(key: &[u8], message: &str) -> Vec<u8> {
+    Hmac::<Sha256>::new_from_slice(key).unwrap().chain_update(message).finalize().into_bytes().to_vec()
+}
+
+pub fn signed(name: &str) -> Value {
+    serde_json::from_str::<Value>(include_str!("signed.json")).unwrap()[name]["wire"].take()
+}
+
+pub async fn text(request: RequestBuilder) -> String {
+    request.send().await.unwrap().text().await.unwrap()
+}
+
+pub async fn json(request: RequestBuilder) -> Value {
+    serde_json::from_str(&text(request).await).unwrap()
+}
+
+pub async fn until(what: &str, holds: impl Fn() -> bool) {
+    let wait = async {
+        while !holds() {
+            tokio::time::sleep(Duration::from_millis(5)).await;
+        }
+    };
+    tokio::time::timeout(PATIENCE, wait).await.unwrap_or_else(|_| panic!("gave up waiting for {what}"));
+}
