@@ -14,15 +14,23 @@ const WALLET_TYPES: &[(&str, WalletType)] = &[
     ("deposit", WalletType::Deposit),
 ];
 
-pub struct Account {
-    pub key: Wallet,
+/// The part of a signed order that is the account's.
+#[derive(Clone, Copy)]
+pub struct Parties {
     pub wallet_type: WalletType,
     /// Holds the funds.
     pub maker: Address,
     pub signer: Address,
+    pub nonce: u64,
+}
+
+pub struct Account {
+    pub key: Wallet,
+    pub parties: Parties,
     /// The key is a delegate of the deposit wallet, not its owner.
     pub delegate: bool,
-    pub nonce: u64,
+    /// Tells apart several sets of API credentials of one key.
+    pub api_key_nonce: u32,
     pub fee_rate_bps: Option<u64>,
     pub gtd_buffer: i64,
     /// Checksummed once, since each costs a hash.
@@ -54,12 +62,11 @@ impl Account {
             return Err(section.error("delegate", "needs `wallet_type = \"deposit\"`"));
         }
         let signer = if is_deposit { maker } else { key.address() };
+        let nonce = section.whole("nonce", 0..=u64::MAX >> 1)?.unwrap_or(0);
         Ok(Self {
-            wallet_type,
-            maker,
-            signer,
+            parties: Parties { wallet_type, maker, signer, nonce },
             delegate,
-            nonce: section.whole("nonce", 0..=u64::MAX >> 1)?.unwrap_or(0),
+            api_key_nonce: section.whole("api_key_nonce", 0..=u32::MAX)?.unwrap_or(0),
             fee_rate_bps: section.whole("fee_rate_bps", 0..=10_000)?.or(dialect.rules.default_fee_bps),
             gtd_buffer: section.whole("gtd_buffer_seconds", 0..=3600)?.unwrap_or(60),
             key_text: key.address().to_string(),

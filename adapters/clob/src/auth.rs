@@ -84,7 +84,7 @@ impl Clob {
         let proof = ClobAuth {
             address: self.account.key.address(),
             timestamp: seconds.to_string(),
-            nonce: U256::ZERO,
+            nonce: U256::from(self.account.api_key_nonce),
             message: "This message attests that I control the given wallet".to_owned(),
         };
         hex::encode_prefixed(self.account.key.sign(&proof.eip712_signing_hash(&domain)))
@@ -111,7 +111,7 @@ impl Clob {
         let mut call = Call::new(method, format!("{}{path}", self.base), "");
         call.header(&names.address, &self.account.key_text, true);
         call.header(&names.timestamp, &seconds.to_string(), true);
-        call.header(&names.nonce, "0", true);
+        call.header(&names.nonce, &self.account.api_key_nonce.to_string(), true);
         call.header(&names.signature, &self.wallet_proof(seconds), false);
         call.header(
             &HeaderName::from_static("x-chain-id"),

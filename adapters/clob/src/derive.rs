@@ -69,10 +69,10 @@ impl Factories {
     pub(crate) fn diagnose(&self, account: &Account) -> Diagnosis {
         let name = |kind: WalletType| format!("{kind:?}").to_lowercase();
         let wallets = self.wallets(account.key.address());
-        let (wallet, stated) = (account.maker, name(account.wallet_type));
-        let expected = wallets.iter().find(|(kind, _)| *kind == account.wallet_type);
+        let (wallet, stated) = (account.parties.maker, name(account.parties.wallet_type));
+        let expected = wallets.iter().find(|(kind, _)| *kind == account.parties.wallet_type);
         match (wallets.iter().find(|(_, address)| *address == wallet), expected) {
-            (Some((kind, _)), _) if *kind == account.wallet_type => {
+            (Some((kind, _)), _) if *kind == account.parties.wallet_type => {
                 Diagnosis::Fine(format!("{wallet} is this key's {stated} wallet"))
             }
             (Some((kind, _)), _) => Diagnosis::WrongWallet(format!(

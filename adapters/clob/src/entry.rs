@@ -3,10 +3,11 @@
 
 use std::fmt::Write;
 
-use alloy_primitives::{Address, hex};
+use alloy_primitives::{Address, B256, hex};
 use ordermux_core::{Market, Problem, Shaped};
 
 use crate::Clob;
+use crate::account::Parties;
 use crate::dialect::{Layout, Owner};
 use crate::sign::Stamp;
 use crate::terms::Terms;
@@ -63,7 +64,11 @@ impl Clob {
         write!(out, r#","maker":"{}","signer":"{}""#, account.maker_text, account.signer_text)?;
         write!(out, r#","tokenId":"{}","makerAmount":"{}""#, market.name, terms.maker_amount)?;
         write!(out, r#","takerAmount":"{}","side":"{}""#, terms.taker_amount, terms.side())?;
-        write!(out, r#","expiration":"{}","signatureType":{}"#, terms.expiration, account.wallet_type as u8)?;
+        write!(
+            out,
+            r#","expiration":"{}","signatureType":{}"#,
+            terms.expiration, account.parties.wallet_type as u8
+        )?;
         if layout == Layout::V2 {
             let (metadata, builder) = (terms.metadata, terms.builder);
             return write!(
@@ -72,7 +77,7 @@ impl Clob {
                 stamp.now_ms
             );
         }
-        write!(out, r#","taker":"{:#x}","nonce":"{}""#, Address::ZERO, account.nonce)?;
+        write!(out, r#","taker":"{:#x}","nonce":"{}""#, Address::ZERO, account.parties.nonce)?;
         write!(out, r#","feeRateBps":"{}""#, terms.fee_rate_bps)?;
         if layout == Layout::Affiliate {
             write!(out, r#","referrer":"{}","affiliate":"{}""#, terms.referrer, terms.affiliate)?;
@@ -81,10 +86,19 @@ impl Clob {
         terms.unsigned_metadata.iter().try_for_each(|metadata| write!(out, r#","metadata":{metadata}"#))
     }
 
+    /// The digest that the order has when someone else's plain key makes and signs it.
+    pub fn digest_for(&self, key: Address, order: &Shaped, stamp: Stamp) -> Result<B256, Problem> {
+        let account = Parties { maker: key, signer: key, ..self.account.parties };
+        Ok(self
+            .signer
+            .hash(&account, &self.terms(&order.order, &order.market)?, order.market.neg_risk, stamp)
+            .digest)
+    }
+
     /// The digest and the signed entry for a given stamp, to compare with another implementation's.
     pub fn signed_entry(&self, order: &Shaped, stamp: Stamp) -> Result<(String, String), Problem> {
         let terms = self.terms(&order.order, &order.market)?;
-        let hashes = self.signer.hash(&self.account, &terms, order.market.neg_risk, stamp);
+        let hashes = self.signer.hash(&self.account.parties, &terms, order.market.neg_risk, stamp);
         let (signature, credentials) = (self.signer.sign(&self.account, &hashes), self.credentials()?);
         let seal = Seal { signature: &signature, api_key: credentials.key_json.expose() };
         Ok((hashes.digest.to_string(), self.write_entry(&terms, &order.market, stamp, Some(seal))))

@@ -106,7 +106,7 @@ impl Clob {
                 order_cost: costs.place.clone(),
                 limits: limits.finish()?,
             },
-            signer: sign::Signer::new(&dialect.exchange, account.maker),
+            signer: sign::Signer::new(&dialect.exchange, account.parties.maker),
             header_names: HeaderNames::new(dialect.wire.header_prefix)
                 .ok_or_else(|| section.error("kind", "has no valid header prefix"))?,
             base: connection.base(),

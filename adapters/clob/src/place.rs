@@ -48,7 +48,7 @@ impl Batch {
                 salt: first_salt.wrapping_add(offset) & SALT_MASK,
                 now_ms: stamped_at.unsigned_abs(),
             };
-            let hashes = clob.signer.hash(&clob.account, &terms, market.neg_risk, stamp);
+            let hashes = clob.signer.hash(&clob.account.parties, &terms, market.neg_risk, stamp);
             let immediate = order.time_in_force.is_immediate();
             Ok(Entry {
                 sent: Sent {

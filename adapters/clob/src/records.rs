@@ -12,7 +12,7 @@ pub struct Record {
 }
 
 /// Digests are compared as text, so they are kept in lower case.
-pub fn id<'a>(object: &Value, names: &[&'a str]) -> Option<String> {
+pub fn id(object: &Value, names: &[&str]) -> Option<String> {
     object.id(names).map(|id| if id.starts_with("0x") { id.to_ascii_lowercase() } else { id.to_owned() })
 }
 

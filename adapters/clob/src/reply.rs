@@ -196,7 +196,8 @@ mod tests {
         fn any_bytes_give_one_outcome_each_and_no_acceptance(
             status in 100u16..600, body: Vec<u8>, at in 0usize..80, digests: bool,
         ) {
-            let sent = [&Sent { digest: "0xd0".into(), ..Sent::default() }; 2];
+            let order = Sent { digest: "0xd0".into(), ..Sent::default() };
+            let sent = [&order; 2];
             let mut spliced = json!([refused("no"), refused("never")]).to_string().into_bytes();
             spliced.splice(at..at, body.iter().copied().take(2));
             for body in [body, spliced] {

@@ -4,7 +4,7 @@ use alloy_primitives::{Address, B256, Bytes, U256, keccak256};
 use alloy_sol_types::{Eip712Domain, SolValue};
 use ordermux_core::wallet::typed_digest;
 
-use crate::account::Account;
+use crate::account::{Account, Parties};
 use crate::dialect::{Exchange, Layout, WalletType};
 use crate::terms::Terms;
 
@@ -67,7 +67,7 @@ impl Signer {
         }
     }
 
-    pub fn hash(&self, account: &Account, terms: &Terms, neg_risk: bool, stamp: Stamp) -> Hashes {
+    pub fn hash(&self, account: &Parties, terms: &Terms, neg_risk: bool, stamp: Stamp) -> Hashes {
         // A position id, which only version 3 trades, has bits 40 to 103 clear.
         let is_position = (terms.token >> 40usize).wrapping_to::<u64>() == 0;
         let separator = match self.v3 {
@@ -105,7 +105,7 @@ impl Signer {
     }
 
     pub fn sign(&self, account: &Account, hashes: &Hashes) -> Vec<u8> {
-        if account.wallet_type != WalletType::Deposit {
+        if account.parties.wallet_type != WalletType::Deposit {
             return account.key.sign(&hashes.digest);
         }
         // ERC-7739: the order is nested in the wallet's domain, and the parts travel with the signature.

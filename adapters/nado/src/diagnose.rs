@@ -23,7 +23,7 @@ impl Nado {
             )));
         }
         let (key, owner) =
-            (signer.key.address(), Address::from_word(B256::left_padding_from(&signer.sender[..20])));
+            (signer.key.address(), Address::from(*signer.sender.first_chunk().unwrap_or(&[0; 20])));
         // Cancelling an order that cannot exist has the signature and the region checked, and harms nothing.
         let cancel = signer.cancellation(&[(self.busy_product, B256::ZERO)], self.nonce());
         match self.send_cancel("cancel_orders", cancel).await {
