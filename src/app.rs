@@ -1,0 +1,134 @@
+//! What one running proxy shares among its requests and background tasks.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use arc_swap::ArcSwap;
+use ordermux_core::{Code, Problem};
+use parking_lot::Mutex;
+use tokio::sync::{Semaphore, watch};
+use tokio_util::sync::CancellationToken;
+use tokio_util::task::TaskTracker;
+
+use crate::api::auth::Doorkeeper;
+use crate::budget::Budgets;
+use crate::config::Config;
+use crate::config::reload::ConfigStatus;
+use crate::journal::controls::{self, Halt};
+use crate::journal::{self, Journal};
+use crate::router::claims::Claims;
+use crate::telemetry::Telemetry;
+use crate::tracker::{self, Tracker};
+
+const MAX_BATCHES_AT_ONCE: usize = 2048;
+/// Longer than any order can wait for budget.
+const PURGES_LAST: Duration = Duration::from_secs(120);
+
+pub struct App {
+    pub config: ArcSwap<Config>,
+    pub config_status: Mutex<ConfigStatus>,
+    pub journal: Journal,
+    pub budgets: Arc<Budgets>,
+    pub tracker: Tracker,
+    pub claims: Claims,
+    pub doorkeeper: Doorkeeper,
+    pub telemetry: Telemetry,
+    /// A copy for orders that are still waiting; the journal's own has the last word.
+    pub halts: ArcSwap<Vec<Halt>>,
+    /// When each client last cancelled everything, at one venue or at all.
+    purges: Mutex<HashMap<(String, Option<String>), Instant>>,
+    /// Has waiting orders look again at what may stop them.
+    pub interrupts: watch::Sender<()>,
+    pub batches: Arc<Semaphore>,
+    /// Work that a shutdown waits for.
+    pub tasks: TaskTracker,
+    pub stopping: CancellationToken,
+}
+
+impl App {
+    /// `budgets` is the gate that `config` was read with.
+    pub async fn start(config: Config, budgets: Arc<Budgets>) -> journal::Result<Arc<Self>> {
+        let location = config.journal.clone();
+        let journal = tokio::task::spawn_blocking(move || Journal::open(location))
+            .await
+            .map_err(journal::Error::new)??;
+        tokio::spawn(budgets.clone().run(journal.clone()));
+        let app = Arc::new(Self {
+            config: ArcSwap::from_pointee(config),
+            config_status: Mutex::default(),
+            journal,
+            budgets,
+            tracker: Tracker::default(),
+            claims: Claims::default(),
+            doorkeeper: Doorkeeper::default(),
+            telemetry: Telemetry::new(),
+            halts: ArcSwap::default(),
+            purges: Mutex::default(),
+            interrupts: watch::Sender::new(()),
+            batches: Arc::new(Semaphore::new(MAX_BATCHES_AT_ONCE)),
+            tasks: TaskTracker::new(),
+            stopping: CancellationToken::new(),
+        });
+        app.refresh_halts().await?;
+        tracker::start(&app).await?;
+        Ok(app)
+    }
+
+    pub fn adopt(self: &Arc<Self>, config: Config) {
+        // First, so that no order is placed on an account that nothing follows.
+        tracker::enrol(self, &config);
+        self.config.store(Arc::new(config));
+        self.interrupts.send_replace(());
+    }
+
+    pub async fn refresh_halts(&self) -> journal::Result<()> {
+        let halts = self.journal.read(controls::halts).await?;
+        if **self.halts.load() != halts {
+            self.halts.store(Arc::new(halts));
+            self.interrupts.send_replace(());
+        }
+        Ok(())
+    }
+
+    /// Stops the client's orders that have arrived here but are not in the journal yet.
+    pub fn purge(&self, client: &str, venue: Option<&str>) {
+        let mut purges = self.purges.lock();
+        purges.retain(|_, at| at.elapsed() < PURGES_LAST);
+        purges.insert((client.to_owned(), venue.map(str::to_owned)), Instant::now());
+        self.interrupts.send_replace(());
+    }
+
+    /// What stops an order that arrived at `received` from leaving now.
+    pub fn obstacle(&self, client: &str, venue: &str, received: Instant) -> Option<Problem> {
+        let covers = |((name, only), at): (&(String, Option<String>), &Instant)| {
+            *at > received && name == client && only.as_ref().is_none_or(|only| only == venue)
+        };
+        if self.purges.lock().iter().any(covers) {
+            return Some(Problem::new(
+                Code::Skipped,
+                "the client's orders were cancelled while this one waited",
+            ));
+        }
+        self.halts.load().iter().find_map(|halt| halt.stops(client, venue))
+    }
+
+    /// Lets what is in flight finish and be written down.
+    pub async fn drain(&self) {
+        self.tasks.close();
+        let longest =
+            self.config.load().venues.values().map(|venue| venue.link.adapter.profile().timeout).max();
+        let finished = tokio::time::timeout(
+            longest.unwrap_or_default() * 2 + Duration::from_secs(10),
+            self.tasks.wait(),
+        )
+        .await;
+        let written = self.journal.write_backlog().await;
+        if finished.is_err() || !written {
+            tracing::warn!("some outcomes are not written; their orders will be looked up as unknown");
+        }
+        if let Err(error) = self.journal.write(journal::Survives::PowerLoss, |tx| tx.check_out()).await {
+            tracing::warn!(%error, "cannot check out of the journal");
+        }
+    }
+}

@@ -1,0 +1,84 @@
+//! Writing intents: the one place where an id becomes used and a limit's room is reserved.
+
+use std::sync::Arc;
+
+use ordermux_core::{Code, Problem};
+
+use super::db::{Result, cells};
+use super::{Tx, controls, orders};
+use crate::order::{Change, Order, Stage};
+use crate::risk::Rules;
+
+pub enum Admission {
+    Admitted,
+    /// The client's id already names this order.
+    Taken(Arc<Order>),
+    Refused(Problem),
+}
+
+const INSERT: &str = "INSERT INTO orders \
+    (id, client, client_order_id, account, parent, replica, updated_at, intent, version, stage, status, state) \
+    VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, 0, 0, 'pending', '{}')";
+
+impl Tx<'_> {
+    /// The orders are one client's for one venue. With `in_sequence`, none follows a failure.
+    pub fn admit(
+        &mut self,
+        new: &[Arc<Order>],
+        rules: &Rules,
+        in_sequence: bool,
+        cancelled: &[ulid::Ulid],
+    ) -> Result<Vec<Admission>> {
+        let Some(first) = new.first().map(|order| &order.intent) else { return Ok(Vec::new()) };
+        let ids = new.iter().filter_map(|order| order.intent.client_order_id.as_ref());
+        let taken = orders::by_client_ids(self.db, &first.client, ids)?;
+        let halt = controls::halts(self.db)?.iter().find_map(|halt| halt.stops(&first.client, &first.venue));
+        let parents = orders::by_ids(self.db, new.iter().filter_map(|order| order.intent.parent))?;
+        let (mut admissions, mut rows, mut legs) =
+            (Vec::with_capacity(new.len()), Vec::with_capacity(new.len()), Vec::new());
+        for order in new {
+            let intent = &order.intent;
+            let parent = parents.iter().find(|parent| Some(parent.id) == intent.parent);
+            let wants_legs =
+                |parent: &Arc<Order>| parent.stage() == Stage::Sending && !parent.state.cancel_requested;
+            self.usage.load(self.db, order)?;
+            admissions.push(
+                if let Some(known) =
+                    taken.iter().find(|known| known.intent.client_order_id == intent.client_order_id)
+                {
+                    Admission::Taken(known.clone())
+                } else if in_sequence && rows.len() < admissions.len() {
+                    Admission::Refused(Problem::new(Code::Skipped, "an earlier order was not accepted"))
+                } else if cancelled.contains(&order.id)
+                    || (intent.parent.is_some() && !parent.is_some_and(wants_legs))
+                {
+                    Admission::Refused(Problem::new(Code::Skipped, "the order was cancelled before it left"))
+                } else if let Some(problem) = halt.clone().or_else(|| rules.overrun(&self.usage, order)) {
+                    Admission::Refused(problem)
+                } else {
+                    self.usage.shift(None, Some(order));
+                    legs.extend(
+                        parent.map(|parent| (parent.clone(), Change::Leg(order.id, Some(order.as_leg())))),
+                    );
+                    let (client, client_order_id) =
+                        (intent.client.as_str(), intent.client_order_id.as_deref());
+                    let stored = serde_json::to_string(intent)?;
+                    rows.push(cells![
+                        order.id,
+                        client,
+                        client_order_id,
+                        intent.account.as_str(),
+                        intent.parent,
+                        self.replica,
+                        self.now,
+                        stored
+                    ]);
+                    Admission::Admitted
+                },
+            );
+        }
+        self.db.execute_each(INSERT, &rows)?;
+        self.apply(&legs)?;
+        Ok(admissions)
+    }
+}

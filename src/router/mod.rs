@@ -1,0 +1,240 @@
+//! The way of a batch: replay known ids, check, send, and merge by index.
+
+pub mod cancel;
+pub mod claims;
+mod dispatch;
+mod instrument;
+mod modes;
+mod planner;
+#[cfg(test)]
+mod planner_tests;
+mod prepare;
+pub mod replace;
+pub mod spec;
+
+use std::collections::HashMap;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use ordermux_core::clock::now_ms;
+use ordermux_core::{Code, Problem};
+use parking_lot::Mutex;
+use spec::{Batch, NewOrder, Wait};
+use ulid::Ulid;
+
+use crate::app::App;
+use crate::config::{Client, Config};
+use crate::journal::usage::{Scope, Usage};
+use crate::journal::{self, orders};
+use crate::order::view::{OrderView, Verdict};
+use crate::order::{DAY_MS, Fate, Mode, Order};
+
+/// What the orders of one request share.
+pub struct Context {
+    pub app: Arc<App>,
+    pub config: Arc<Config>,
+    pub client: Arc<Client>,
+    pub batch_id: Ulid,
+    pub mode: Mode,
+    pub max_wait: Duration,
+    pub received: Instant,
+    /// As it stood on arrival, plus this request's orders. The journal checks again as it reserves.
+    usage: Mutex<Usage>,
+}
+
+impl Context {
+    pub fn new(
+        app: Arc<App>,
+        client: Arc<Client>,
+        batch_id: Ulid,
+        mode: Mode,
+        max_wait: Duration,
+    ) -> Arc<Self> {
+        let (config, received) = (app.config.load_full(), Instant::now());
+        Arc::new(Self { app, config, client, batch_id, mode, max_wait, received, usage: Mutex::default() })
+    }
+
+    /// Reads the orders that these ids already name, and what the limits have left.
+    async fn recall(&self, ids: Vec<String>) -> journal::Result<Vec<Arc<Order>>> {
+        let (client, config) = (self.client.clone(), self.config.clone());
+        let read = self.app.journal.glance(ids.len(), move |db| {
+            let limited = config.venues.values().filter(|venue| venue.limits.is_cumulative());
+            let own = client.limits.is_cumulative().then_some(Scope::Client(&client.name));
+            let mut usage = Usage::default();
+            usage.load_scopes(
+                db,
+                &limited.map(|venue| Scope::Venue(&venue.name)).chain(own).collect::<Vec<_>>(),
+                now_ms() / DAY_MS,
+            )?;
+            Ok((orders::by_client_ids(db, &client.name, &ids)?, usage))
+        });
+        let (known, usage) = read.await?;
+        *self.usage.lock() = usage;
+        Ok(known)
+    }
+
+    fn longest_timeout(&self, results: &[OrderView]) -> Duration {
+        let is_used =
+            |name: &String| results.iter().any(|view| view.venue.as_ref().is_none_or(|venue| venue == name));
+        let venues = self.config.venues.values().filter(|venue| is_used(&venue.name));
+        venues.map(|venue| venue.link.adapter.profile().timeout).max().unwrap_or_default()
+    }
+}
+
+/// An order's place in its batch: settled before anything is sent, or still to go.
+enum Slot {
+    Done(Box<OrderView>),
+    Fresh(Box<NewOrder>),
+    /// The same order, under the same id, as the one at this index.
+    Echo(usize),
+}
+
+fn id_conflict() -> Problem {
+    Problem::new(Code::IdConflict, "this client_order_id names a different order; use a new one")
+}
+
+fn replay(order: &NewOrder, known: &Order) -> OrderView {
+    if known.intent.request_digest == order.digest() {
+        OrderView { replayed: true, ..OrderView::of(known) }
+    } else {
+        order.not_sent(Some(id_conflict()))
+    }
+}
+
+/// Sorts out which orders are new.
+async fn triage(context: &Context, items: Vec<spec::Item>) -> Vec<Slot> {
+    let ids = items.iter().flatten().filter_map(|order| order.client_order_id.clone()).collect();
+    let recalled = context.recall(ids).await;
+    let mut known = recalled.clone().unwrap_or_default();
+    // Later, so that an outcome in hand overrules a row that still says "in flight".
+    known.extend(context.app.journal.unwritten(&context.client.name));
+    let known: HashMap<&String, _> =
+        known.iter().filter_map(|order| Some((order.intent.client_order_id.as_ref()?, order))).collect();
+    let (mut slots, mut firsts) = (Vec::<Slot>::with_capacity(items.len()), HashMap::<String, usize>::new());
+    for (index, item) in items.into_iter().enumerate() {
+        let order = match item {
+            Ok(order) => order,
+            Err(unreadable) => {
+                slots.push(Slot::Done(unreadable));
+                continue;
+            }
+        };
+        let id = order.client_order_id.as_ref();
+        let first = id.map_or(index, |id| *firsts.entry(id.clone()).or_insert(index));
+        slots.push(match (id.and_then(|id| known.get(id)), &recalled, slots.get(first)) {
+            (Some(known), ..) => Slot::Done(replay(&order, known).into()),
+            (_, Err(error), _) => Slot::Done(order.not_sent(Some(error.problem())).into()),
+            (.., Some(Slot::Fresh(twin))) if twin.digest() == order.digest() => Slot::Echo(first),
+            (.., Some(_)) => Slot::Done(order.not_sent(Some(id_conflict())).into()),
+            (.., None) => Slot::Fresh(order.into()),
+        });
+    }
+    slots
+}
+
+/// One result for each order, in the order given.
+pub async fn place(context: &Arc<Context>, batch: Batch) -> Vec<OrderView> {
+    let ids = batch.orders.iter().flatten().filter_map(|order| order.client_order_id.as_ref());
+    let claim = context.app.claims.take(&context.client.name, ids.filter(|_| !batch.dry_run)).await;
+    let mut slots = triage(context, batch.orders).await;
+    await_other_replicas(context, &mut slots).await;
+    let echoes: Vec<_> =
+        slots.iter().map(|slot| if let Slot::Echo(first) = slot { Some(*first) } else { None }).collect();
+    let mut results = modes::run(context, slots, batch.dry_run).await;
+    drop(claim);
+    if batch.wait == Wait::Final {
+        let patience = context.longest_timeout(&results);
+        let is_immediate = |view: &OrderView| view.time_in_force.is_some_and(|time| time.is_immediate());
+        refresh(
+            &context.app,
+            results.iter_mut().filter(|view| is_immediate(view)).collect(),
+            patience,
+            Order::is_accounted_for,
+        )
+        .await;
+    }
+    attach_legs(&context.app, &mut results).await;
+    for (index, first) in echoes.into_iter().enumerate() {
+        let echo = first
+            .and_then(|first| results.get(first))
+            .map(|view| OrderView { replayed: view.outcome != Verdict::NotSent, ..view.clone() });
+        if let Some(result) = results.get_mut(index) {
+            *result = OrderView { index: Some(index), ..echo.unwrap_or_else(|| std::mem::take(result)) };
+        }
+    }
+    if !batch.dry_run {
+        context.app.telemetry.count(&results, |name| context.config.venues.contains_key(name));
+    }
+    results
+}
+
+/// A replayed order that is in flight elsewhere is worth waiting for a little.
+async fn await_other_replicas(context: &Context, slots: &mut [Slot]) {
+    let in_flight = |view: &OrderView| {
+        view.outcome == Verdict::Unknown && view.status == Some(crate::order::Status::Pending)
+    };
+    let views = slots
+        .iter_mut()
+        .filter_map(|slot| if let Slot::Done(view) = slot { Some(view.as_mut()) } else { None });
+    let landed = |order: &Order| order.state.fate != Fate::Sending;
+    refresh(&context.app, views.filter(|view| in_flight(view)).collect(), Duration::from_secs(2), landed)
+        .await;
+}
+
+/// Reads the orders again until all are `done` or `patience` has run out, and shows them as they
+/// then stand. Returns whether they are. It reads the journal, since another replica may be the one that follows them.
+pub async fn refresh(
+    app: &App,
+    mut views: Vec<&mut OrderView>,
+    patience: Duration,
+    done: impl Fn(&Order) -> bool,
+) -> bool {
+    let (deadline, mut pause) = (Instant::now() + patience, Duration::from_millis(2));
+    views.retain(|view| view.order_id.is_some());
+    while !views.is_empty() {
+        let ids: Vec<Ulid> = views.iter().filter_map(|view| view.order_id).collect();
+        let Ok(orders) = app.journal.read(move |db| orders::by_ids(db, ids.iter().copied())).await else {
+            break;
+        };
+        let orders: HashMap<_, _> = orders.into_iter().map(|order| (order.id, order)).collect();
+        views.retain_mut(|view| {
+            let Some(order) = view.order_id.and_then(|id| orders.get(&id)) else { return false };
+            // What is in hand may be ahead of a journal that is refusing writes.
+            if order.state.fate != Fate::Sending || view.outcome == Verdict::Unknown {
+                **view = OrderView { index: view.index, replayed: view.replayed, ..OrderView::of(order) };
+            }
+            !done(order)
+        });
+        if views.is_empty() || Instant::now() + pause > deadline {
+            break;
+        }
+        tokio::time::sleep(pause).await;
+        pause = (pause * 2).min(Duration::from_millis(50));
+    }
+    views.is_empty()
+}
+
+/// Fills in the legs of orders by instrument. Without a journal they are left out.
+pub async fn attach_legs(app: &App, views: &mut [OrderView]) {
+    let lacks_legs =
+        |view: &OrderView| view.instrument.is_some() && view.venue.is_none() && view.legs.is_none();
+    let parents: Vec<Ulid> =
+        views.iter().filter(|view| lacks_legs(view)).filter_map(|view| view.order_id).collect();
+    if parents.is_empty() {
+        return;
+    }
+    let read = app.journal.read(move |db| {
+        orders::by_ids(db, parents.iter().copied()).and_then(|parents| orders::legs_of(db, &parents))
+    });
+    let Ok(mut legs) = read.await else { return };
+    legs.sort_by_key(|leg| leg.id);
+    legs.dedup_by_key(|leg| leg.id);
+    for view in views.iter_mut().filter(|view| lacks_legs(view) && view.order_id.is_some()) {
+        view.legs = Some(
+            legs.iter()
+                .filter(|leg| leg.intent.parent == view.order_id)
+                .map(|leg| OrderView::of(leg))
+                .collect(),
+        );
+    }
+}

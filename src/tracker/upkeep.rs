@@ -1,0 +1,185 @@
+//! The background work that belongs to no one account.
+
+use std::collections::HashSet;
+use std::sync::Arc;
+use std::time::Duration;
+
+use tokio::time::{Instant, sleep};
+
+use crate::app::App;
+use crate::journal::orders::{self, Filter};
+use crate::journal::{Result, Survives, controls, events};
+use crate::order::{Change, Mode, Order};
+
+const CHECK_IN_EVERY: Duration = Duration::from_secs(1);
+/// For the orders of a replica that was buried by one that then died itself.
+const SWEEP_EVERY: Duration = Duration::from_secs(15);
+
+pub async fn start(app: &Arc<App>) -> Result<()> {
+    let listener = Arc::downgrade(app);
+    app.journal.listen(move |orders| listener.upgrade().into_iter().for_each(|app| app.tracker.hear(orders)));
+    let latest_event = app.journal.read(events::latest).await?;
+    super::enrol(app, &app.config.load());
+    check_in(app).await?;
+    sweep(app).await?;
+    for tally in app
+        .journal
+        .read(orders::tallies)
+        .await?
+        .iter()
+        .filter(|tally| app.tracker.link(&tally.account).is_none())
+    {
+        let (account, orders) = (&tally.account, tally.live);
+        tracing::error!(
+            account,
+            orders,
+            "no venue here can follow these orders; restore it, or set `account` on its successor"
+        );
+    }
+    tokio::spawn(stay_alive(app.clone()));
+    tokio::spawn(watch_controls(app.clone()));
+    tokio::spawn(keep_warm(app.clone()));
+    tokio::spawn(prune(app.clone()));
+    if app.journal.is_shared() {
+        tokio::spawn(hear_other_replicas(app.clone(), latest_event));
+    }
+    Ok(())
+}
+
+/// Returns whether a replica was found gone.
+async fn check_in(app: &App) -> Result<bool> {
+    let (accounts, alone) = (app.tracker.roll_call(&app.config.load()), !app.journal.is_shared());
+    let standing = app.journal.write(Survives::OurCrash, move |tx| tx.check_in(&accounts, alone)).await?;
+    app.budgets.slot.store(standing.slot, std::sync::atomic::Ordering::Relaxed);
+    if !alone {
+        app.tracker.assign(&standing.leases);
+    }
+    Ok(standing.buried)
+}
+
+/// What a dead process had in flight is unknown, and a spread that it left half done has failed.
+async fn sweep(app: &App) -> Result<()> {
+    let abandoned = app.journal.read(orders::abandoned).await?;
+    let spread_of = |order: &Order| {
+        order.intent.spread.filter(|(mode, _)| *mode == Mode::CancelOnFailure).map(|(_, batch)| batch)
+    };
+    let spreads: HashSet<_> = abandoned.iter().filter_map(|order| spread_of(order)).collect();
+    if !spreads.is_empty() {
+        cancel_matching(app, Filter::live(None), |order| {
+            spread_of(order).is_some_and(|batch| spreads.contains(&batch))
+        })
+        .await?;
+    }
+    if !abandoned.is_empty() {
+        tracing::warn!(
+            orders = abandoned.len(),
+            "looking for orders that were in flight when a process stopped"
+        );
+        app.journal.record(abandoned.into_iter().map(|order| (order, Change::Abandoned)).collect()).await;
+    }
+    Ok(())
+}
+
+/// Marks orders for cancelling, which whoever follows their accounts then does. Returns how many.
+pub async fn cancel_matching(app: &App, filter: Filter, wanted: impl Fn(&Order) -> bool) -> Result<usize> {
+    let (mut before, mut count) = (None, 0);
+    loop {
+        let filter = filter.clone();
+        let page = app.journal.read(move |db| orders::page(db, &filter, before, 1000)).await?;
+        let updates: Vec<_> = page
+            .orders
+            .into_iter()
+            .filter(|order| wanted(order))
+            .map(|order| (order, Change::CancelRequested))
+            .collect();
+        count += updates.len();
+        app.journal.write(Survives::AnyCrash, move |tx| tx.apply(&updates)).await?;
+        before = page.next;
+        if before.is_none() {
+            return Ok(count);
+        }
+    }
+}
+
+async fn stay_alive(app: Arc<App>) {
+    let mut sweep_at = Instant::now() + SWEEP_EVERY;
+    loop {
+        sleep(CHECK_IN_EVERY).await;
+        app.telemetry.tidy();
+        if app.tasks.is_closed() && app.tasks.is_empty() {
+            return;
+        }
+        let Ok(buried) = check_in(&app).await else { continue };
+        while !app.journal.write_backlog().await && app.journal.trouble().is_none() {}
+        sweep_at = if buried { Instant::now() } else { sweep_at };
+        if sweep_at <= Instant::now() && sweep(&app).await.is_ok() {
+            sweep_at = Instant::now() + SWEEP_EVERY;
+        }
+    }
+}
+
+/// A failure here is the journal's, which reports it, and the next round tries again.
+async fn watch_controls(app: Arc<App>) {
+    loop {
+        sleep(Duration::from_millis(200)).await;
+        if app.journal.is_shared() {
+            let _ = app.refresh_halts().await;
+        }
+        for (client, due_at) in app.journal.glance(1, controls::silent_clients).await.unwrap_or_default() {
+            let _ = fire_dead_man(&app, client, due_at).await;
+        }
+    }
+}
+
+/// The timer is cleared last, so that a crash on the way fires it again.
+async fn fire_dead_man(app: &App, client: String, due_at: i64) -> Result<()> {
+    app.purge(&client, None);
+    let count = cancel_matching(app, Filter::live(Some(&client)), |_| true).await?;
+    (app.journal)
+        .write(Survives::AnyCrash, move |tx| {
+            if tx.dead_man_stands(&client, due_at)? {
+                tx.arm_dead_man(&client, 0)?;
+                tx.audit(&client, "dead_man", format!("the timer ran out; cancelling {count} orders"))?;
+            }
+            Ok(())
+        })
+        .await
+}
+
+async fn keep_warm(app: Arc<App>) {
+    loop {
+        for venue in app.config.load().venues.values().filter(|venue| venue.link.take_probe_turn()).cloned() {
+            tokio::spawn(tokio::time::timeout(Duration::from_secs(60), async move {
+                if venue.link.probe().await {
+                    venue.link.refresh_rules(&venue.preload).await;
+                }
+            }));
+        }
+        sleep(Duration::from_millis(250)).await;
+    }
+}
+
+async fn prune(app: Arc<App>) {
+    loop {
+        let retention = app.config.load().retention;
+        let millis = i64::try_from(retention.as_millis()).unwrap_or(i64::MAX);
+        let more = app.journal.write(Survives::OurCrash, move |tx| tx.prune(millis)).await.unwrap_or(false);
+        sleep(if more { Duration::from_millis(20) } else { retention.min(Duration::from_secs(30)) }).await;
+    }
+}
+
+async fn hear_other_replicas(app: Arc<App>, mut after: i64) {
+    loop {
+        let accounts: Vec<_> = app.tracker.accounts.read().keys().cloned().collect();
+        let accounts: Vec<_> =
+            accounts.into_iter().filter(|account| app.tracker.is_streaming(account).is_some()).collect();
+        let replica = app.journal.replica();
+        let stretch = app.journal.read(move |db| events::elsewhere(db, after, replica, &accounts)).await;
+        let mut behind = false;
+        if let Some(stretch) = stretch.ok().filter(|stretch| stretch.through != after) {
+            app.journal.announce(&stretch.items);
+            (behind, after) = (stretch.through - after > 1000, stretch.through);
+        }
+        sleep(Duration::from_millis(if behind { 1 } else { 50 })).await;
+    }
+}
