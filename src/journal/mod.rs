@@ -118,6 +118,11 @@ impl Journal {
             .map(|(_, error)| error)
     }
 
+    /// Whether there was trouble that is now over. Each spell is told once.
+    pub fn take_past_trouble(&self) -> bool {
+        self.shared.trouble.lock().take_if(|(at, _)| at.elapsed() >= TROUBLE_LASTS).is_some()
+    }
+
     /// Names the one function that hears of every changed order.
     pub fn listen(&self, listener: impl Fn(&[Arc<Order>]) + Send + Sync + 'static) {
         self.shared.listener.get_or_init(|| Box::new(listener));

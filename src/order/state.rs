@@ -345,7 +345,8 @@ impl State {
 
     /// Whether a lookup is needed soon even while a stream is up.
     pub fn awaits_figures(&self, intent: &Intent) -> bool {
-        self.progress != Progress::Resting || self.settled(intent) < self.matched().unwrap_or_default()
+        self.progress != Progress::Resting
+            || self.matched().is_none_or(|matched| self.settled(intent) < matched)
     }
 }
 

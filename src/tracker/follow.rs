@@ -29,8 +29,13 @@ pub async fn supervise(app: Arc<App>, account: Arc<Account>) {
         let (app, link, list) = (&*app, &*post.link, &account.watchlist);
         list.reset(post.leased.then_some(link.poll_every));
         let follow = async {
-            load(app, link, list).await;
             tokio::join!(
+                async {
+                    loop {
+                        load(app, link, list).await;
+                        account.reload.notified().await;
+                    }
+                },
                 look(app, link, list, Duty::Find),
                 look(app, link, list, Duty::Poll),
                 cancel(app, link, list),

@@ -12,7 +12,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use parking_lot::{Mutex, RwLock};
-use tokio::sync::watch;
+use tokio::sync::{Notify, watch};
 use tokio::task::AbortHandle;
 use ulid::Ulid;
 pub use upkeep::{cancel_matching, start};
@@ -36,6 +36,8 @@ struct Post {
 pub struct Account {
     post: watch::Sender<Post>,
     watchlist: Watchlist,
+    /// Has the watchlist read from the journal again.
+    reload: Notify,
 }
 
 struct Enrolled {
@@ -67,6 +69,15 @@ impl Tracker {
         self.account(account)
             .filter(|account| account.post.borrow().leased)
             .map(|account| account.watchlist.is_streaming())
+    }
+
+    fn leased(&self) -> Vec<String> {
+        self.accounts
+            .read()
+            .iter()
+            .filter(|(_, enrolled)| enrolled.account.post.borrow().leased)
+            .map(|(id, _)| id.clone())
+            .collect()
     }
 
     fn hear(&self, orders: &[Arc<Order>]) {
@@ -117,7 +128,7 @@ pub fn enrol(app: &Arc<App>, config: &Config) {
     for (id, link) in links {
         let enrolled = accounts.entry(id.to_owned()).or_insert_with(|| {
             let post = watch::Sender::new(Post { link: link.clone(), leased: !app.journal.is_shared() });
-            let account = Arc::new(Account { post, watchlist: Watchlist::default() });
+            let account = Arc::new(Account { post, watchlist: Watchlist::default(), reload: Notify::new() });
             let task = tokio::spawn(follow::supervise(app.clone(), account.clone())).abort_handle();
             Enrolled { account, task, needed_at: Instant::now() }
         });

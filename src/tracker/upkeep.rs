@@ -111,6 +111,10 @@ async fn stay_alive(app: Arc<App>) {
         }
         let Ok(buried) = check_in(&app).await else { continue };
         while !app.journal.write_backlog().await && app.journal.trouble().is_none() {}
+        // A commit that was reported as failed may have gone through, with no one told.
+        if app.journal.take_past_trouble() {
+            app.tracker.accounts.read().values().for_each(|enrolled| enrolled.account.reload.notify_one());
+        }
         sweep_at = if buried { Instant::now() } else { sweep_at };
         if sweep_at <= Instant::now() && sweep(&app).await.is_ok() {
             sweep_at = Instant::now() + SWEEP_EVERY;
@@ -170,13 +174,14 @@ async fn prune(app: Arc<App>) {
 
 async fn hear_other_replicas(app: Arc<App>, mut after: i64) {
     loop {
-        let accounts: Vec<_> = app.tracker.accounts.read().keys().cloned().collect();
-        let accounts: Vec<_> =
-            accounts.into_iter().filter(|account| app.tracker.is_streaming(account).is_some()).collect();
-        let replica = app.journal.replica();
-        let stretch = app.journal.read(move |db| events::elsewhere(db, after, replica, &accounts)).await;
+        let (accounts, replica) = (app.tracker.leased(), app.journal.replica());
+        let wanted = accounts.clone();
+        let stretch = app.journal.read(move |db| events::elsewhere(db, after, replica, &wanted)).await;
         let mut behind = false;
-        if let Some(stretch) = stretch.ok().filter(|stretch| stretch.through != after) {
+        // An account that was leased during the read may have loaded its orders before these changes.
+        if let Some(stretch) =
+            stretch.ok().filter(|stretch| stretch.through != after && accounts == app.tracker.leased())
+        {
             app.journal.announce(&stretch.items);
             (behind, after) = (stretch.through - after > 1000, stretch.through);
         }

@@ -4,7 +4,7 @@ use ordermux_core::json::Fields;
 use ordermux_core::outcome::Settlement;
 use ordermux_core::socket::{Socket, broken, deliver};
 use ordermux_core::venue::StreamEvent;
-use ordermux_core::{End, Problem, Progress, Report, Trade};
+use ordermux_core::{Decimal, End, Problem, Progress, Report, Trade};
 use serde_json::{Value, json};
 use tokio::sync::mpsc;
 
@@ -51,7 +51,12 @@ fn report(event: &Value) -> Option<Report> {
             fee: signed(event.at("fee")),
             settlement: Settlement::Confirmed,
         };
+        // A total makes up for fills that came while the stream was down. What a taker has
+        // remaining may already leave out the part that was cancelled, so it gives none.
+        let total =
+            || magnitude(event.at("original_qty"))?.checked_sub(magnitude(event.at("remaining_qty"))?);
         return Some(Report {
+            filled: total().filter(|_| event.flag(&["is_taker"]) == Some(false)),
             trades: vec![trade],
             fee_asset: Some("USDT0".to_owned()),
             ..Report::new(digest, Progress::Taken)
@@ -63,5 +68,9 @@ fn report(event: &Value) -> Option<Report> {
         "filled" if magnitude(event.at("amount"))?.is_zero() => Progress::Ended(End::Filled),
         _ => Progress::Taken,
     };
-    Some(Report::new(digest, progress))
+    // Any fills were pushed before `placed`, so the order has those and no more.
+    Some(Report {
+        filled: (progress == Progress::Resting).then_some(Decimal::ZERO),
+        ..Report::new(digest, progress)
+    })
 }
