@@ -1,0 +1,310 @@
+//! Clients that repeat on any doubt, venues that misbehave, and processes that are killed, judged
+//! at the end by the sandbox's own records. CHAOS_ORDERS, CHAOS_KILLS and CHAOS_SEED size a run.
+
+use std::cell::{Cell, RefCell};
+use std::collections::{HashMap, HashSet};
+use std::time::Instant;
+
+use fastrand::Rng;
+use futures_util::future::join_all;
+use ordermux_sandbox::Chaos;
+
+use crate::harness::*;
+
+const CLIENTS: u64 = 6;
+
+fn setting(name: &str, default: u64) -> u64 {
+    std::env::var(name).map_or(default, |value| value.parse().unwrap())
+}
+
+struct Run {
+    stage: Stage,
+    apis: RefCell<Vec<Api>>,
+    /// The last word that a caller had on each id.
+    told: RefCell<HashMap<String, Value>>,
+    /// Orders that reached the journal, and orders made up so far.
+    journaled: Cell<u64>,
+    made: Cell<i64>,
+    over: Cell<bool>,
+}
+
+impl Run {
+    /// Its price and size name it at the venue.
+    fn order(&self, rng: &mut Rng, venue: Venue) -> Value {
+        let n = self.made.replace(self.made.get() + 1);
+        let (price, size) = match is_prediction(venue) {
+            true => (Decimal::new(10 + n % 30, 2), Decimal::new(1000 + n / 30, 2)),
+            false => (Decimal::from(50_000 + n % 10_000), Decimal::new(100 + n / 10_000, 2)),
+        };
+        with(
+            resting(venue, &format!("{n}")),
+            json!({"price": price, "size": size, "post_only": venue == Venue::Nado && rng.bool()}),
+        )
+    }
+
+    /// Sends the same request until it is answered, sometimes hanging up first.
+    async fn insist(&self, rng: &mut Rng, token: &str, target: &str, body: Value) -> Vec<Value> {
+        let started = Instant::now();
+        loop {
+            let api =
+                Api { token: token.to_owned(), ..rng.choice(self.apis.borrow().iter()).unwrap().clone() };
+            let patience = millis(if rng.u8(..100) < 4 { rng.u64(1..30) } else { 6000 });
+            match Reply::of(api.request("POST", target, &body).timeout(patience)).await {
+                Ok(reply)
+                    if reply.status == 200
+                        && !reply.text.contains("journal_unavailable")
+                        && !reply.text.contains("is in flight") =>
+                {
+                    return reply.results();
+                }
+                Ok(reply) => assert!([200, 503].contains(&reply.status), "{reply:?}"),
+                Err(_) => {}
+            }
+            assert!(started.elapsed() < millis(180_000), "no answer to {target}");
+            sleep(millis(50)).await;
+        }
+    }
+
+    fn hear(&self, result: &Value) {
+        self.journaled.set(self.journaled.get() + u64::from(result["outcome"] != "not_sent"));
+        self.told.borrow_mut().insert(result.text(&["client_order_id"]).to_owned(), result.clone());
+    }
+
+    async fn client(&self, mut rng: Rng, token: &str) {
+        let mut live: Vec<(Venue, Value)> = Vec::new();
+        while !self.over.get() {
+            let (mut venues, mut orders) = (Vec::new(), Vec::new());
+            for _ in 0..rng.usize(1..40) {
+                let venue = Venue::ALL[[0, 0, 1, 1, 2, 2, 3, 4, 4, 4, 4, 4][rng.usize(..12)]];
+                let order = self.order(&mut rng, venue);
+                let twin = (rng.u8(..100) < 5).then(|| {
+                    with(
+                        order.clone(),
+                        json!({"client_order_id": format!("{} twin", order.text(&["client_order_id"]))}),
+                    )
+                });
+                for order in twin.into_iter().chain([order]) {
+                    venues.push(venue);
+                    orders.push(order);
+                }
+            }
+            let results = self
+                .insist(&mut rng, token, "/v1/orders", json!({"orders": orders, "max_wait_ms": 20}))
+                .await;
+            results.iter().for_each(|result| self.hear(result));
+            live.extend(venues.into_iter().zip(results).filter(|(_, result)| result["order_id"].is_string()));
+            rng.shuffle(&mut live);
+            for (venue, order) in live.iter().take(2).filter(|(_, order)| order["venue_order_id"].is_string())
+            {
+                let size = if rng.bool() { order.decimal(&["size"]).unwrap() } else { dec("0.5") };
+                self.stage.sandbox.fill(*venue, order.text(&["venue_order_id"]), size);
+            }
+            if let Some((venue, old)) =
+                live.pop_if(|(venue, _)| rng.u8(..100) < if *venue == Venue::Nado { 60 } else { 20 })
+            {
+                let pair =
+                    json!({"cancel": {"order_id": old["order_id"]}, "place": self.order(&mut rng, venue)});
+                let new = self
+                    .insist(
+                        &mut rng,
+                        token,
+                        "/v1/orders/replace",
+                        json!({"orders": [pair], "max_wait_ms": 20}),
+                    )
+                    .await[0]["place"]
+                    .take();
+                self.hear(&new);
+                live.extend(new["order_id"].is_string().then_some((venue, new)));
+            }
+            if live.len() > 60 {
+                // Nado's cancels wait for its small budget, so this caller does not.
+                let targets: Vec<_> =
+                    live.drain(20..).map(|(_, order)| json!({"order_id": order["order_id"]})).collect();
+                let api =
+                    Api { token: token.to_owned(), ..rng.choice(self.apis.borrow().iter()).unwrap().clone() };
+                let _ = Reply::of(
+                    api.request("POST", "/v1/orders/cancel", json!({"orders": targets})).timeout(millis(300)),
+                )
+                .await;
+            }
+        }
+    }
+
+    async fn nemesis(&self, mut rng: Rng, proxies: &mut [Proxy], orders: u64, kills: u64) {
+        for kill in 1..=kills {
+            while self.journaled.get() < orders * kill / (kills + 1) {
+                sleep(millis(10)).await;
+            }
+            sleep(millis(rng.u64(..300))).await;
+            let victim = rng.usize(..proxies.len());
+            proxies[victim].kill().await;
+            proxies[victim] = Proxy::start(&self.stage.file()).await;
+            self.apis.borrow_mut()[victim] = proxies[victim].api("");
+            match &self.stage.postgres {
+                Some(_) if kill % 3 == 1 => {
+                    let frozen = &proxies[(victim + 1) % proxies.len()];
+                    frozen.signal("STOP");
+                    sleep(millis(8000)).await;
+                    frozen.signal("CONT");
+                }
+                Some(cluster) if kill % 3 == 2 => {
+                    cluster.down();
+                    sleep(millis(1500)).await;
+                    cluster.up();
+                }
+                _ => {}
+            }
+        }
+        while self.journaled.get() < orders {
+            sleep(millis(10)).await;
+        }
+        self.over.set(true);
+    }
+
+    /// What is wrong, given every order that ordermux knows.
+    fn judge(&self, known: &[Value]) -> Vec<String> {
+        let mut faults = Vec::new();
+        let by_id: HashMap<_, _> =
+            known.iter().map(|order| (order.text(&["client_order_id"]), order)).collect();
+        for (id, told) in self.told.borrow().iter() {
+            let kept = match (told.text(&["outcome"]), by_id.get(id.as_str())) {
+                ("not_sent", now) => now.is_none(),
+                (_, None) => false,
+                ("accepted", Some(now)) => now["venue_order_id"] == told["venue_order_id"],
+                ("rejected", Some(now)) => now["outcome"] == "rejected",
+                _ => true,
+            };
+            faults
+                .extend((!kept).then(|| {
+                    format!("a caller was told {told}, and now it is {:?}", by_id.get(id.as_str()))
+                }));
+        }
+        for venue in Venue::ALL {
+            let terms = |order: &Value| (order.decimal(&["price"]), order.decimal(&["size"]));
+            let (mut owners, mut cover) = (HashMap::new(), HashMap::<_, [i32; 2]>::new());
+            for order in known.iter().filter(|order| order["venue"] == venue.name()) {
+                if let Some(id) = order["venue_order_id"].as_str() {
+                    faults.extend(owners.insert(id, order).map(|_| format!("two orders have the id {id}")));
+                }
+                let counts = cover.entry(terms(order)).or_default();
+                counts[0] += i32::from(order["status"] == "unknown");
+                counts[1] += i32::from(order["status"] == "not_placed");
+            }
+            for held in self.stage.sandbox.orders(venue) {
+                let Some(order) = owners.remove(held.id.as_str()) else {
+                    // `not_placed` means not live and nothing filled.
+                    let counts = cover.entry((held.price, held.size)).or_default();
+                    let spare =
+                        &mut counts[usize::from(!held.open && held.filled.is_zero() && counts[1] > 0)];
+                    *spare -= 1;
+                    faults.extend(
+                        (*spare < 0).then(|| format!("placed twice, or live and not known: {held:?}")),
+                    );
+                    continue;
+                };
+                let is_live = ["open", "pending"].contains(&order.text(&["status"]));
+                if terms(order) != (held.price, held.size)
+                    || is_live != held.open
+                    || order.decimal(&["filled_size"]) != Some(held.filled)
+                {
+                    faults.push(format!("{order} differs from {held:?}"));
+                }
+            }
+            faults.extend(owners.values().map(|order| format!("the venue never had {order}")));
+            faults.extend(self.stage.sandbox.violations(venue));
+        }
+        faults
+    }
+}
+
+async fn chaos(engine: Engine, replicas: usize, kills: u64) {
+    let (seed, orders, kills) =
+        (setting("CHAOS_SEED", 1), setting("CHAOS_ORDERS", 2000), setting("CHAOS_KILLS", kills));
+    let setup = Setup::on(engine)
+        .limited()
+        .set("venues.*", "timeout_ms = 1000\npoll_ms = 1000\ncut_off_after = 20")
+        .set("venues.nado", "recv_window_ms = 4000");
+    let stage = setup.set("venues.xt", "settle_delay_ms = 2000").stage().await;
+    stage.sandbox.set_chaos(Some(Chaos { seed, per_mille: 40, stall: millis(1500) }));
+    for venue in Venue::ALL {
+        stage.sandbox.set_lookup_lag(venue, millis(300));
+        stage.sandbox.set_latency(venue, millis(10));
+    }
+    let (file, started) = (stage.file(), Instant::now());
+    let mut proxies = join_all((0..replicas).map(|_| Proxy::start(&file))).await;
+    let apis = RefCell::new(proxies.iter().map(|proxy| proxy.api("")).collect());
+    let run = Run {
+        stage,
+        apis,
+        told: RefCell::default(),
+        journaled: Cell::new(0),
+        made: Cell::new(0),
+        over: Cell::new(false),
+    };
+    let clients = join_all(
+        (0..CLIENTS).map(|n| run.client(Rng::with_seed(seed * 100 + n), [DESK, OTHER][n as usize % 2])),
+    );
+    tokio::join!(clients, run.nemesis(Rng::with_seed(seed), &mut proxies, orders, kills));
+    run.stage.sandbox.clear_faults();
+
+    // Nado and XT can always settle an order, given time; after that the records must agree and stay so.
+    let (admin, calm_since) = (proxies[0].api(ADMIN), Instant::now());
+    let known = loop {
+        let known = admin.all_orders("").await;
+        let is_unsettled = |order: &&Value| {
+            order["status"] == "pending"
+                || (order["status"] == "unknown" && ["nado", "xt"].contains(&order.text(&["venue"])))
+        };
+        let mut faults = run.judge(&known);
+        faults.extend(known.iter().filter(is_unsettled).map(|order| format!("unsettled: {order}")));
+        if faults.is_empty() {
+            break known;
+        }
+        assert!(
+            calm_since.elapsed() < millis(60_000 + orders * 2),
+            "seed {seed}: {} faults, such as {:#?}",
+            faults.len(),
+            &faults[..faults.len().min(5)]
+        );
+        sleep(millis(1000)).await;
+    };
+    println!(
+        "seed {seed}: {} orders, {kills} kills, {replicas} replicas, {} s",
+        known.len(),
+        started.elapsed().as_secs()
+    );
+    let in_doubt: HashSet<_> = run
+        .told
+        .borrow()
+        .iter()
+        .filter(|(_, told)| told["outcome"] == "unknown")
+        .map(|(id, _)| id.clone())
+        .collect();
+    for venue in Venue::ALL {
+        let count = |wanted: &dyn Fn(&Value) -> bool| {
+            known.iter().filter(|order| order["venue"] == venue.name() && wanted(order)).count()
+        };
+        let (all, doubted) =
+            (count(&|_| true), count(&|order| in_doubt.contains(order.text(&["client_order_id"]))));
+        let [unknown, not_placed, cancelled] =
+            ["unknown", "not_placed", "cancelled"].map(|status| count(&|order| order["status"] == status));
+        let filled = count(&|order| order["average_price"].is_string());
+        println!(
+            "{:<11} {all} orders, {doubted} answered unknown, {unknown} left unknown, {not_placed} not placed, {cancelled} cancelled, {filled} with fills",
+            venue.name()
+        );
+        assert!(all > 0);
+    }
+    assert!(!in_doubt.is_empty(), "nothing went wrong, so nothing was shown");
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn one_process_on_sqlite() {
+    chaos(Engine::Sqlite, 1, 10).await;
+}
+
+#[tokio::test(flavor = "multi_thread")]
+#[ignore = "needs PostgreSQL"]
+async fn three_replicas_on_postgres() {
+    chaos(Engine::Postgres, 3, 4).await;
+}

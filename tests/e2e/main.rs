@@ -1,0 +1,20 @@
+//! The real binary against the sandbox, over loopback. One test binary, to keep linking short.
+#![cfg(test)]
+
+mod access;
+mod budgets;
+mod chaos;
+mod command_line;
+mod console;
+mod harness;
+mod journal;
+mod lifecycle;
+mod modes;
+mod placing;
+mod reconciling;
+mod reloading;
+mod replicas;
+mod risk;
+mod routing;
+mod vectors;
+mod venue_protocols;
