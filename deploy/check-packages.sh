@@ -1,0 +1,23 @@
+#!/bin/sh
+# Installs the committed source with cargo, builds the Debian package from it, and runs the demo
+# from each outside the checkout. Nothing is installed on this machine.
+set -eu
+cd "$(dirname "$0")/.."
+checkout=$PWD
+work=$(mktemp -d)
+trap 'rm -rf "$work"' EXIT
+
+cargo install --locked --git "file://$checkout" --root "$work/cargo" --target-dir "$checkout/target" ordermux
+package=$(deploy/build-deb.sh "$work/cargo/bin/ordermux")
+dpkg-deb --extract "$package" "$work/debian"
+
+cd "$work"
+for binary in cargo/bin/ordermux debian/usr/bin/ordermux; do
+    env -i "$binary" demo --once
+done
+echo "a-token-for-this-check" > debian/etc/ordermux/admin.token
+debian/usr/bin/ordermux check --config debian/etc/ordermux/ordermux.toml
+bash -n debian/usr/share/bash-completion/completions/ordermux
+sed "s|/usr/bin/ordermux|$work/debian&|" debian/lib/systemd/system/ordermux.service > ordermux.service
+systemd-analyze verify ./ordermux.service
+echo "Both packages run."
