@@ -91,12 +91,24 @@ impl App {
         Ok(())
     }
 
-    /// Stops the client's orders that have arrived here but are not in the journal yet.
-    pub fn purge(&self, client: &str, venue: Option<&str>) {
-        let mut purges = self.purges.lock();
-        purges.retain(|_, at| at.elapsed() < PURGES_LAST);
-        purges.insert((client.to_owned(), venue.map(str::to_owned)), Instant::now());
-        self.interrupts.send_replace(());
+    /// Stops the client's orders that have arrived at any replica but are not in the journal yet.
+    /// Those that wait here hear of it at once.
+    pub async fn purge(&self, client: &str, venue: Option<&str>, market: Option<&str>) {
+        let (client, venue, market) =
+            (client.to_owned(), venue.map(str::to_owned), market.map(str::to_owned));
+        if market.is_none() {
+            let mut purges = self.purges.lock();
+            purges.retain(|_, at| at.elapsed() < PURGES_LAST);
+            purges.insert((client.clone(), venue.clone()), Instant::now());
+            self.interrupts.send_replace(());
+        }
+        // A journal that cannot take this takes no order either.
+        let _ = self
+            .journal
+            .write(journal::Survives::OurCrash, move |tx| {
+                tx.bar_all(&client, venue.as_deref(), market.as_deref())
+            })
+            .await;
     }
 
     /// What stops an order that arrived at `received` from leaving now.

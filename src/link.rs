@@ -158,8 +158,12 @@ impl Link {
     }
 
     pub async fn probe(&self) -> bool {
-        let answer =
-            async { self.adapter.probe().await.and(self.adapter.ready(Lane::Background).await) }.await;
+        let answer = async {
+            self.adapter.probe(Lane::Background).await?;
+            self.adapter.probe(Lane::Confirm).await?;
+            self.adapter.ready(Lane::Background).await
+        };
+        let answer = answer.await;
         let mut health = self.health.lock();
         // It is let back on trial: its count of failures stays, so one more cuts it off again.
         if answer.is_ok() && std::mem::take(&mut health.cut_off) {

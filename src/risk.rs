@@ -8,6 +8,8 @@ use utoipa::ToSchema;
 use crate::journal::usage::{OPEN, Scope, Usage, day_of};
 use crate::order::Order;
 
+const MAX_DOLLARS: i64 = 1_000_000_000_000_000;
+
 #[derive(Clone, Debug, Default, Serialize, ToSchema)]
 pub struct Limits {
     pub max_order_notional: Option<Decimal>,
@@ -140,6 +142,13 @@ impl Rules {
                 )));
             }
         };
+        // Which also keeps the running totals exact.
+        if dollars > Decimal::from(MAX_DOLLARS) {
+            return Err(Problem::new(
+                Code::InvalidOrder,
+                "the order is worth more than any venue could take",
+            ));
+        }
         self.each()
             .into_iter()
             .try_for_each(|(owner, limits)| limits.check_order_notional(owner, dollars))?;

@@ -42,8 +42,8 @@ fn main() {
     {
         return venue::serve(Duration::from_millis(delay.parse().unwrap()));
     }
-    let sections: [(&str, fn(&str)); 9] = [
-        ("peers", peers),
+    let sections = [
+        ("peers", peers as fn(&str)),
         ("floor", floor),
         ("load", load),
         ("fan-out", fan_out),

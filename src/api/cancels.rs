@@ -15,8 +15,9 @@ use super::parse;
 use super::problem::{Answer, Failure, Json};
 use crate::app::App;
 use crate::config::{self, Scope, VenueConfig};
-use crate::journal::Survives;
 use crate::journal::orders::{self, Filter};
+use crate::journal::{Survives, barriers};
+use crate::order::Order;
 use crate::order::view::{OrderView, Time};
 use crate::router::cancel::{self, Target};
 use crate::tracker;
@@ -52,42 +53,40 @@ pub async fn cancel(Caller { app, client, body, .. }: Caller<TRADE>) -> Answer<C
     let parsed: Vec<_> = fields.orders()?.into_iter().map(parse::target).collect();
     fields.finish()?;
     let targets: Vec<_> = parsed.iter().cloned().map(Result::ok).collect();
-    let found = cancel::find(&app, &client, &targets).await?;
-    let missing: Vec<_> = targets
+    let mut found = cancel::find(&app, &client, &targets).await?;
+    let name = |target: &Result<Target, Problem>| match target {
+        Ok(Target::ClientOrderId(name)) => Some(name.clone()),
+        _ => None,
+    };
+    // An id that is not in the journal may belong to an order that is still waiting for budget.
+    let missing: Vec<_> = parsed
         .iter()
         .zip(&found)
-        .map(|(target, order)| target.clone().filter(|_| order.is_none()))
+        .filter(|(_, order)| order.is_none())
+        .filter_map(|(target, _)| name(target))
         .collect();
-    // An id that is not in the journal may belong to an order that is still waiting for budget.
-    let late = async {
-        let names: Vec<_> = missing
-            .iter()
-            .filter_map(
-                |target| if let Some(Target::ClientOrderId(name)) = target { Some(name) } else { None },
-            )
-            .collect();
-        app.claims.call_back(&client.name, &names).await;
-        let found = cancel::find(&app, &client, &missing).await.unwrap_or_else(|_| vec![None; missing.len()]);
-        (cancel::cancel(&app, found.iter().flatten().cloned().collect()).await, found)
-    };
-    let (now, (late, found_late)) =
-        tokio::join!(cancel::cancel(&app, found.iter().flatten().cloned().collect()), late);
-    let (mut now, mut late) = (now.into_iter(), late.into_iter());
+    if !missing.is_empty() {
+        let late = app
+            .journal
+            .write(Survives::AnyCrash, move |tx| tx.bar_ids(&client.name, &missing, barriers::now_us()));
+        let late = late.await.unwrap_or_default();
+        for (order, target) in found.iter_mut().zip(&parsed).filter(|(order, _)| order.is_none()) {
+            *order = late.iter().find(|order| order.intent.client_order_id == name(target)).cloned();
+        }
+    }
+    let mut views = cancel::cancel(&app, found.iter().flatten().cloned().collect()).await.into_iter();
     let mut results = Vec::with_capacity(parsed.len());
-    for (index, (target, found)) in parsed.into_iter().zip(found.iter().zip(found_late)).enumerate() {
-        let view = match found {
-            (Some(_), _) => now.next(),
-            (_, Some(_)) => late.next(),
-            _ => None,
-        };
-        let client_order_id =
-            if let Ok(Target::ClientOrderId(name)) = &target { Some(name.clone()) } else { None };
+    for (index, (target, order)) in parsed.into_iter().zip(found).enumerate() {
+        let client_order_id = name(&target);
         let absent = || OrderView {
             client_order_id,
             error: Some(target.err().unwrap_or_else(cancel::unknown_order)),
             ..OrderView::default()
         };
-        results.push(OrderView { index: Some(index), ..view.unwrap_or_else(absent) });
+        results.push(OrderView {
+            index: Some(index),
+            ..order.and_then(|_| views.next()).unwrap_or_else(absent)
+        });
     }
     Ok(Json(Cancelled { results, ..Cancelled::default() }))
 }
@@ -133,13 +132,8 @@ pub async fn cancel_all(Caller { app, client, body, .. }: Caller<TRADE>) -> Answ
     let owner = (!request.whole_account).then(|| request.client.as_deref().unwrap_or(&client.name));
     let filter =
         Filter { venue: venue.map(str::to_owned), market: request.market.clone(), ..Filter::live(owner) };
-    for name in config
-        .clients
-        .keys()
-        .filter(|name| request.market.is_none() && owner.is_none_or(|owner| owner == *name))
-    {
-        app.purge(name, venue);
-    }
+    let owners = config.clients.keys().filter(|name| owner.is_none_or(|owner| owner == *name));
+    let purged = join_all(owners.map(|name| app.purge(name, venue, request.market.as_deref())));
     let unknown_venue = venue.is_some_and(|name| !config.venues.contains_key(name));
     let no_such = |what| {
         Failure::new(
@@ -152,18 +146,19 @@ pub async fn cancel_all(Caller { app, client, body, .. }: Caller<TRADE>) -> Answ
             return Err(no_such("venue"));
         }
         let venues = config.venues.values().filter(|other| venue.is_none_or(|name| name == other.name));
-        let wiped = join_all(venues.map(|venue| wipe(venue, request.market.as_deref()))).await;
+        let wipes = join_all(venues.map(|venue| wipe(venue, request.market.as_deref())));
+        // A wipe can weigh more than the reserve for cancels, so single cancels go beside it.
+        let (wiped, cancelled) =
+            tokio::join!(wipes, async { (purged.await, cancel_each(&app, filter).await).1 });
         let detail = format!(
             "venue {:?}, market {:?}",
             venue.unwrap_or("all"),
             request.market.as_deref().unwrap_or("all")
         );
         drop(app.journal.write(Survives::AnyCrash, move |tx| tx.audit(&client.name, "wipe", detail)));
-        return Ok(Json(Cancelled {
-            wiped: Some(wiped),
-            ..cancel_each(&app, filter).await.unwrap_or_default()
-        }));
+        return Ok(Json(Cancelled { wiped: Some(wiped), ..cancelled.unwrap_or_default() }));
     }
+    purged.await;
     // A venue or client that has left the configuration may still have orders.
     let cancelled = cancel_each(&app, filter).await?;
     match cancelled.results.is_empty() {
@@ -190,16 +185,11 @@ async fn wipe(venue: &VenueConfig, market: Option<&str>) -> Wiped {
 async fn cancel_each(app: &Arc<App>, filter: Filter) -> Result<Cancelled, Failure> {
     let wanted = filter.clone();
     let page = app.journal.read(move |db| orders::page(db, &wanted, None, 2 * MAX_ITEMS)).await?;
-    let app = app.clone();
+    let (app, is_whole) = (app.clone(), page.next.is_none());
     let work = app.tasks.clone().spawn(async move {
-        let rest = async {
-            match page.next {
-                Some(oldest_listed) => {
-                    tracker::cancel_matching(&app, filter, |order| order.id < oldest_listed).await.map(Some)
-                }
-                None => Ok(None),
-            }
-        };
+        let is_unlisted =
+            |order: &Order| order.status().is_final() || page.next.is_some_and(|oldest| order.id < oldest);
+        let rest = tracker::cancel_matching(&app, filter, is_unlisted);
         tokio::join!(cancel::cancel(&app, page.orders.iter().rev().cloned().collect()), rest)
     });
     let (results, more) =
@@ -209,7 +199,7 @@ async fn cancel_each(app: &Arc<App>, filter: Filter) -> Result<Cancelled, Failur
         .enumerate()
         .map(|(index, view)| OrderView { index: Some(index), ..view })
         .collect();
-    Ok(Cancelled { results, more: more?, wiped: None })
+    Ok(Cancelled { results, more: if is_whole { None } else { Some(more?) }, wiped: None })
 }
 
 #[derive(Serialize, ToSchema)]

@@ -57,7 +57,7 @@ impl Meters {
     }
 
     pub fn room(&mut self, limit: &Limit, lane: Lane, now: i64) -> i64 {
-        self.of(limit).left(limit, now) - if lane == Lane::Cancel { 0 } else { i64::from(limit.reserve) }
+        self.of(limit).left(limit, now) - if lane < Lane::Order { 0 } else { i64::from(limit.reserve) }
     }
 
     /// How many items each may send now. `asks` are in order of precedence.
@@ -68,7 +68,7 @@ impl Meters {
         }
         let contested: HashSet<&str> =
             rivals.iter().filter(|(_, clients)| clients.len() > 1).map(|(account, _)| *account).collect();
-        // Whoever is waiting for a limit keeps those behind from taking what trickles in.
+        // Whoever is waiting for a limit keeps those behind, cancels apart, from taking what trickles in.
         let mut awaited: HashSet<&str> = HashSet::new();
         let mut grants = Vec::with_capacity(asks.len());
         for ask in asks {
@@ -91,8 +91,11 @@ impl Meters {
                 .map(|limit| (limit, false))
                 .chain(ask.cost.per_weight.iter().map(|limit| (limit, true)))
             {
-                let room =
-                    if awaited.contains(limit.key.as_str()) { 0 } else { self.room(limit, ask.lane, now) };
+                let room = if ask.lane != Lane::Cancel && awaited.contains(limit.key.as_str()) {
+                    0
+                } else {
+                    self.room(limit, ask.lane, now)
+                };
                 let first =
                     if by_weight { ask.weights.first().map_or(1, |weight| i64::from(*weight)) } else { 1 };
                 if room < first {

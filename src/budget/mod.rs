@@ -4,7 +4,7 @@
 mod allot;
 mod meter;
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, OnceLock};
 use std::time::Duration;
@@ -46,6 +46,8 @@ pub struct Budgets {
     queue: Mutex<Queue>,
     wake: Notify,
     last_seen: Mutex<Meters>,
+    /// The limits for which that copy holds spends that the journal has not had.
+    unsaved: Mutex<HashSet<String>>,
     pub slot: AtomicU64,
 }
 
@@ -157,7 +159,7 @@ impl Budgets {
                 .zip(grants.into_iter().chain(std::iter::repeat(Ok(0))))
             {
                 let answer = match grant {
-                    Ok(0) if Instant::now() < waiter.deadline && unserved.len() < 3 * MAX_WAITING_A_LANE => {
+                    Ok(0) if Instant::now() < waiter.deadline && unserved.len() < 4 * MAX_WAITING_A_LANE => {
                         unserved.push(waiter);
                         continue;
                     }
@@ -182,23 +184,34 @@ impl Budgets {
     }
 
     async fn allot(&self, journal: &Journal, asks: Vec<Arc<Ask>>) -> (Vec<journal::Result<usize>>, i64) {
-        let shared = asks.clone();
+        let (shared, limits) = (asks.clone(), || asks.iter().flat_map(|ask| ask.limits()));
+        let unsaved: Vec<_> = (limits().filter(|limit| self.unsaved.lock().contains(&limit.key)))
+            .map(|limit| (limit.clone(), self.last_seen.lock().of(limit).clone()))
+            .collect();
         let write = journal.write(Survives::OurCrash, move |tx| {
             let mut meters = Meters::load(tx.db, shared.iter().flat_map(|ask| ask.limits()))?;
+            let merging = !unsaved.is_empty();
+            for (limit, mut ours) in unsaved {
+                if ours.left(&limit, tx.now) < meters.of(&limit).left(&limit, tx.now) {
+                    *meters.of(&limit) = ours;
+                }
+            }
             let grants = meters.allot(&shared, tx.now);
-            if grants.iter().any(|granted| *granted > 0) {
+            if merging || grants.iter().any(|granted| *granted > 0) {
                 meters.save(tx.db)?;
             }
             Ok((grants, meters, tx.now))
         });
         let error = match timeout(PATIENCE_WITH_THE_JOURNAL, write).await {
             Ok(Ok((grants, meters, now))) => {
+                self.unsaved.lock().retain(|key| !meters.0.contains_key(key));
                 self.last_seen.lock().0.extend(meters.0);
                 return (grants.into_iter().map(Ok).collect(), now);
             }
             Ok(Err(error)) => Some(error),
             Err(_) => None,
         };
+        self.unsaved.lock().extend(limits().map(|limit| limit.key.clone()));
         let (now, mut meters) = (now_ms(), self.last_seen.lock());
         let grant = |ask: &Arc<Ask>| match (ask.client.is_empty(), &error) {
             (true, _) => Ok(meters.allot(std::slice::from_ref(ask), now).into_iter().sum()),

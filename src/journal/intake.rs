@@ -27,12 +27,13 @@ impl Tx<'_> {
         new: &[Arc<Order>],
         rules: &Rules,
         in_sequence: bool,
-        cancelled: &[ulid::Ulid],
+        received_us: i64,
     ) -> Result<Vec<Admission>> {
         let Some(first) = new.first().map(|order| &order.intent) else { return Ok(Vec::new()) };
         let ids = new.iter().filter_map(|order| order.intent.client_order_id.as_ref());
         let taken = orders::by_client_ids(self.db, &first.client, ids)?;
         let halt = controls::halts(self.db)?.iter().find_map(|halt| halt.stops(&first.client, &first.venue));
+        let is_barred = self.barriers(&first.client, received_us)?;
         let parents = orders::by_ids(self.db, new.iter().filter_map(|order| order.intent.parent))?;
         let (mut admissions, mut rows, mut legs) =
             (Vec::with_capacity(new.len()), Vec::with_capacity(new.len()), Vec::new());
@@ -49,10 +50,11 @@ impl Tx<'_> {
                     Admission::Taken(known.clone())
                 } else if in_sequence && rows.len() < admissions.len() {
                     Admission::Refused(Problem::new(Code::Skipped, "an earlier order was not accepted"))
-                } else if cancelled.contains(&order.id)
-                    || (intent.parent.is_some() && !parent.is_some_and(wants_legs))
-                {
-                    Admission::Refused(Problem::new(Code::Skipped, "the order was cancelled before it left"))
+                } else if is_barred(intent) || (intent.parent.is_some() && !parent.is_some_and(wants_legs)) {
+                    Admission::Refused(Problem::new(
+                        Code::Skipped,
+                        "a cancel, or a later repeat, overtook the order",
+                    ))
                 } else if let Some(problem) = halt.clone().or_else(|| rules.overrun(&self.usage, order)) {
                     Admission::Refused(problem)
                 } else {

@@ -1,5 +1,6 @@
 //! The durable record of every order, and the only thing that replicas share.
 
+pub mod barriers;
 pub mod cluster;
 pub mod controls;
 pub mod copy;

@@ -26,6 +26,10 @@ impl Tx<'_> {
         let sql =
             "DELETE FROM receipts WHERE name IN (SELECT name FROM receipts WHERE expires_at < ?1 LIMIT ?2)";
         let receipts = db.execute(sql, cells![self.now, ROWS_A_STEP])?;
+        db.execute(
+            "DELETE FROM barriers WHERE at < ?1",
+            cells![(self.now - super::barriers::LAST_MS) * 1000],
+        )?;
         db.execute("DELETE FROM usage WHERE day > 0 AND day < ?1", cells![self.now / DAY_MS - 1])?;
         Ok([ids.len() as u64, events, receipts].contains(&ROWS_A_STEP.cast_unsigned()))
     }

@@ -64,31 +64,32 @@ impl Tx<'_> {
         let (mut copies, doubted): (Vec<_>, Vec<_>) =
             copies.into_iter().partition(|order| order.version >= 0 && !order.intent.is_parent());
         copies.extend(orders::by_ids(self.db, doubted.iter().map(|order| order.id))?);
-        let (mut current, mut legs) = (HashMap::with_capacity(copies.len()), Vec::new());
+        let (mut current, mut kin) = (HashMap::with_capacity(copies.len()), Vec::new());
         // No one else writes while we do, so a second round is the last.
         for _ in 0..2 {
             let draft = |order: Arc<Order>| {
                 Draft::new(order.clone(), changes.get(&order.id).into_iter().flatten().copied(), self.now)
             };
             let drafts = copies.into_iter().map(draft).collect();
-            let stale = self.store(drafts, &mut current, &mut legs)?;
+            let stale = self.store(drafts, &mut current, &mut kin)?;
             copies = orders::by_ids(self.db, stale)?;
         }
-        if !legs.is_empty() {
-            let parents = orders::by_ids(self.db, legs.iter().map(|(parent, _)| *parent))?;
-            let with_parent =
-                |(id, change)| Some((parents.iter().find(|parent| parent.id == id)?.clone(), change));
-            self.apply(&legs.into_iter().filter_map(with_parent).collect::<Vec<_>>())?;
+        if !kin.is_empty() {
+            let relatives = orders::by_ids(self.db, kin.iter().map(|(id, _)| *id))?;
+            let with_order =
+                |(id, change)| Some((relatives.iter().find(|order| order.id == id)?.clone(), change));
+            self.apply(&kin.into_iter().filter_map(with_order).collect::<Vec<_>>())?;
         }
         Ok(updates.iter().map(|(order, _)| current.get(&order.id).unwrap_or(order).clone()).collect())
     }
 
-    /// Returns the ids of the drafts that were made from a stale copy.
+    /// Returns the ids of the drafts that were made from a stale copy. What follows for parents and
+    /// legs goes into `kin`.
     fn store(
         &mut self,
         drafts: Vec<Draft>,
         current: &mut HashMap<Ulid, Arc<Order>>,
-        legs: &mut Vec<(Ulid, Change)>,
+        kin: &mut Vec<(Ulid, Change)>,
     ) -> Result<Vec<Ulid>> {
         let (mut writes, mut rows, mut erasures) = (Vec::new(), Vec::new(), Vec::new());
         for draft in drafts {
@@ -126,13 +127,16 @@ impl Tx<'_> {
             }
             self.usage.load(self.db, &before)?;
             self.usage.shift(Some(&before), after.as_deref());
-            legs.extend(
+            kin.extend(
                 before
                     .intent
                     .parent
                     .map(|parent| (parent, Change::Leg(before.id, after.as_ref().map(|leg| leg.as_leg())))),
             );
             let Some(after) = after else { continue };
+            if after.state.cancel_requested && !before.state.cancel_requested {
+                kin.extend(after.state.legs.iter().map(|(leg, _)| (*leg, Change::CancelRequested)));
+            }
             // Only on-chain books have ids that equal orders could confuse, and a digest is no such id.
             let is_new =
                 |id: &&String| before.state.venue_order_id.is_none() && **id != after.intent.handle.key;

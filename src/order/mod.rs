@@ -105,6 +105,10 @@ impl Order {
         self.id.timestamp_ms().cast_signed()
     }
 
+    pub fn updated_at(&self) -> i64 {
+        self.state.history.last().map_or(self.created_at(), |last| last.at)
+    }
+
     pub fn status(&self) -> Status {
         self.state.status(&self.intent)
     }
@@ -144,6 +148,9 @@ impl Order {
         };
         match self.status().is_final() {
             _ if self.intent.is_parent() => Exposure::default(),
+            true if self.state.fate == Fate::Placed && !self.state.tallied => {
+                Exposure { day: dollars, ..Exposure::default() }
+            }
             true => Exposure { day: used, ..Exposure::default() },
             false => Exposure { open_orders: 1, open: dollars.saturating_sub(used), day: dollars },
         }
@@ -164,7 +171,10 @@ impl Order {
             lead: state.lead.clone(),
             filled: state.matched().unwrap_or_default(),
             settled: state.settled(intent),
+            cancel_requested: state.cancel_requested,
+            ended: self.status().is_final(),
             tallied: state.tallied,
+            quiet_ms: ordermux_core::clock::now_ms() - self.updated_at(),
         }
     }
 }

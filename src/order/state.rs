@@ -166,7 +166,10 @@ impl State {
             Change::Absent => {
                 self.befall(Fate::NotPlaced, &no_answer("the order is not live, and nothing of it filled"))
             }
-            Change::CancelRequested => self.cancel_requested |= !self.status(intent).is_final(),
+            // An order that was not found may yet appear.
+            Change::CancelRequested => {
+                self.cancel_requested |= !self.status(intent).is_final() || self.fate == Fate::NotPlaced
+            }
             Change::Resolved(_) if self.fate == Fate::Sending || self.status(intent).is_final() => {}
             Change::Resolved(Some(report)) => self.see(intent, report, now),
             Change::Resolved(None) => {

@@ -74,6 +74,21 @@ fn a_sighting_overrules_absence_and_doubt_overrules_nothing() {
     assert_eq!(after(&[seen(Progress::Resting, Some(0)), Change::Abandoned, Change::Absent]).0, Status::Open);
 }
 
+#[test]
+fn a_cancel_outlasts_absence_and_the_day_is_released_only_by_a_final_figure() {
+    let order_after = |changes: &[Change]| {
+        let order = crate::order::Order::new(Ulid::nil(), intent());
+        changes.iter().fold(order, |order, change| order.changed(change, 0).unwrap())
+    };
+    assert!(
+        order_after(&[Change::Absent, Change::CancelRequested, seen(Progress::Resting, None)])
+            .state
+            .cancel_requested
+    );
+    let day = |filled| order_after(&[seen(Progress::Ended(End::Cancelled), filled)]).exposure().day;
+    assert_eq!((day(None), day(Some(8))), (10.into(), 4.into()));
+}
+
 /// Everything that a venue says in the life of an order with these fills, some of which fail.
 fn life(fills: &[(i64, bool)]) -> (Vec<Change>, Status, i64) {
     let mut changes = vec![Change::Abandoned, seen(Progress::Resting, Some(0))];

@@ -140,7 +140,7 @@ impl OrderView {
             fee_asset: state.fee().and(state.fee_asset.clone()),
             cancel_requested: state.cancel_requested,
             created_at: Some(Time(order.created_at())),
-            updated_at: Some(Time(state.history.last().map_or(order.created_at(), |last| last.at))),
+            updated_at: Some(Time(order.updated_at())),
             error,
             routing: state.routing.clone(),
             ..Self::default()

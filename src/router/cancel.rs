@@ -8,7 +8,7 @@ use futures_util::future::{join, join_all};
 use ordermux_core::{Code, Problem};
 use ulid::Ulid;
 
-use super::{attach_legs, refresh};
+use super::{Context, attach_legs, refresh};
 use crate::app::App;
 use crate::config::Client;
 use crate::journal::{self, orders};
@@ -88,10 +88,10 @@ async fn send(app: Arc<App>, orders: Vec<Arc<Order>>) -> HashMap<Ulid, Problem> 
     };
     let (parents, mut orders): (Vec<_>, Vec<_>) = orders
         .into_iter()
-        .filter(|order| order.stage() <= Stage::Working)
+        .filter(|order| order.stage() < Stage::Done)
         .partition(|order| order.intent.is_parent());
     if !parents.is_empty() {
-        // Once a parent is marked no leg can join it, so these are all of them.
+        // Marking a parent marks its legs, and no further leg can join it.
         let parents = request(&parents).await;
         orders.extend(app.journal.read(move |db| orders::legs_of(db, &parents)).await.unwrap_or_default());
     }
@@ -116,14 +116,19 @@ async fn send(app: Arc<App>, orders: Vec<Arc<Order>>) -> HashMap<Ulid, Problem> 
 }
 
 /// Cancels what is live among results that are about to be returned, and brings them up to date.
-pub async fn cancel_views(app: &Arc<App>, mut views: Vec<&mut OrderView>) {
+pub async fn cancel_views(context: &Context, mut views: Vec<&mut OrderView>) {
     views.retain(|view| view.status.is_some_and(|status| !status.is_final()));
-    let ids: Vec<Ulid> = views.iter().filter_map(|view| view.order_id).collect();
-    let client = views.first().and_then(|view| view.client.clone()).unwrap_or_default();
-    let wanted = ids.clone();
-    let mut live =
-        app.journal.read(move |db| orders::by_ids(db, wanted.iter().copied())).await.unwrap_or_default();
-    live.extend(app.journal.unwritten(&client).into_iter().filter(|order| ids.contains(&order.id)));
+    let (app, ids): (_, Vec<Ulid>) = (&context.app, views.iter().filter_map(|view| view.order_id).collect());
+    let mut live = std::mem::take(&mut *context.in_hand.lock());
+    let replayed: Vec<_> = ids.into_iter().filter(|id| live.iter().all(|order| order.id != *id)).collect();
+    if !replayed.is_empty() {
+        live.extend(
+            app.journal
+                .read(move |db| orders::by_ids(db, replayed.iter().copied()))
+                .await
+                .unwrap_or_default(),
+        );
+    }
     for after in cancel(app, live).await {
         for view in views.iter_mut().filter(|view| view.order_id == after.order_id) {
             **view = OrderView { replayed: view.replayed, ..after.clone() };

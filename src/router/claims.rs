@@ -1,7 +1,7 @@
 //! Has racing repeats of an id take turns, so that the second sees the first one's outcome. The
 //! journal's unique index is what keeps an id from being placed twice; this only spares the doubt.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashMap;
 use std::hash::{BuildHasher, RandomState};
 use std::time::Duration;
 
@@ -13,8 +13,6 @@ const LONGEST_WAIT: Duration = Duration::from_secs(15);
 #[derive(Default)]
 pub struct Claims {
     held: Mutex<HashMap<u64, watch::Receiver<()>>>,
-    /// Ids that were cancelled while held, until their holder is done.
-    called_back: Mutex<HashSet<u64>>,
     hasher: RandomState,
 }
 
@@ -45,29 +43,11 @@ impl Claims {
         };
         tokio::time::timeout(LONGEST_WAIT, take).await.ok()
     }
-
-    /// Keeps orders that are under way here from being sent, and waits for their batches to end.
-    pub async fn call_back(&self, client: &str, ids: &[&String]) {
-        {
-            let held = self.held.lock();
-            self.called_back.lock().extend(
-                ids.iter().map(|id| self.hasher.hash_one((client, id))).filter(|key| held.contains_key(key)),
-            );
-        }
-        self.take(client, ids.iter().copied()).await;
-    }
-
-    pub fn is_called_back(&self, client: &str, id: Option<&String>) -> bool {
-        let called_back = self.called_back.lock();
-        !called_back.is_empty()
-            && id.is_some_and(|id| called_back.contains(&self.hasher.hash_one((client, id))))
-    }
 }
 
 impl Drop for Claim<'_> {
     fn drop(&mut self) {
         let mut held = self.claims.held.lock();
         self.keys.iter().for_each(|key| drop(held.remove(key)));
-        self.claims.called_back.lock().retain(|key| held.contains_key(key));
     }
 }

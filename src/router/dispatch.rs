@@ -16,7 +16,7 @@ use crate::config::VenueConfig;
 use crate::journal::Survives;
 use crate::journal::intake::Admission;
 use crate::order::view::OrderView;
-use crate::order::{Change, Order, Stage, next_id};
+use crate::order::{Change, Mode, Order, Stage, next_id};
 
 /// A stamp older than this means that the disk stalled or the process was frozen. Another replica
 /// may by then have taken the order for abandoned, so it stays here.
@@ -134,13 +134,10 @@ async fn send_chunk(
 
     // Record first: after a crash, these handles are the only way to find the orders again.
     let (intents, rules) = (orders.clone(), context.rules(&venue));
-    let is_called_back = |order: &&Arc<Order>| {
-        app.claims.is_called_back(&order.intent.client, order.intent.client_order_id.as_ref())
-    };
-    let called_back: Vec<_> = orders.iter().filter(is_called_back).map(|order| order.id).collect();
+    let received_us = context.received_us;
     let recorded = app
         .journal
-        .write(Survives::PowerLoss, move |tx| tx.admit(&intents, &rules, in_sequence, &called_back));
+        .write(Survives::PowerLoss, move |tx| tx.admit(&intents, &rules, in_sequence, received_us));
     sign(&staged, orders.len()).await;
     let too_slow = || crate::journal::Error::new("writing the order took too long");
     let admissions = match recorded.await.and_then(|admissions| {
@@ -185,6 +182,9 @@ async fn send_chunk(
         .journal
         .record(sent.into_iter().map(|(order, outcome)| (order, Change::Answered(outcome))).collect())
         .await;
+    if context.mode == Mode::CancelOnFailure {
+        context.in_hand.lock().extend(stored.iter().cloned());
+    }
     if !chosen.is_empty() {
         app.telemetry.time(
             &venue.name,

@@ -261,9 +261,9 @@ pub async fn send(context: &Arc<Context>, mut route: Route) -> OrderView {
     let withdraw = |problem: &Problem| {
         journal.record(vec![(parent.clone(), Change::Answered(Outcome::NotSent(problem.clone())))])
     };
-    let intent = [parent.clone()];
+    let (intent, received_us) = ([parent.clone()], context.received_us);
     match journal
-        .write(Survives::AnyCrash, move |tx| tx.admit(&intent, &Rules::default(), false, &[]))
+        .write(Survives::AnyCrash, move |tx| tx.admit(&intent, &Rules::default(), false, received_us))
         .await
         .map(|mut all| all.pop())
     {

@@ -25,7 +25,7 @@ use ulid::Ulid;
 use crate::app::App;
 use crate::config::{Client, Config};
 use crate::journal::usage::{Scope, Usage};
-use crate::journal::{self, orders};
+use crate::journal::{self, Survives, barriers, orders};
 use crate::order::view::{OrderView, Verdict};
 use crate::order::{DAY_MS, Fate, Mode, Order};
 
@@ -38,6 +38,9 @@ pub struct Context {
     pub mode: Mode,
     pub max_wait: Duration,
     pub received: Instant,
+    received_us: i64,
+    /// A spread's orders as they were sent, for unwinding it when the journal cannot be read.
+    in_hand: Mutex<Vec<Arc<Order>>>,
     /// As it stood on arrival, plus this request's orders. The journal checks again as it reserves.
     usage: Mutex<Usage>,
 }
@@ -50,8 +53,20 @@ impl Context {
         mode: Mode,
         max_wait: Duration,
     ) -> Arc<Self> {
-        let (config, received) = (app.config.load_full(), Instant::now());
-        Arc::new(Self { app, config, client, batch_id, mode, max_wait, received, usage: Mutex::default() })
+        let (config, received, received_us) = (app.config.load_full(), Instant::now(), barriers::now_us());
+        let (usage, in_hand) = Default::default();
+        Arc::new(Self {
+            app,
+            config,
+            client,
+            batch_id,
+            mode,
+            max_wait,
+            received,
+            received_us,
+            in_hand,
+            usage,
+        })
     }
 
     /// Reads the orders that these ids already name, and what the limits have left.
@@ -140,7 +155,9 @@ pub async fn place(context: &Arc<Context>, batch: Batch) -> Vec<OrderView> {
     await_other_replicas(context, &mut slots).await;
     let echoes: Vec<_> =
         slots.iter().map(|slot| if let Slot::Echo(first) = slot { Some(*first) } else { None }).collect();
+    let contested = contested(context, &slots, claim.is_some()).filter(|_| !batch.dry_run).collect();
     let mut results = modes::run(context, slots, batch.dry_run).await;
+    make_unsent_true(context, results.iter_mut().collect(), &contested).await;
     drop(claim);
     if batch.wait == Wait::Final {
         let patience = context.longest_timeout(&results);
@@ -166,6 +183,52 @@ pub async fn place(context: &Arc<Context>, batch: Batch) -> Vec<OrderView> {
         context.app.telemetry.count(&results, |name| context.config.venues.contains_key(name));
     }
     results
+}
+
+/// The digests, by id, of the new orders that an earlier request may still be about to send.
+fn contested(context: &Context, slots: &[Slot], claimed: bool) -> impl Iterator<Item = (String, String)> {
+    let is_contested = context.app.journal.is_shared() || !claimed;
+    slots.iter().filter_map(move |slot| match slot {
+        Slot::Fresh(order) if is_contested => Some((order.client_order_id.clone()?, order.digest())),
+        _ => None,
+    })
+}
+
+/// `not_sent` says that the id is free, so an earlier request for it is stopped, or else reported.
+async fn make_unsent_true(
+    context: &Context,
+    mut views: Vec<&mut OrderView>,
+    contested: &HashMap<String, String>,
+) {
+    let is_unchecked =
+        |view: &OrderView| view.error.as_ref().is_some_and(|error| error.code == Code::JournalUnavailable);
+    views.retain(|view| {
+        view.outcome == Verdict::NotSent
+            && !is_unchecked(view)
+            && view.client_order_id.as_ref().is_some_and(|id| contested.contains_key(id))
+    });
+    if views.is_empty() {
+        return;
+    }
+    let ids: Vec<_> = views.iter().filter_map(|view| view.client_order_id.clone()).collect();
+    let (client, received_us) = (context.client.clone(), context.received_us);
+    let sent = context
+        .app
+        .journal
+        .write(Survives::AnyCrash, move |tx| tx.bar_ids(&client.name, &ids, received_us))
+        .await;
+    for view in views {
+        let digest = view.client_order_id.as_ref().and_then(|id| contested.get(id));
+        let is_it = |order: &&Arc<Order>| order.intent.client_order_id == view.client_order_id;
+        match sent.as_ref().map(|sent| sent.iter().find(is_it)) {
+            Ok(Some(order)) if Some(&order.intent.request_digest) == digest => {
+                *view = OrderView { replayed: true, ..OrderView::of(order) }
+            }
+            Ok(Some(_)) => view.error = Some(id_conflict()),
+            Ok(None) => {}
+            Err(error) => view.error = Some(error.problem()),
+        }
+    }
 }
 
 /// A replayed order that is in flight elsewhere is worth waiting for a little.

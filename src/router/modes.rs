@@ -129,7 +129,7 @@ pub async fn run(context: &Arc<Context>, slots: Vec<Slot>, dry_run: bool) -> Vec
         finished.extend(hold_back(stopped, Some(skipped())));
         if context.mode == Mode::CancelOnFailure && !dry_run && !finished.iter().all(|(_, view)| view.holds())
         {
-            cancel::cancel_views(&context.app, finished.iter_mut().map(|(_, view)| view).collect()).await;
+            cancel::cancel_views(context, finished.iter_mut().map(|(_, view)| view).collect()).await;
         }
         finished
     };

@@ -48,7 +48,7 @@ pub async fn replace(
         order.client_order_id.get_or_insert_with(|| format!("replaces-{}", old.id));
     }
     let ids = items.iter().flatten().filter_map(|order| order.client_order_id.as_ref());
-    let _claim = context.app.claims.take(&context.client.name, ids).await;
+    let claim = context.app.claims.take(&context.client.name, ids).await;
     let mut slots = triage(context, items).await;
     for (index, slot) in slots.iter_mut().enumerate() {
         let old = olds.get(index).and_then(Option::as_ref);
@@ -69,6 +69,7 @@ pub async fn replace(
             _ => {}
         }
     }
+    let contested = &super::contested(context, &slots, claim.is_some()).collect();
     let steps = modes::check_all(context, slots).await;
     let each = steps.into_iter().zip(olds.into_iter().zip(targets)).map(
         |((index, step), (old, target))| async move {
@@ -82,6 +83,7 @@ pub async fn replace(
                     step.hold_back(None),
                 ],
             };
+            super::make_unsent_true(context, halves.iter_mut().skip(1).collect(), contested).await;
             attach_legs(&context.app, &mut halves).await;
             let [cancel, place] = halves;
             context
@@ -107,7 +109,7 @@ async fn replace_one(context: &Arc<Context>, old: Arc<Order>, step: Step) -> [Or
             // The venue places the new order only if it cancelled the old one with nothing filled.
             let after = match place.outcome == Verdict::Accepted && !place.replayed {
                 true => app.journal.record(vec![(old.clone(), Change::Seen(cancelled_unfilled(&old)))]).await,
-                false => inquire::look_up(app, &link, std::slice::from_ref(&old), Lane::Cancel).await,
+                false => inquire::look_up(app, &link, std::slice::from_ref(&old), Lane::Confirm).await,
             };
             return [OrderView::of(after.first().unwrap_or(&old)), place];
         }

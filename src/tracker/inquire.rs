@@ -89,20 +89,23 @@ pub async fn cancel(app: &App, link: &Link, mut orders: Vec<Arc<Order>>) -> Hash
     let _turn = Cancelling(app, orders.iter().map(|order| order.id).collect());
     // A cancel is worth trying on a doubtful clock too.
     let _ = link.adapter.ready(Lane::Cancel).await;
-    let mut failures = HashMap::new();
+    let (mut failures, mut unsure) = (HashMap::new(), Vec::new());
     for orders in orders.chunks(1000) {
         let answers =
             link.adapter.cancel(&orders.iter().map(|order| order.placed()).collect::<Vec<_>>()).await;
-        let (mut confirmed, mut unsure) = (Vec::new(), Vec::new());
+        let mut answered = Vec::new();
         for (order, answer) in orders.iter().cloned().zip(answers) {
             match answer {
-                CancelAnswer::Confirmed(report) => confirmed.push((order, Change::Seen(report))),
-                CancelAnswer::Unconfirmed => unsure.push(order),
+                CancelAnswer::Confirmed(report) => answered.push((order, Change::Seen(report))),
+                // Our copy may be from before the wish was written down.
+                CancelAnswer::Unconfirmed => answered.push((order, Change::CancelRequested)),
                 CancelAnswer::Failed(problem) => drop(failures.insert(order.id, problem)),
             }
         }
-        unsure.extend(record(app, confirmed).await.into_iter().filter(|order| !order.is_accounted_for()));
-        look_up(app, link, &unsure, Lane::Cancel).await;
+        unsure.extend(record(app, answered).await.into_iter().filter(|order| !order.is_accounted_for()));
     }
+    // Bounded, so that stalled reads hold up no further cancel. Polling finishes what is left.
+    let _ = tokio::time::timeout(link.adapter.profile().timeout, look_up(app, link, &unsure, Lane::Confirm))
+        .await;
     failures
 }

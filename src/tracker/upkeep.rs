@@ -7,9 +7,9 @@ use std::time::Duration;
 use tokio::time::{Instant, sleep};
 
 use crate::app::App;
-use crate::journal::orders::{self, Filter};
+use crate::journal::orders::{self, Filter, Page};
 use crate::journal::{Result, Survives, controls, events};
-use crate::order::{Change, Mode, Order};
+use crate::order::{Change, Fate, Mode, Order, Stage};
 
 const CHECK_IN_EVERY: Duration = Duration::from_secs(1);
 /// For the orders of a replica that was buried by one that then died itself.
@@ -82,6 +82,11 @@ async fn sweep(app: &App) -> Result<()> {
 
 /// Marks orders for cancelling, which whoever follows their accounts then does. Returns how many.
 pub async fn cancel_matching(app: &App, filter: Filter, wanted: impl Fn(&Order) -> bool) -> Result<usize> {
+    // An order that was not found may yet appear.
+    let filter = Filter { up_to: Some(Stage::Settling), ..filter };
+    let wanted = |order: &Order| {
+        wanted(order) && (order.stage() < Stage::Settling || order.state.fate == Fate::NotPlaced)
+    };
     let (mut before, mut count) = (None, 0);
     loop {
         let filter = filter.clone();
@@ -92,8 +97,10 @@ pub async fn cancel_matching(app: &App, filter: Filter, wanted: impl Fn(&Order) 
             .filter(|order| wanted(order))
             .map(|order| (order, Change::CancelRequested))
             .collect();
-        count += updates.len();
-        app.journal.write(Survives::AnyCrash, move |tx| tx.apply(&updates)).await?;
+        count += updates.iter().filter(|(order, _)| !order.status().is_final()).count();
+        if !updates.is_empty() {
+            app.journal.write(Survives::AnyCrash, move |tx| tx.apply(&updates)).await?;
+        }
         before = page.next;
         if before.is_none() {
             return Ok(count);
@@ -130,14 +137,40 @@ async fn watch_controls(app: Arc<App>) {
             let _ = app.refresh_halts().await;
         }
         for (client, due_at) in app.journal.glance(1, controls::silent_clients).await.unwrap_or_default() {
-            let _ = fire_dead_man(&app, client, due_at).await;
+            if fire_dead_man(&app, client.clone(), due_at).await.is_err() {
+                cancel_unrecorded(&app, &client).await;
+            }
         }
     }
 }
 
+/// For a journal that can be read but not written, such as on a full disk.
+async fn cancel_unrecorded(app: &App, client: &str) {
+    let filter = Filter::live(Some(client));
+    let Ok(Page { mut orders, .. }) =
+        app.journal.read(move |db| orders::page(db, &filter, None, 20_000)).await
+    else {
+        return;
+    };
+    let ended: HashSet<_> = app
+        .journal
+        .unwritten(client)
+        .iter()
+        .filter(|order| order.status().is_final())
+        .map(|order| order.id)
+        .collect();
+    orders.retain(|order| !ended.contains(&order.id));
+    orders.sort_by(|a, b| a.intent.account.cmp(&b.intent.account));
+    let each = orders.chunk_by(|a, b| a.intent.account == b.intent.account).map(async |orders| {
+        let link = app.tracker.link(&orders.first()?.intent.account)?;
+        Some(super::inquire::cancel(app, &link, orders.to_vec()).await)
+    });
+    tokio::join!(futures_util::future::join_all(each), sleep(Duration::from_secs(1)));
+}
+
 /// The timer is cleared last, so that a crash on the way fires it again.
 async fn fire_dead_man(app: &App, client: String, due_at: i64) -> Result<()> {
-    app.purge(&client, None);
+    app.purge(&client, None, None).await;
     let count = cancel_matching(app, Filter::live(Some(&client)), |_| true).await?;
     (app.journal)
         .write(Survives::AnyCrash, move |tx| {

@@ -49,6 +49,8 @@ struct List {
     /// Earlier than anything that is due.
     started: Option<Instant>,
     stream_since: Option<i64>,
+    /// Not every venue acknowledges a subscription, so only a report shows that it works.
+    stream_is_proven: bool,
     entries: HashMap<Ulid, Entry>,
     due: BTreeSet<(Duty, Instant, Ulid)>,
     /// By the hash of the venue's id, or of the handle while there is none.
@@ -89,6 +91,7 @@ impl List {
             (&mut entry.cancel, wanted.then_some((Duty::Cancel, delay)))
         } else {
             let streamed = self.stream_since.is_some() && entry.covered_by == self.stream_since;
+            let poll = if streamed && self.stream_is_proven { poll.max(schedule::SWEEP) } else { poll };
             let delay = schedule::next_look(order, entry.look.tries, streamed, poll, now_ms());
             let duty = if order.state.venue_order_id.is_some() { Duty::Poll } else { Duty::Find };
             (&mut entry.look, Some((duty, if at_once { Duration::ZERO } else { delay })))
@@ -167,7 +170,7 @@ impl Watchlist {
     pub fn set_streaming(&self, streaming: bool) {
         let mut list = self.list.lock();
         if streaming || list.stream_since.is_some() {
-            list.stream_since = streaming.then(now_ms);
+            (list.stream_since, list.stream_is_proven) = (streaming.then(now_ms), false);
             for id in list.entries.keys().copied().collect::<Vec<_>>() {
                 list.plan(id, false, true);
             }
@@ -177,6 +180,7 @@ impl Watchlist {
 
     pub fn hear(&self, report: Report) {
         let list = &mut *self.list.lock();
+        list.stream_is_proven = true;
         if let Some(order) =
             list.named(&report.venue_order_id).or_else(|| list.named(report.handle.as_deref()?)).cloned()
         {

@@ -283,6 +283,7 @@ async fn on_a_full_disk_nothing_is_sent_readyz_says_why_and_cancels_still_go() {
     // A limit on the size of files fails writes as a full disk does.
     let proxy = Proxy::start_after(&stage.file(), "trap '' XFSZ; ulimit -f 1200").await;
     let (desk, mut accepted) = (proxy.api(DESK), 0);
+    desk.call("PUT", "/v1/dead-man", json!({"timeout_ms": 12_000})).await.ok();
     let refused = loop {
         let result = desk.place(resting(Venue::Polymarket, &accepted.to_string())).await;
         if result["outcome"] != "accepted" {
@@ -300,6 +301,7 @@ async fn on_a_full_disk_nothing_is_sent_readyz_says_why_and_cancels_still_go() {
     assert_eq!(desk.placed(resting(Venue::Polymarket, &(accepted - 1).to_string())).await["replayed"], true);
     desk.cancel("0").await;
     assert_eq!((stage.open_at(Venue::Polymarket), desk.get("/healthz").await.status), (accepted - 1, 200));
+    until("the dead-man switch", async || stage.open_at(Venue::Polymarket) == 0).await;
 }
 
 #[tokio::test]

@@ -235,6 +235,27 @@ async fn an_xt_market_buy_reports_base_units() {
 }
 
 #[tokio::test]
+async fn a_strange_status_ends_no_order_and_a_vanished_record_is_tallied_from_trades() {
+    let rig = start(true).await;
+    let order = rig.desk().placed(resting(Venue::Polymarket, "a")).await;
+    // One body for both reads: a record with a strange status, and a list without the order.
+    let strange = json!({"id": order["venue_order_id"], "status": "unmatched", "size_matched": "0", "order_type": "GTC", "data": []});
+    rig.sandbox.inject(Venue::Polymarket, Route::Lookup, reply(200, &strange.to_string()), u32::MAX);
+    until("some polls", async || rig.count(Venue::Polymarket, Route::Lookup) > 8).await;
+    assert_eq!(rig.desk().order(&order).await["status"], "open");
+    rig.sandbox.clear_faults();
+
+    rig.sandbox.forget(Venue::Polymarket, order.text(&["venue_order_id"]));
+    rig.fill(Venue::Polymarket, &order, "7");
+    rig.desk().cancel("a").await;
+    until("the replacement", async || {
+        replace(&rig, &order, resting(Venue::Polymarket, "b")).await["place"]["outcome"] == "accepted"
+    })
+    .await;
+    rig.desk().sees(&order, json!({"status": "cancelled", "filled_size": "7"})).await;
+}
+
+#[tokio::test]
 async fn an_order_that_runs_out_is_expired() {
     let rig = start(false).await;
     let order = rig
@@ -270,6 +291,26 @@ async fn one_cancel_spans_venues_and_each_id_gets_its_own_answer() {
         Venue::ALL.map(|venue| (rig.open_at(venue), rig.count(venue, Route::Cancel))),
         [(0, 1), (0, 1), (0, 30), (0, 1), (1, 1)]
     );
+}
+
+#[tokio::test]
+async fn one_orders_fault_or_a_throttled_read_holds_up_no_other_cancel() {
+    let rig = start(false).await;
+    let faults = [
+        (Venue::Nado, r#"{"status":"failure","error_code":2069}"#),
+        (Venue::Xt, r#"{"rc":1,"mc":"SYMBOL_003"}"#),
+    ];
+    for (venue, refusal) in faults {
+        let ids = [0, 1, 2, 3].map(|n| format!("{venue:?}{n}"));
+        rig.desk().place_all(&ids.each_ref().map(|id| resting(venue, id))).await;
+        rig.sandbox.inject(venue, Route::Lookup, Fault::Throttle { retry_after: 600 }, u32::MAX);
+        rig.sandbox.inject(venue, Route::Cancel, reply(200, refusal), 1);
+        let targets: Vec<_> = ids[1..].iter().map(|id| json!({"client_order_id": id})).collect();
+        let results = rig.desk().post("/v1/orders/cancel", json!({"orders": targets})).await.results();
+        assert!(results.iter().all(|result| result["error"].is_null()), "{results:?}");
+        assert_eq!(rig.desk().cancel(&ids[0]).await["status"], "cancelled");
+        assert_eq!(rig.open_at(venue), 0);
+    }
 }
 
 #[tokio::test]

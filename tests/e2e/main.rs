@@ -1,5 +1,6 @@
 //! The real binary against the sandbox, over loopback. One test binary, to keep linking short.
 #![cfg(test)]
+#![expect(clippy::string_slice, reason = "a test may panic")]
 
 mod access;
 mod budgets;

@@ -9,7 +9,7 @@ async fn a_thousand_shuffled_orders_come_back_in_order_and_the_venues_hold_what_
     let rig =
         Setup::default().set("venues.*", "timeout_ms = 60000\nstream = false\npoll_ms = 60000").start().await;
     let order = |n: usize| {
-        let (venue, buys) = (Venue::ALL[n % 5], n % 2 == 0);
+        let (venue, buys) = (Venue::ALL[n % 5], n.is_multiple_of(2));
         let (price, size) = match is_prediction(venue) {
             true => {
                 (Decimal::new(if buys { 10 } else { 60 } + n as i64 % 30, 2), Decimal::new(500 + n as i64, 2))
@@ -73,6 +73,7 @@ async fn bad_requests_get_a_clear_refusal_and_a_bad_order_fails_alone() {
         (r#"{"expires_at": "2099-01-01T00:00:00Z"}"#, "unsupported", "gtd"),
         (r#"{"options": {"spot_leverage": true}}"#, "unsupported", "biz_type"),
         (r#"{"price": "60000.005"}"#, "off_tick", "60000 and 60000.01"),
+        (r#"{"price": 1e6, "size": 1e14, "market": "eth_usdt"}"#, "invalid_order", ""),
         (r#"{"size": "0.000001"}"#, "below_minimum", "at least 1"),
     ];
     let mut orders: Vec<_> = cases

@@ -100,6 +100,34 @@ async fn any_replica_follows_cancels_and_resumes_what_another_placed() {
 
 #[tokio::test]
 #[ignore = "needs PostgreSQL"]
+async fn an_order_waiting_at_one_replica_is_stopped_by_what_another_has_said() {
+    let (stage, proxies) =
+        replicas(Setup::default().limited().set("venues.kuest", "rate_limit = { orders = 3 }")).await;
+    let [here, there] = [0, 1].map(|at| proxies[at].api(DESK));
+    let other = |at: usize| proxies[at].api(OTHER);
+    here.place_all(&["a", "b", "c"].map(|id| resting(Venue::Kuest, id))).await;
+    let waiting = async |api: Api, ids: &[&str]| {
+        api.batch(
+            &ids.iter().map(|id| resting(Venue::Kuest, id)).collect::<Vec<_>>(),
+            json!({"max_wait_ms": 60000}),
+        )
+        .await
+    };
+    let overtake = async {
+        sleep(millis(1500)).await;
+        let repeat = there.batch(&[resting(Venue::Kuest, "repeated")], json!({"max_wait_ms": 0})).await;
+        assert_eq!(verdicts(&repeat), ["not_sent rate_limited"]);
+        there.cancel("cancelled").await;
+        other(1).post("/v1/orders/cancel-all", json!({"market": markets::KUEST})).await.ok();
+    };
+    let (ours, theirs, ()) =
+        tokio::join!(waiting(here, &["repeated", "cancelled"]), waiting(other(0), &["swept"]), overtake);
+    assert_eq!(verdicts(&[ours, theirs].concat()), ["not_sent skipped"; 3]);
+    assert_eq!(stage.open_at(Venue::Kuest), 3);
+}
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL"]
 async fn a_dead_or_frozen_replicas_orders_are_taken_over() {
     let (stage, mut proxies) = replicas(Setup::default().set("venues.*", "timeout_ms = 60000")).await;
     for signal in ["STOP", "KILL"] {

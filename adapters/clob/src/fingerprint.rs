@@ -56,10 +56,13 @@ impl Fingerprint {
             Some(price) => price.saturating_sub(self.price).abs() <= slack,
             None => self.order_type.starts_with('F'),
         };
-        let shares = record.amount(&["original_size", "originalSize"]).map(|shares| self.comparable(shares));
+        let hair = if self.spends_a_budget() { money::unit(3) } else { Decimal::ZERO };
+        let size_fits = |shares: Decimal| {
+            [shares, shares + hair].map(|shares| self.comparable(shares)).contains(&self.shares)
+        };
         let expiration = record.text(&["expiration"]).parse::<u64>().ok();
         price_fits
-            && shares == Some(self.shares)
+            && record.amount(&["original_size", "originalSize"]).is_some_and(size_fits)
             && record.text(&["asset_id", "assetId"]) == self.token
             && record.text(&["side"]).eq_ignore_ascii_case(&self.side)
             && record.text(&["order_type", "orderType", "type"]).eq_ignore_ascii_case(&self.order_type)

@@ -162,8 +162,8 @@ impl Venue for Clob {
         Ok(())
     }
 
-    async fn probe(&self) -> Result<(), Problem> {
-        self.read_clock(Lane::Background).await
+    async fn probe(&self, lane: Lane) -> Result<(), Problem> {
+        self.read_clock(lane).await
     }
 
     async fn market(&self, name: &str, lane: Lane) -> Result<Market, Problem> {
@@ -214,7 +214,7 @@ impl Venue for Clob {
 
     async fn diagnose(&self) -> Vec<Diagnosis> {
         let wallet = self.dialect.factories.diagnose(&self.account);
-        if let Err(problem) = self.probe().await {
+        if let Err(problem) = self.probe(Lane::Order).await {
             return vec![wallet, Diagnosis::of(&problem)];
         }
         let accepted = |()| Diagnosis::Fine("the venue accepts the API credentials".to_owned());

@@ -1,6 +1,6 @@
 //! Finding orders: by id once it is known, and by digest or fingerprint after a lost reply.
 
-use std::collections::{BTreeMap, HashMap, HashSet};
+use std::collections::{HashMap, HashSet};
 
 use futures_util::{StreamExt, stream};
 use ordermux_core::json::Fields;
@@ -20,6 +20,11 @@ const CLOCK_SLACK_MS: i64 = 2000;
 /// How long after its expiration a lost order's trades are taken to be readable.
 const SETTLED_AFTER_EXPIRY_MS: i64 = 120_000;
 
+/// An equal order created later than this after ours was sent is someone else's.
+const LATEST_ARRIVAL_MS: i64 = 600_000;
+/// How long the record of an order that must have ended is waited for.
+const RECORD_IS_AWAITED_MS: i64 = 30_000;
+
 type Trades = HashMap<String, Vec<Trade>>;
 
 impl Clob {
@@ -28,11 +33,12 @@ impl Clob {
         let mut reports = self.read_known(orders, lane).await;
         let missing = self.read_lost(orders, lane, &mut reports).await;
         // A filled order can vanish from the lookups, and only trades tell prices and settlement.
-        let mut since: BTreeMap<&str, i64> = BTreeMap::new();
+        let mut since: HashMap<&str, i64> = HashMap::new();
         for order in orders {
             let report = self.id_of(order).and_then(|id| reports.get(id));
             let filled = report.and_then(|report| report.filled).unwrap_or_default().max(order.filled);
-            if filled > order.settled || (report.is_none() && !order.tallied) {
+            if filled > order.settled || (report.is_none() && !order.tallied) || is_over_untold(order, report)
+            {
                 let earliest = since.entry(&order.native_id).or_insert(i64::MAX);
                 *earliest = order.handle.stamped_at.min(*earliest);
             }
@@ -47,7 +53,10 @@ impl Clob {
             let trades = trades.get(order.native_id.as_str());
             let seen = |id: &str| with_trades(id, reports.get(id).cloned(), trades);
             let lead = order.lead.as_deref().filter(|id| reports.contains_key(*id));
-            findings.push(if let Some(report) = self.id_of(order).and_then(seen).or_else(|| seen(lead?)) {
+            let untold = order.venue_order_id.as_deref().filter(|id| is_over_untold(order, reports.get(*id)));
+            findings.push(if let Some((id, trades)) = untold.zip(trades) {
+                Finding::Seen(tally_by_trades(id, order, trades))
+            } else if let Some(report) = self.id_of(order).and_then(seen).or_else(|| seen(lead?)) {
                 Finding::Seen(report)
             } else if let Some(trades) = trades.filter(|_| order.venue_order_id.is_none()) {
                 if self.dialect.routes.ids_are_digests {
@@ -83,7 +92,7 @@ impl Clob {
         };
         let wanted: HashSet<&str> = known().collect();
         let mut reports = HashMap::new();
-        if self.dialect.routes.ids_are_digests && wanted.len() >= WORTH_A_LISTING && lane != Lane::Cancel {
+        if self.dialect.routes.ids_are_digests && wanted.len() >= WORTH_A_LISTING && lane != Lane::Confirm {
             let each = |row: &Value| {
                 let report = records::order(row).map(|record| record.report);
                 let report = report.filter(|report| wanted.contains(report.venue_order_id.as_str()));
@@ -93,8 +102,12 @@ impl Clob {
             let _ = self.open_orders("", lane, each).await;
         }
         let unlisted: Vec<&str> = known().filter(|id| !reports.contains_key(*id)).collect();
-        for (id, record) in self.records_by_id(&unlisted, lane).await {
-            reports.extend(self.settle_status(&record, lane).await.map(|report| (id, report)));
+        let records = self.records_by_id(&unlisted, lane).await;
+        for (order, id) in orders.iter().filter_map(|order| Some((order, order.venue_order_id.as_ref()?))) {
+            if let Some(record) = records.get(id) {
+                reports
+                    .extend(self.settle_status(order, record, lane).await.map(|report| (id.clone(), report)));
+            }
         }
         reports
     }
@@ -120,7 +133,7 @@ impl Clob {
             match record {
                 Ok(Some(record)) if id == order.handle.key || self.could_be(order, &record) => {
                     reports.extend(
-                        self.settle_status(&record, lane).await.map(|report| (id.to_owned(), report)),
+                        self.settle_status(order, &record, lane).await.map(|report| (id.to_owned(), report)),
                     );
                 }
                 Ok(None) => missing.extend([id]),
@@ -130,15 +143,22 @@ impl Clob {
         missing
     }
 
-    /// Which status a cancelled order shows is unverified on Kuest and Forkast.
-    async fn settle_status(&self, record: &Value, lane: Lane) -> Option<Report> {
+    /// Which status a cancelled order shows is unverified on Kuest and Forkast. The list of open
+    /// orders can lag too, so missing from it means ended only where we expect an end.
+    async fn settle_status(&self, order: &Placed, record: &Value, lane: Lane) -> Option<Report> {
         let Record { mut report, unclear } = records::order(record)?;
+        let may_have_ended =
+            order.cancel_requested || order.handle.deadline.is_some_and(|end| end < self.clock.now_ms());
         if unclear {
             let (mut listed, id) = (false, report.venue_order_id.clone());
             let each = |row: &Value| listed |= records::id(row, &["id"]).as_ref() == Some(&id);
             if self.open_orders(&format!("id={id}"), lane, each).await.is_ok() {
                 // It may have filled since the record was read, so its figure is read once more.
-                let again = if listed { None } else { self.record(&id, lane).await.ok().flatten() };
+                let again = if listed || !may_have_ended {
+                    None
+                } else {
+                    self.record(&id, lane).await.ok().flatten()
+                };
                 match again.as_ref().and_then(records::order) {
                     Some(Record { report: last, unclear: false }) => report = last,
                     Some(last) => {
@@ -190,8 +210,38 @@ impl Clob {
         };
         alike
             && records::is_made_by(record, &self.account.maker_text)
-            && records::created_at_ms(record).is_some_and(|at| at >= order.handle.stamped_at - CLOCK_SLACK_MS)
+            && records::created_at_ms(record).is_some_and(|at| {
+                (-CLOCK_SLACK_MS..=LATEST_ARRIVAL_MS).contains(&at.saturating_sub(order.handle.stamped_at))
+            })
     }
+}
+
+/// Whether the order must have ended, though no record of it says so or gives its last figure.
+fn is_over_untold(order: &Placed, report: Option<&Report>) -> bool {
+    let progress = report.map_or(Progress::Taken, |report| report.progress);
+    let is_over = order.ended || (order.time_in_force.is_immediate() && progress == Progress::Taken);
+    order.venue_order_id.is_some()
+        && !order.tallied
+        && is_over
+        && progress <= Progress::Resting
+        && order.quiet_ms > RECORD_IS_AWAITED_MS
+}
+
+fn tally_by_trades(id: &str, order: &Placed, trades: &Trades) -> Report {
+    let mut trades = trades.get(id).cloned().unwrap_or_default();
+    // A list that changes between its pages can repeat a row.
+    trades.sort_by(|a, b| a.id.cmp(&b.id));
+    trades.dedup_by(|a, b| a.id == b.id);
+    let sum = |figure: fn(&Trade) -> Decimal| {
+        trades.iter().map(figure).fold(Decimal::ZERO, Decimal::saturating_add)
+    };
+    let spent = sum(|trade| trade.size.saturating_mul(trade.price));
+    let end = if order.notional.is_some_and(|budget| budget.saturating_sub(spent) <= money::unit(2)) {
+        End::Filled
+    } else {
+        End::Cancelled
+    };
+    Report { filled: Some(sum(|trade| trade.size)), trades, ..Report::new(id, Progress::Ended(end)) }
 }
 
 fn with_trades(id: &str, report: Option<Report>, trades: Option<&Trades>) -> Option<Report> {

@@ -1,7 +1,8 @@
 //! One request's worth of orders, from stamp to outcomes.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashMap};
 use std::sync::{Arc, OnceLock};
+use std::time::Duration;
 
 use async_trait::async_trait;
 use futures_util::future::join_all;
@@ -56,6 +57,7 @@ impl Batch {
                     buys: terms.buys,
                     immediate,
                     shares: terms.shares(),
+                    budget: order.notional,
                 },
                 fingerprint: (!clob.dialect.routes.ids_are_digests)
                     .then(|| Fingerprint::new(&market.name, &terms, order.price.unwrap_or_default())),
@@ -107,7 +109,14 @@ impl Batch {
         if all_alike || (rising && ids.len() == entries.len()) {
             return outcomes;
         }
-        let found = self.clob.records_by_id(&ids, Lane::Order).await;
+        let mut found = HashMap::new();
+        // Reads can lag behind the reply.
+        for pause in [0, 100, 300] {
+            if found.len() < ids.len() {
+                tokio::time::sleep(Duration::from_millis(pause)).await;
+                found.extend(self.clob.records_by_id(&ids, Lane::Order).await);
+            }
+        }
         let fits = |entry: &Entry, id: &str| Some(entry.fingerprint.as_ref()?.matches(found.get(id)?));
         let verdicts: Vec<Option<bool>> = entries
             .iter()
@@ -117,7 +126,7 @@ impl Batch {
         if verdicts.iter().all(|fits| fits.unwrap_or(rising)) {
             return outcomes;
         }
-        if !verdicts.contains(&Some(false)) && ids.len() == entries.len() {
+        if !verdicts.contains(&Some(false)) {
             return outcomes
                 .iter()
                 .map(|outcome| reply::with_lead(Outcome::unmatched(), accepted_id(outcome)))
@@ -137,35 +146,19 @@ impl Batch {
         assigned.into_iter().map(|outcome| outcome.unwrap_or_else(|| rest.clone())).collect()
     }
 
-    /// One paused market refuses the whole request, so each market gets a request of its own.
-    /// The entries are the very ones that were refused; nothing is signed again.
-    async fn post_by_market(&self, entries: &[&Entry], refusal: &Outcome) -> Vec<Outcome> {
-        let mut markets: BTreeMap<&str, Vec<(usize, &Entry)>> = BTreeMap::new();
+    /// One paused market refuses a whole request, and that it then placed nothing is only
+    /// inferred. So each market has a request of its own from the start, and none is sent again.
+    async fn post_by_market(&self, entries: &[&Entry]) -> Vec<Outcome> {
+        let mut markets: BTreeMap<&str, (Vec<usize>, Vec<&Entry>)> = BTreeMap::new();
         for (position, entry) in entries.iter().enumerate() {
-            markets.entry(&entry.market.native_id).or_default().push((position, entry));
+            markets.entry(&entry.market.native_id).or_default().extend([(position, *entry)]);
         }
-        let mut outcomes = vec![refusal.clone(); entries.len()];
-        if markets.len() == 1 {
-            return outcomes;
-        }
-        let answers = markets.values().map(|group| async move {
-            let weights = vec![1; group.len()];
-            let Ok(permit) = self.clob.transport.admit(Lane::Order, &self.clob.costs.place, &weights).await
-            else {
-                return Vec::new();
-            };
-            let (positions, entries): (Vec<usize>, Vec<&Entry>) =
-                group.iter().take(permit.granted).copied().unzip();
-            positions.into_iter().zip(self.post(&entries).await).collect()
-        });
-        for (position, outcome) in join_all(answers).await.into_iter().flatten() {
-            if let Some(place) =
-                outcomes.get_mut(position).filter(|_| !matches!(outcome, Outcome::NotSent(_)))
-            {
-                *place = outcome;
-            }
-        }
-        outcomes
+        let posts = markets
+            .values()
+            .map(|(positions, entries)| async move { positions.iter().zip(self.post(entries).await) });
+        let mut outcomes: Vec<_> = join_all(posts).await.into_iter().flatten().collect();
+        outcomes.sort_by_key(|(position, _)| **position);
+        outcomes.into_iter().map(|(_, outcome)| outcome).collect()
     }
 }
 
@@ -202,18 +195,10 @@ impl Staged for Batch {
 
     async fn send(&self, chosen: &[usize]) -> Vec<Outcome> {
         let entries: Vec<&Entry> = chosen.iter().filter_map(|index| self.entries.get(*index)).collect();
-        let outcomes = self.post(&entries).await;
-        match outcomes.first() {
-            Some(refusal @ Outcome::Rejected(problem))
-                if problem.venue_code.as_deref() == Some("409")
-                    && problem
-                        .venue_message
-                        .as_ref()
-                        .is_some_and(|text| text.contains("condition_paused")) =>
-            {
-                self.post_by_market(&entries, refusal).await
-            }
-            _ => outcomes,
+        if self.clob.dialect.routes.ids_are_digests {
+            self.post(&entries).await
+        } else {
+            self.post_by_market(&entries).await
         }
     }
 }

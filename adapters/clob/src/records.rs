@@ -38,7 +38,10 @@ pub fn order(record: &Value) -> Option<Record> {
         "MATCHED" | "PENDING_SETTLEMENT" if short_by.is_some_and(|rest| rest <= money::unit(2)) => {
             Progress::Ended(End::Filled)
         }
-        "MATCHED" | "PENDING_SETTLEMENT" | "UNMATCHED" if immediate => Progress::Ended(End::Cancelled),
+        "MATCHED" | "PENDING_SETTLEMENT" if immediate && filled > Some(Decimal::ZERO) => {
+            Progress::Ended(End::Cancelled)
+        }
+        "UNMATCHED" if order_type == "FOK" => Progress::Ended(End::Cancelled),
         "LIVE" => Progress::Resting,
         "DELAYED" => Progress::Taken,
         "" if event == "PLACEMENT" && !immediate => Progress::Resting,
@@ -121,6 +124,8 @@ mod tests {
             (Progress::Ended(End::Cancelled), false)
         );
         assert_eq!(progress("unmatched", "0", "GTC"), (Progress::Taken, true));
+        assert_eq!(progress("pending_settlement", "0", "FOK"), (Progress::Taken, true));
+        assert_eq!(progress("unmatched", "0", "FAK"), (Progress::Taken, true));
         assert_eq!(progress("parked", "0", "GTC"), (Progress::Taken, true));
     }
 

@@ -23,6 +23,9 @@ const DOUBTFUL: &[&str] = &[
     "timeout",
 ];
 
+const HALTED: &[&str] =
+    &["trading is disabled", "trading is currently disabled", "trading is currently cancel-only"];
+
 const REFUSALS: &[(Code, &[&str])] = &[
     (Code::OffTick, &["minimum tick size", "min_tick_size"]),
     (Code::OffStep, &["max accuracy"]),
@@ -37,7 +40,7 @@ const REFUSALS: &[(Code, &[&str])] = &[
         Code::VenuePaused,
         &["_paused", "post-only mode", "post_only_mode", "not yet", "not_ready", "restarting"],
     ),
-    (Code::VenuePaused, &["trading is disabled", "currently disabled", "cancel-only"]),
+    (Code::VenuePaused, HALTED),
     (Code::VenueBlocked, &["banned", "restricted", "close-only", "closed only"]),
     (
         Code::VenueAuth,
@@ -70,11 +73,16 @@ pub fn whole_request(reply: &Reply, strict: bool) -> Outcome {
     let message = Some(body.text(&["error", "errorMsg"])).filter(|text| !text.is_empty()).unwrap_or(&raw);
     let said = classify(body.text(&["code"]), message, strict);
     let from_signer_bucket = || reply.headers.keys().any(|name| name.as_str().starts_with("poly-ratelimit"));
+    let is_halted = HALTED.iter().any(|words| body.text(&["error"]).to_lowercase().starts_with(words));
     let refusal = match reply.status {
         400 => said,
         401 => Some(Code::VenueAuth),
         403 => said.filter(|code| *code == Code::VenueAuth).or(Some(Code::VenueBlocked)),
-        409 | 503 => said.filter(|code| *code == Code::VenuePaused),
+        409 => said.filter(|code| *code == Code::VenuePaused),
+        // A gateway's 503 may come after it has passed the request on.
+        503 => {
+            (body.text(&["code"]) == "post_only_mode" || (strict && is_halted)).then_some(Code::VenuePaused)
+        }
         425 if !strict => Some(Code::VenuePaused),
         429 if !strict || from_signer_bucket() => Some(Code::RateLimited),
         _ => None,

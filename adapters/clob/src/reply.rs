@@ -17,6 +17,8 @@ pub struct Sent {
     pub buys: bool,
     pub immediate: bool,
     pub shares: Decimal,
+    /// The dollars to spend, if the order was given in those.
+    pub budget: Option<Decimal>,
 }
 
 pub struct Decoded {
@@ -111,7 +113,8 @@ fn read_match(item: &Value, order: &Sent, whole_units: bool, report: &mut Report
     let plausible = dollars > Decimal::ZERO
         && dollars <= shares
         && if order.buys && order.immediate { dollars <= order.shares } else { shares <= order.shares };
-    let complete = shares >= order.shares;
+    // A full match can fall short by a hundredth.
+    let complete = order.budget.map_or(order.shares - shares, |budget| budget - dollars) <= money::unit(2);
     if plausible && (complete || whole_units) {
         (report.filled, report.quote) = (Some(shares), Some(dollars));
         report.progress = match (complete, order.immediate) {
@@ -175,6 +178,36 @@ mod tests {
         assert_eq!(words(&outcomes(json!([live("A"), "junk", live("C")]), 3, false)), ["A", "?", "C"]);
         assert_eq!(words(&outcomes(json!([live("B"), live("C")]), 3, false)), ["?", "?", "?"]);
         assert_eq!(words(&outcomes(json!([live("A"), live("A")]), 2, false)), ["?", "?"]);
+    }
+
+    #[test]
+    fn a_match_is_complete_within_a_hundredth_and_a_budget_only_when_spent() {
+        let progress = |sent: Sent, made: &str, taken: &str| {
+            let item = json!([{"success": true, "orderID": "0xd0", "status": "matched", "makingAmount": made, "takingAmount": taken}]);
+            let sent = Sent { digest: "0xd0".into(), buys: true, immediate: true, shares: 20.into(), ..sent };
+            match decode(&Reply::new(200, item.to_string()), &[&sent], true).outcomes.remove(0) {
+                Outcome::Accepted(report) => report.progress,
+                other => panic!("{other:?}"),
+            }
+        };
+        assert_eq!(progress(Sent::default(), "9.99", "19.995"), Progress::Ended(End::Filled));
+        assert_eq!(
+            progress(Sent { budget: Some(10.into()), ..Sent::default() }, "8", "20"),
+            Progress::Ended(End::Cancelled)
+        );
+    }
+
+    #[test]
+    fn only_a_503_in_the_venues_own_words_is_a_refusal() {
+        let word = |body: &'static str, digests| {
+            words(&decode(&Reply::new(503, body), &[&Sent::default()], digests).outcomes).concat()
+        };
+        assert_eq!(word(r#"{"error":"Trading is currently cancel-only"}"#, true), "VenuePaused");
+        assert_eq!(word(r#"{"error":"warming up","code":"post_only_mode"}"#, false), "VenuePaused");
+        assert_eq!(
+            [word("upstream restarting", true), word(r#"{"error":"not yet available"}"#, false)],
+            ["?", "?"]
+        );
     }
 
     #[test]

@@ -14,6 +14,8 @@ pub const SLOTS: u64 = 1024;
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Lane {
     Cancel,
+    /// Reading what a cancel did. It may use the reserve, but a 429 on it pauses no cancel.
+    Confirm,
     Order,
     Background,
 }

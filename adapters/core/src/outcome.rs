@@ -141,8 +141,12 @@ pub struct Placed {
     /// The most that has been reported filled, and how much of that has a price and is past failing.
     pub filled: Decimal,
     pub settled: Decimal,
-    /// The order is known to have ended, with its final figure; only settlement is awaited.
+    pub cancel_requested: bool,
+    /// The order is known to have ended; and with its final figure, so that only settlement is awaited.
+    pub ended: bool,
     pub tallied: bool,
+    /// Since anything about it last changed.
+    pub quiet_ms: i64,
 }
 
 /// The result of looking for an order.

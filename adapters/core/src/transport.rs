@@ -21,6 +21,7 @@ const MAX_CONCURRENT_REQUESTS: usize = 256;
 const MAX_WAIT_FOR_A_CONNECTION: Duration = Duration::from_secs(1);
 /// Below the usual edge servers' limits, so that we hang up first and never write into a closing socket.
 const IDLE_CONNECTION_LIFE: Duration = Duration::from_secs(50);
+const PING_EVERY: Duration = Duration::from_secs(5);
 const DEFAULT_PAUSE: Duration = Duration::from_secs(1);
 const LONGEST_PAUSE_SECONDS: i64 = 600;
 
@@ -146,6 +147,7 @@ pub struct Transport {
     timeout: Duration,
     // One stack a lane, so that stalled orders cannot use up the room for cancels.
     cancels: Stack,
+    confirmations: Stack,
     orders: Stack,
     background: Stack,
 }
@@ -159,19 +161,26 @@ impl Transport {
     ) -> Result<Self, String> {
         let mut tls = crate::tls::client(secure)?;
         tls.alpn_protocols = vec![b"h2".to_vec(), b"http/1.1".to_vec()];
-        let client = reqwest::Client::builder()
-            .tls_backend_preconfigured(tls)
-            .user_agent(concat!("ordermux/", env!("CARGO_PKG_VERSION")))
-            .redirect(reqwest::redirect::Policy::none())
-            .retry(reqwest::retry::never())
-            .no_proxy()
-            .tcp_nodelay(true)
-            // Shorter than the whole, so that a connection never made is known to be one.
-            .connect_timeout(timeout * 3 / 4)
-            .pool_idle_timeout(IDLE_CONNECTION_LIFE)
-            .build()
-            .map_err(|error| error.to_string())?;
-        let stack = || {
+        let client = || {
+            reqwest::Client::builder()
+                .tls_backend_preconfigured(tls.clone())
+                .user_agent(concat!("ordermux/", env!("CARGO_PKG_VERSION")))
+                .redirect(reqwest::redirect::Policy::none())
+                .retry(reqwest::retry::never())
+                .no_proxy()
+                .tcp_nodelay(true)
+                // Shorter than the whole, so that a connection never made is known to be one.
+                .connect_timeout(timeout * 3 / 4)
+                .pool_idle_timeout(IDLE_CONNECTION_LIFE)
+                .http2_keep_alive_interval(PING_EVERY)
+                .http2_keep_alive_timeout(PING_EVERY)
+                .http2_keep_alive_while_idle(true)
+                .build()
+                .map_err(|error| error.to_string())
+        };
+        // Over HTTP/2 a client has one connection, which stalled orders could fill.
+        let (urgent, ordinary) = (client()?, client()?);
+        let stack = |client: &reqwest::Client| {
             let client = client.clone();
             ServiceBuilder::new()
                 // Outside the timeout: waiting for room is not waiting for an answer.
@@ -181,7 +190,15 @@ impl Transport {
                     exchange(client.clone(), call)
                 })))
         };
-        Ok(Self { account, gate, timeout, cancels: stack(), orders: stack(), background: stack() })
+        Ok(Self {
+            account,
+            gate,
+            timeout,
+            cancels: stack(&urgent),
+            confirmations: stack(&urgent),
+            orders: stack(&ordinary),
+            background: stack(&ordinary),
+        })
     }
 
     pub fn account(&self) -> &str {
@@ -218,6 +235,7 @@ impl Transport {
         let mut stack = match lane {
             Lane::Cancel => self.cancels.clone(),
             Lane::Order => self.orders.clone(),
+            Lane::Confirm => self.confirmations.clone(),
             Lane::Background => self.background.clone(),
         };
         if !matches!(tokio::time::timeout(MAX_WAIT_FOR_A_CONNECTION, stack.ready()).await, Ok(Ok(_))) {

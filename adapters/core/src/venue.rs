@@ -134,8 +134,8 @@ pub trait Venue: Send + Sync {
     /// Makes sure that credentials and the venue's clock are at hand. Free once they are.
     async fn ready(&self, lane: Lane) -> Result<(), Problem>;
 
-    /// Reads the venue's clock, which also shows that it answers and keeps a connection warm.
-    async fn probe(&self) -> Result<(), Problem>;
+    /// Reads the venue's clock, which also shows that it answers and keeps the lane's connection warm.
+    async fn probe(&self, lane: Lane) -> Result<(), Problem>;
 
     async fn market(&self, name: &str, lane: Lane) -> Result<Market, Problem>;
 

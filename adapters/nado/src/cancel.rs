@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use alloy_primitives::B256;
 use ordermux_core::json::Fields;
 use ordermux_core::venue::CancelAnswer;
-use ordermux_core::{End, Lane, Market, Placed, Problem, Progress, Report};
+use ordermux_core::{Code, End, Lane, Market, Placed, Problem, Progress, Report};
 use serde_json::{Value, json};
 
 use crate::Nado;
@@ -17,13 +17,19 @@ pub fn target(order: &Placed) -> Option<(u32, B256)> {
     Some((order.native_id.parse().ok()?, order.handle.key.parse().ok()?))
 }
 
+fn may_be_one_orders(problem: &Problem) -> bool {
+    let code = problem.venue_code.as_deref().and_then(|code| code.parse::<u32>().ok());
+    code.is_some_and(|code| (2000..3000).contains(&code))
+        && !matches!(problem.code, Code::VenueAuth | Code::VenueBlocked)
+}
+
 impl Nado {
     pub(crate) async fn cancel_orders(&self, orders: &[Placed]) -> Vec<CancelAnswer> {
         let mut answers = HashMap::new();
         let missed = self.cancel_once(&orders.iter().collect::<Vec<_>>(), &mut answers).await;
         // One digest that is gone may have failed its whole request, so the rest go again without it.
         if missed.len() > 1 {
-            let resting = self.resting(&missed, Lane::Cancel).await;
+            let resting = self.resting(&missed, Lane::Confirm).await;
             let rests = |order: &&Placed| matches!(resting.get(order.handle.key.as_str()), Some(Some(_)));
             self.cancel_once(&missed.iter().copied().filter(rests).collect::<Vec<_>>(), &mut answers).await;
         }
@@ -36,16 +42,16 @@ impl Nado {
     /// Returns the orders whose request was refused for a digest that is not resting.
     async fn cancel_once<'a>(
         &self,
-        mut rest: &[&'a Placed],
+        orders: &[&'a Placed],
         answers: &mut HashMap<String, CancelAnswer>,
     ) -> Vec<&'a Placed> {
-        let mut missed = Vec::new();
-        while !rest.is_empty() {
+        let (mut missed, mut queue) = (Vec::new(), vec![orders]);
+        while let Some(rest) = queue.pop().filter(|rest| !rest.is_empty()) {
             let weights = vec![1; rest.len().min(DIGESTS_PER_REQUEST)];
             let permit = self.transport.admit(Lane::Cancel, &self.costs.executes, &weights).await;
             let granted = permit.as_ref().map_or(rest.len(), |permit| permit.granted);
             let (chunk, later) = rest.split_at(granted.min(rest.len()));
-            rest = later;
+            queue.extend(Some(later).filter(|later| !later.is_empty()));
             let answer = match &permit {
                 Ok(_) => {
                     let targets: Vec<_> = chunk.iter().filter_map(|order| target(order)).collect();
@@ -63,6 +69,10 @@ impl Nado {
                     }
                 }
                 Err(problem) if problem.venue_code.as_deref() == Some("2020") => missed.extend(chunk),
+                // Another fault of one digest must not hold up the rest either.
+                Err(problem) if chunk.len() > 1 && may_be_one_orders(&problem) => {
+                    queue.extend(<[_; 2]>::from(chunk.split_at(chunk.len() / 2)));
+                }
                 Err(problem) => {
                     answers.extend(
                         chunk

@@ -71,8 +71,8 @@ impl Venue for Nado {
         if self.clock.is_trusted() { Ok(()) } else { self.read_clock(lane).await }
     }
 
-    async fn probe(&self) -> Result<(), Problem> {
-        self.read_clock(Lane::Background).await
+    async fn probe(&self, lane: Lane) -> Result<(), Problem> {
+        self.read_clock(lane).await
     }
 
     async fn market(&self, name: &str, lane: Lane) -> Result<Market, Problem> {
@@ -116,7 +116,7 @@ impl Venue for Nado {
     }
 
     async fn diagnose(&self) -> Vec<Diagnosis> {
-        if let Err(problem) = self.probe().await {
+        if let Err(problem) = self.probe(Lane::Order).await {
             return vec![Diagnosis::of(&problem)];
         }
         vec![

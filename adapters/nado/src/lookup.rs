@@ -14,6 +14,8 @@ use crate::terms::{magnitude, signed};
 const NOT_FOUND: &str = "2020";
 /// For clock error and queueing, after an order's deadline or its acceptance.
 const MARGIN_MS: i64 = 3000;
+/// An order may be acknowledged before it is matched.
+const MATCHING_MS: i64 = 1000;
 const MAX_SINGLE_READS: usize = 100;
 const PRODUCTS_PER_LISTING: usize = 20;
 const DIGESTS_PER_ARCHIVE_READ: usize = 500;
@@ -57,8 +59,10 @@ impl Nado {
                     priced.map_or(open.clone(), |total| Report { progress: open.progress, ..total }),
                 );
             }
-            let is_final =
-                gone_since.get(digest).zip(indexed_to).is_some_and(|(gone, indexed)| indexed > *gone);
+            let is_final = gone_since
+                .get(digest)
+                .zip(indexed_to)
+                .is_some_and(|(gone, indexed)| indexed > gone + MATCHING_MS);
             let ended = |end, report| Finding::Seen(Report { progress: Progress::Ended(end), ..report });
             match total.cloned() {
                 Some(Some(total)) if total.filled >= order.size => ended(End::Filled, total),

@@ -85,7 +85,10 @@ pub fn decode(reply: &Reply, digests: &[&str], stop_on_failure: bool) -> Vec<Out
     });
     let whole = items.len() == digests.len();
     let outcome = |(at, digest): (usize, &&str)| {
-        if stopped_at.is_some_and(|stop| at > stop) {
+        // An error of its own may mean that the venue did work on it.
+        if stopped_at.is_some_and(|stop| at > stop)
+            && items.get(at).is_none_or(|item| item.at("error").is_null())
+        {
             return Outcome::NotSent(Problem::new(Code::Skipped, "an earlier order was not accepted"));
         }
         let named = items.iter().find(|item| names(item, digest));
@@ -166,11 +169,15 @@ mod tests {
     }
 
     #[test]
-    fn every_shape_of_a_stopped_batch_skips_the_rest() {
-        for items in [&["0xa", "min_size"][..], &["0xa", "min_size", ""], &["0xa", "min_size", "skipped"]] {
+    fn a_stopped_batch_skips_only_what_has_no_answer_of_its_own() {
+        for items in [&["0xa", "min_size"][..], &["0xa", "min_size", ""]] {
             assert_eq!(words(batch(items), true), ["0xa", "BelowMinimum", "Skipped"]);
         }
         assert_eq!(words(batch(&["0xa", "min_size", "0xc"]), true), ["0xa", "BelowMinimum", "0xc"]);
+        assert_eq!(
+            words(batch(&["0xa", "min_size", "failed upon matching"]), true),
+            ["0xa", "BelowMinimum", "?"]
+        );
         assert_eq!(words(batch(&["0xa"]), true), ["0xa", "?", "?"]);
     }
 

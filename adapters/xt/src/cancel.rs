@@ -1,6 +1,7 @@
 //! Cancels. XT only acknowledges them, so each is confirmed by a lookup or a push.
 
-use futures_util::future::join_all;
+use std::collections::HashMap;
+
 use http::Method;
 use ordermux_core::venue::CancelAnswer;
 use ordermux_core::{Lane, Market, Problem};
@@ -10,32 +11,31 @@ use crate::Xt;
 use crate::client::Request;
 
 const IDS_PER_REQUEST: usize = 250;
-/// Singles draw on a small budget; the rest go with the next try, once lookups have thinned them.
-const MAX_SINGLES: usize = 8;
+/// The budget is small; the rest go with the next try, once lookups have thinned them.
+const MAX_SPLITS: usize = 12;
 
 impl Xt {
     pub(crate) async fn cancel_ids(&self, ids: &[&str]) -> Vec<CancelAnswer> {
-        let mut answers = Vec::with_capacity(ids.len());
-        for ids in ids.chunks(IDS_PER_REQUEST) {
-            let answer =
-                match self.delete("/batch-order", json!({"orderIds": ids}).to_string()).await {
-                    // What one closed order does to a batch is unverified.
-                    Err(problem)
-                        if problem.venue_code.as_ref().is_some_and(|code| code.starts_with("ORDER_")) =>
-                    {
-                        let singles = ids.iter().take(MAX_SINGLES).filter(|_| ids.len() > 1);
-                        join_all(singles.map(|id| async move {
-                            self.delete(&format!("/order/{id}"), String::new()).await
-                        }))
-                        .await;
-                        CancelAnswer::Unconfirmed
-                    }
-                    Err(problem) => CancelAnswer::Failed(problem),
-                    Ok(()) => CancelAnswer::Unconfirmed,
-                };
-            answers.extend(std::iter::repeat_n(answer, ids.len()));
+        let (mut queue, mut splits, mut failures) =
+            (ids.chunks(IDS_PER_REQUEST).rev().collect::<Vec<_>>(), 0, HashMap::new());
+        while let Some(ids) = queue.pop() {
+            let Err(problem) = self.delete("/batch-order", json!({"orderIds": ids}).to_string()).await else {
+                continue;
+            };
+            let code = problem.venue_code.as_deref().unwrap_or_default();
+            // What one closed or barred order does to a batch is unverified.
+            let may_be_one_orders =
+                ["ORDER_", "SYMBOL_", "COMMON_003", "FAILURE"].iter().any(|start| code.starts_with(start));
+            if may_be_one_orders && ids.len() > 1 && splits < MAX_SPLITS {
+                splits += 1;
+                queue.extend(<[_; 2]>::from(ids.split_at(ids.len() / 2)));
+            } else if !code.starts_with("ORDER_") {
+                failures.extend(ids.iter().map(|id| (*id, problem.clone())));
+            }
         }
-        answers
+        ids.iter()
+            .map(|id| failures.remove(id).map_or(CancelAnswer::Unconfirmed, CancelAnswer::Failed))
+            .collect()
     }
 
     async fn delete(&self, route: &str, body: String) -> Result<(), Problem> {

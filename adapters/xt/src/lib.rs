@@ -54,8 +54,8 @@ impl Venue for Xt {
         if self.clock.is_trusted() { Ok(()) } else { self.read_clock(lane).await }
     }
 
-    async fn probe(&self) -> Result<(), Problem> {
-        self.read_clock(Lane::Background).await
+    async fn probe(&self, lane: Lane) -> Result<(), Problem> {
+        self.read_clock(lane).await
     }
 
     async fn market(&self, name: &str, lane: Lane) -> Result<Market, Problem> {
@@ -112,7 +112,7 @@ impl Venue for Xt {
     }
 
     async fn diagnose(&self) -> Vec<Diagnosis> {
-        if let Err(problem) = self.probe().await {
+        if let Err(problem) = self.probe(Lane::Order).await {
             return vec![Diagnosis::of(&problem)];
         }
         let key = match self

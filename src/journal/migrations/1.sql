@@ -47,6 +47,10 @@ CREATE TABLE usage (
     PRIMARY KEY (scope, day)
 );
 
+-- Orders that arrived before `at`, in Unix microseconds, and fit the filters may no longer be sent.
+CREATE TABLE barriers (client $KEY NOT NULL, at BIGINT NOT NULL, venue TEXT, market TEXT, client_order_id TEXT);
+CREATE INDEX barriers_by_client ON barriers (client, at);
+
 CREATE TABLE budgets (name $KEY PRIMARY KEY, meter TEXT NOT NULL);
 CREATE TABLE halts (id $KEY PRIMARY KEY, halt TEXT NOT NULL);
 CREATE TABLE audit (id $KEY PRIMARY KEY, entry TEXT NOT NULL);
