@@ -24,7 +24,8 @@ const SLICES: usize = 120;
 pub fn start_logging(level: LevelFilter, json: bool) {
     let only_ours = Targets::new().with_target("ordermux", level);
     let lines = tracing_subscriber::fmt::layer().with_writer(std::io::stderr).with_target(false);
-    let lines = if json { lines.json().flatten_event(true).boxed() } else { lines.boxed() };
+    let lines =
+        if json { lines.json().flatten_event(true).with_span_list(false).boxed() } else { lines.boxed() };
     tracing_subscriber::registry().with(only_ours).with(lines).init();
 }
 

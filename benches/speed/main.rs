@@ -72,30 +72,42 @@ fn signer() -> impl FnMut() {
     }
 }
 
-fn peers(venue: &str) {
-    let (proxy, metered, mut rows) =
-        (Proxy::on_sqlite(venue), Proxy::start(venue, "sqlite:journal.db", true), Vec::new());
-    let (mut caller, mut metered) = (proxy.caller(), (metered.caller(), metered));
-    let mut sdk = Process::start(Command::new("target/peer/release/ordermux-bench-peer").args([
-        &format!("http://{venue}"),
-        PRIVATE_KEY,
-        TOKEN_ID,
-    ]));
-    let [ours, theirs, budgeted] = in_turns(
+/// The signature that the targets were set by.
+fn k256_signer() -> impl FnMut() {
+    let key =
+        k256::ecdsa::SigningKey::from_slice(&alloy_primitives::hex::decode(PRIVATE_KEY).unwrap()).unwrap();
+    move || _ = black_box(key.sign_prehash_recoverable(&[fastrand::u8(..); 32]))
+}
+
+fn rust_sdk(venue: &str) -> (f64, f64) {
+    let proxies = [false, true, false].map(|metered| Proxy::start(venue, "sqlite:journal.db", metered));
+    let [mut plain, mut metered, mut random] = proxies.each_ref().map(Proxy::caller);
+    random.random_ids = true;
+    let mut sdk = Command::new("target/peer/release/ordermux-bench-peer");
+    let mut sdk = Process::start(sdk.args([&format!("http://{venue}"), PRIVATE_KEY, TOKEN_ID]));
+    let [ours, theirs, metered, random] = in_turns(
         60,
-        [&mut || caller.turn(50, POLYMARKET, 15), &mut || sdk.turn(50), &mut || {
-            metered.0.turn(50, POLYMARKET, 15)
-        }],
+        [
+            &mut || plain.turn(50, POLYMARKET, 15),
+            &mut || sdk.turn(50),
+            &mut || metered.turn(50, POLYMARKET, 15),
+            &mut || random.turn(50, POLYMARKET, 15),
+        ],
     );
-    println!(
-        "15 Polymarket orders\n  ordermux  {ours}\n  Rust SDK  {theirs}\n  ordermux, metering rate budgets  {budgeted}"
-    );
+    println!("15 Polymarket orders\n  ordermux  {ours}\n  Rust SDK  {theirs}");
     println!(
         "  faster by {:.2}x at p50 and {:.2}x at p99",
         theirs.median() / ours.median(),
         theirs.at(99.0) / ours.at(99.0)
     );
-    rows.push(("Polymarket, Rust SDK".to_owned(), ours.median(), theirs.median()));
+    println!("  ordermux metering rate budgets  {metered}\n  ordermux with random ids        {random}");
+    (ours.median(), theirs.median())
+}
+
+fn peers(venue: &str) {
+    let ((ours, theirs), proxy) = (rust_sdk(venue), Proxy::on_sqlite(venue));
+    let mut caller = proxy.caller();
+    let mut rows = vec![("Polymarket's Rust SDK".to_owned(), ours, theirs)];
     for (name, client) in [
         ("polymarket", "py-clob-client-v2"),
         ("kuest", "kuest-py-clob-client"),
@@ -147,9 +159,10 @@ fn load(venue: &str) {
     proxies[0].caller().turn(1, &VENUES, 2);
     std::thread::sleep(Duration::from_secs(2));
     let (idle, cpu_before, mut sign) = (process.megabytes(), process.cpu(), signer());
-    let (mut rates, mut signatures) = (Vec::new(), Vec::new());
+    let (mut rates, mut signatures, mut by_k256) = (Vec::new(), Vec::new(), Vec::new());
     for _ in 0..6 {
         signatures.extend(timed(2000, &mut sign));
+        by_k256.extend(timed(2000, k256_signer()));
         rates.push(flood(&proxies, 8, 139));
     }
     let (each, signature) = (
@@ -158,6 +171,8 @@ fn load(venue: &str) {
     );
     println!("100,080 orders from 8 callers: {:.0} a second", rates.iter().sum::<f64>() / 6.0);
     println!("  CPU {each:.1} us an order, {:.2}x a signature of {signature:.1} us", each / signature);
+    let by_k256 = Times::of(by_k256).median() * 1000.0;
+    println!("  {:.2}x a k256 signature of {by_k256:.1} us", each / by_k256);
     println!("  memory: {idle:.0} MB idle, {:.0} MB with all of them open", process.megabytes());
 }
 

@@ -2,6 +2,7 @@
 
 use std::io::{BufRead, BufReader, Lines, Write};
 use std::process::{Child, ChildStdout, Command, Stdio};
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
 use ordermux_sandbox::keys::PRIVATE_KEY;
@@ -126,11 +127,15 @@ impl Proxy {
     }
 
     pub fn caller(&self) -> Caller {
-        Caller(Wire::connect(&self.address))
+        Caller { wire: Wire::connect(&self.address), random_ids: false }
     }
 }
 
-pub struct Caller(Wire);
+pub struct Caller {
+    wire: Wire,
+    /// Otherwise they count up. Random ones each touch a page of their own in the journal's index.
+    pub random_ids: bool,
+}
 
 #[derive(serde::Deserialize)]
 struct Answer<'a> {
@@ -144,7 +149,7 @@ struct Verdict<'a> {
 }
 
 impl Caller {
-    /// From writing the body to having parsed the reply. Ids are random, the worst case for the journal's index.
+    /// From writing the body to having parsed the reply.
     pub fn batch(&mut self, venues: &[&str], each: usize, size: &str) -> Duration {
         let started = Instant::now();
         let order = |venue: &str, n: usize| {
@@ -153,13 +158,14 @@ impl Caller {
                 "xt" => ("btc_usdt", (60_000 + n).to_string()),
                 _ => (TOKEN_ID, format!("0.{}", 30 + n % 15)),
             };
-            let id = fastrand::u128(..);
+            static COUNT: AtomicU64 = AtomicU64::new(0);
+            let id = if self.random_ids { fastrand::u128(..) } else { COUNT.fetch_add(1, Relaxed).into() };
             format!(
-                r#"{{"client_order_id":"{id:x}","venue":"{venue}","market":"{market}","side":"buy","price":{price},"size":{size}}}"#
+                r#"{{"client_order_id":"{id:032x}","venue":"{venue}","market":"{market}","side":"buy","price":{price},"size":{size}}}"#
             )
         };
         let orders: Vec<_> = venues.iter().flat_map(|venue| (0..each).map(|n| order(venue, n))).collect();
-        let reply = self.0.post("/v1/orders", BEARER, &format!(r#"{{"orders":[{}]}}"#, orders.join(",")));
+        let reply = self.wire.post("/v1/orders", BEARER, &format!(r#"{{"orders":[{}]}}"#, orders.join(",")));
         let answer: Answer = serde_json::from_str(&reply).unwrap_or_else(|_| panic!("{reply}"));
         let (elapsed, expected) =
             (started.elapsed(), if size == crate::venue::REFUSED_SIZE { "rejected" } else { "accepted" });

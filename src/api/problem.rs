@@ -70,7 +70,7 @@ pub type Answer<T> = Result<Json<T>, Failure>;
 
 impl<T: Serialize> IntoResponse for Json<T> {
     fn into_response(self) -> Response {
-        let mut body = Vec::with_capacity(2048);
+        let mut body = Vec::with_capacity(16 << 10);
         match serde_json::to_writer(&mut body, &self.0) {
             Ok(()) => {
                 ([(header::CONTENT_TYPE, HeaderValue::from_static("application/json"))], body).into_response()

@@ -97,8 +97,15 @@ enum Command {
 
 /// Runs the command that the process's arguments name.
 pub fn run() -> ExitCode {
-    let runtime =
-        || tokio::runtime::Builder::new_multi_thread().enable_all().max_blocking_threads(64).build();
+    // One core is the journal's. On two, that also spares every wake-up between workers.
+    let workers = std::thread::available_parallelism().map_or(1, |cores| cores.get() - 1).max(1);
+    let runtime = || {
+        tokio::runtime::Builder::new_multi_thread()
+            .worker_threads(workers)
+            .enable_all()
+            .max_blocking_threads(64)
+            .build()
+    };
     let on_runtime = |work: std::pin::Pin<Box<dyn Future<Output = Done>>>| {
         let runtime = runtime().map_err(|error| format!("cannot start: {error}"))?;
         let done = runtime.block_on(work);

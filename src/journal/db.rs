@@ -119,6 +119,11 @@ pub trait Db: Send {
     /// Starts the only write transaction that any replica has open.
     fn begin(&mut self, survives: Survives) -> Result<()>;
 
+    /// Housekeeping between commits.
+    fn tidy(&mut self) -> Result<()> {
+        Ok(())
+    }
+
     /// Unix milliseconds on a clock that all replicas share.
     fn clock(&mut self) -> Result<i64>;
 

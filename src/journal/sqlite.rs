@@ -1,7 +1,8 @@
 //! The embedded engine.
 
 use std::fs::File;
-use std::path::Path;
+use std::path::{Path, PathBuf};
+use std::thread::JoinHandle;
 use std::time::Duration;
 
 use rusqlite::types::{Assign, ValueRef};
@@ -9,10 +10,19 @@ use rusqlite::{Connection, OpenFlags, ToSql, params_from_iter};
 
 use super::db::{Cell, Cells, Db, Error, Result, Row, Survives, cells};
 
+/// How many pages may gather in the write-ahead log before they are copied back.
+const CHECKPOINT_PAGES: i64 = 4000;
+/// SQLite's own checkpoint, which holds up the writer, is only a backstop.
+const WRITER_SETTINGS: &str = "PRAGMA journal_mode = WAL; PRAGMA fullfsync = ON; PRAGMA wal_autocheckpoint = 16000; \
+    PRAGMA journal_size_limit = 67108864";
+
 pub struct Sqlite {
     connection: Connection,
     /// Whether commits are synced; `None` until the first write.
     syncing: Option<bool>,
+    file: PathBuf,
+    commits: u32,
+    checkpoint: Option<JoinHandle<Result<()>>>,
 }
 
 impl From<rusqlite::Error> for Error {
@@ -52,7 +62,7 @@ impl Sqlite {
         let connection = Connection::open_with_flags(file, flags)?;
         connection.busy_timeout(Duration::from_secs(1))?;
         connection.set_prepared_statement_cache_capacity(64);
-        Ok(Self { connection, syncing: None })
+        Ok(Self { connection, syncing: None, file: file.to_owned(), commits: 0, checkpoint: None })
     }
 }
 
@@ -89,9 +99,7 @@ impl Db for Sqlite {
 
     fn begin(&mut self, survives: Survives) -> Result<()> {
         if self.syncing.is_none() {
-            self.script(
-                "PRAGMA journal_mode = WAL; PRAGMA fullfsync = ON; PRAGMA journal_size_limit = 67108864",
-            )?;
+            self.script(WRITER_SETTINGS)?;
         }
         let sync = survives == Survives::PowerLoss;
         if self.syncing != Some(sync) {
@@ -99,6 +107,26 @@ impl Db for Sqlite {
             self.syncing = Some(sync);
         }
         self.execute("BEGIN IMMEDIATE", cells![]).map(drop)
+    }
+
+    /// The bulk of a checkpoint runs beside the writer. The writer adds the few pages written
+    /// meanwhile, since only a log that is wholly copied back starts over.
+    fn tidy(&mut self) -> Result<()> {
+        self.commits = self.commits.wrapping_add(1);
+        if self.checkpoint.take_if(|thread| thread.is_finished()).is_some() {
+            return self.script("PRAGMA wal_checkpoint(PASSIVE)");
+        }
+        if self.checkpoint.is_none() && self.commits.is_multiple_of(16) {
+            let log = self.query("PRAGMA wal_checkpoint(NOOP)", cells![])?;
+            if log.first().is_some_and(|log| log.int(1) - log.int(2) > CHECKPOINT_PAGES) {
+                let file = self.file.clone();
+                let copy = move || {
+                    Self::open(&file)?.script("PRAGMA fullfsync = ON; PRAGMA wal_checkpoint(PASSIVE); PRAGMA wal_checkpoint(PASSIVE)")
+                };
+                self.checkpoint = Some(std::thread::Builder::new().spawn(copy).map_err(Error::new)?);
+            }
+        }
+        Ok(())
     }
 
     fn clock(&mut self) -> Result<i64> {

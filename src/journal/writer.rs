@@ -67,12 +67,14 @@ pub fn run(shared: &Shared, db: Box<dyn Db>, jobs: &Receiver<Box<dyn Job>>) {
                 tracing::error!(%error, "the journal cannot be written");
             }
         }
-        // Before the callers hear, so that whoever acts on a reply finds the tracker up to date.
+        for job in group {
+            job.finish(committed.as_ref().map(drop).map_err(Clone::clone));
+        }
         if let Some(changed) = committed.as_ref().ok().filter(|changed| !changed.is_empty()) {
             shared.announce(changed);
         }
-        for job in group {
-            job.finish(committed.as_ref().map(drop).map_err(Clone::clone));
+        if let Some(Err(error)) = connection.as_mut().map(|db| db.tidy()) {
+            tracing::warn!(%error, "the journal's housekeeping failed");
         }
     }
 }

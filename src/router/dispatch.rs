@@ -21,7 +21,8 @@ use crate::order::{Change, Mode, Order, Stage, next_id};
 /// A stamp older than this means that the disk stalled or the process was frozen. Another replica
 /// may by then have taken the order for abandoned, so it stays here.
 const STAMP_LASTS: Duration = Duration::from_secs(3);
-const SIGNATURES_WORTH_A_THREAD: usize = 4;
+/// Fewer are done before the commit is.
+const SIGNATURES_WORTH_A_THREAD: usize = 8;
 
 pub fn skipped() -> Problem {
     Problem::new(Code::Skipped, "another order of the batch was not accepted")

@@ -200,11 +200,14 @@ async fn make_unsent_true(
     mut views: Vec<&mut OrderView>,
     contested: &HashMap<String, String>,
 ) {
-    let is_unchecked =
-        |view: &OrderView| view.error.as_ref().is_some_and(|error| error.code == Code::JournalUnavailable);
+    let claims_nothing = |view: &OrderView| {
+        view.error.as_ref().is_some_and(|error| {
+            matches!(error.code, Code::JournalUnavailable | Code::IdConflict | Code::InvalidOrder)
+        })
+    };
     views.retain(|view| {
         view.outcome == Verdict::NotSent
-            && !is_unchecked(view)
+            && !claims_nothing(view)
             && view.client_order_id.as_ref().is_some_and(|id| contested.contains_key(id))
     });
     if views.is_empty() {

@@ -107,5 +107,5 @@ fn plans_are_valid_never_worse_than_one_venue_and_close_to_the_optimum() {
         short.len(),
         dearer.len()
     );
-    assert!(short.len() + dearer.len() <= 60, "more than 3% of plans miss the optimum");
+    assert!(short.len() + dearer.len() <= 10, "more than 0.5% of plans miss the optimum");
 }

@@ -22,6 +22,8 @@ const SETTLED_AFTER_EXPIRY_MS: i64 = 120_000;
 
 /// An equal order created later than this after ours was sent is someone else's.
 const LATEST_ARRIVAL_MS: i64 = 600_000;
+/// An immediate order that has not matched has been known to do so a moment later.
+const MISS_IS_FINAL_MS: i64 = 2000;
 /// How long the record of an order that must have ended is waited for.
 const RECORD_IS_AWAITED_MS: i64 = 30_000;
 
@@ -147,8 +149,12 @@ impl Clob {
     /// orders can lag too, so missing from it means ended only where we expect an end.
     async fn settle_status(&self, order: &Placed, record: &Value, lane: Lane) -> Option<Report> {
         let Record { mut report, unclear } = records::order(record)?;
-        let may_have_ended =
-            order.cancel_requested || order.handle.deadline.is_some_and(|end| end < self.clock.now_ms());
+        let is_unmatched = record.text(&["status"]).to_ascii_lowercase().ends_with("unmatched");
+        let has_missed =
+            is_unmatched && order.time_in_force.is_immediate() && order.quiet_ms > MISS_IS_FINAL_MS;
+        let may_have_ended = order.cancel_requested
+            || has_missed
+            || order.handle.deadline.is_some_and(|end| end < self.clock.now_ms());
         if unclear {
             let (mut listed, id) = (false, report.venue_order_id.clone());
             let each = |row: &Value| listed |= records::id(row, &["id"]).as_ref() == Some(&id);

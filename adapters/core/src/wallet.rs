@@ -1,23 +1,28 @@
 //! An Ethereum key, and the EIP-712 envelope that it signs.
 
 use alloy_primitives::{Address, B256, hex, keccak256};
-use k256::ecdsa::SigningKey;
+use secp256k1::{Message, Secp256k1, SecretKey, SignOnly};
 
 use crate::secret::Secret;
 
+/// On libsecp256k1, which gives the same signatures as k256 in less time.
 pub struct Wallet {
-    key: SigningKey,
+    context: Secp256k1<SignOnly>,
+    key: SecretKey,
     address: Address,
 }
 
 impl Wallet {
     /// From 64 hex digits, with or without `0x`.
     pub fn new(secret: &Secret) -> Option<Self> {
-        let bytes: [u8; 32] = hex::decode_to_array(secret.expose()).ok()?;
-        let key = SigningKey::from_slice(&bytes).ok()?;
-        let point = key.verifying_key().to_sec1_point(false);
-        let address = Address::from_raw_public_key(point.as_bytes().get(1..)?);
-        Some(Self { key, address })
+        let key = SecretKey::from_byte_array(hex::decode_to_array(secret.expose()).ok()?).ok()?;
+        // Blinds the arithmetic against side channels; the signatures stay the same.
+        let (mut context, mut blinding) = (Secp256k1::signing_only(), [0; 32]);
+        getrandom::fill(&mut blinding).ok()?;
+        context.seeded_randomize(&blinding);
+        let address =
+            Address::from_raw_public_key(key.public_key(&context).serialize_uncompressed().get(1..)?);
+        Some(Self { context, key, address })
     }
 
     pub fn address(&self) -> Address {
@@ -26,8 +31,11 @@ impl Wallet {
 
     /// r ‖ s ‖ v with v 27 or 28; deterministic by RFC 6979.
     pub fn sign(&self, digest: &B256) -> Vec<u8> {
-        let (signature, recovery) = self.key.sign_prehash_recoverable(digest.as_slice());
-        [signature.to_bytes().as_slice(), &[27 + u8::from(recovery.is_y_odd())]].concat()
+        let (recovery, signature) = self
+            .context
+            .sign_ecdsa_recoverable(Message::from_digest(digest.0), &self.key)
+            .serialize_compact();
+        [signature.as_slice(), &[27 + u8::from(i32::from(recovery) & 1 == 1)]].concat()
     }
 }
 

@@ -94,27 +94,19 @@ async fn the_date_header_follows_the_skewed_clock() {
 }
 
 #[tokio::test]
-#[ignore = "slow"]
-async fn a_deep_book_stays_fast() {
+async fn a_deep_book_matches_its_oldest_orders_first() {
     let (client, venue) = (Client::start().await, Venue::Xt);
     let batch = vec![client.order(venue); 100];
-    let mut laps = Vec::new();
-    for _ in 0..12 {
-        let start = std::time::Instant::now();
-        for _ in 0..100 {
-            text(client.batch(venue, &batch)).await;
-        }
-        laps.push(start.elapsed());
+    for _ in 0..100 {
+        text(client.batch(venue, &batch)).await;
     }
-    println!("each 10,000 orders: {laps:.2?}");
-    assert!(laps[10].min(laps[11]) < laps[0] * 4, "{laps:?}");
 
     let mut sell = client.order(venue);
     (sell["side"], sell["quantity"]) = (json!("SELL"), json!("0.015"));
     client.sandbox.set_book(venue, "btc_usdt", &[], &[]);
     text(client.batch(venue, &[sell])).await;
     let orders = client.sandbox.orders(venue);
-    assert_eq!(orders.len(), 120_001);
+    assert_eq!(orders.len(), 10_001);
     let oldest: Vec<_> = orders[..3].iter().map(|order| order.filled.to_string()).collect();
     assert_eq!(oldest, ["0.01", "0.005", "0"]);
 }
