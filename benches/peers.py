@@ -35,7 +35,9 @@ def kuest(url: str, key: str, token: str) -> Send:
     from py_clob_client.client import ClobClient
     from py_clob_client.clob_types import ApiCreds, OrderArgs, PostOrdersArgs
 
-    client = ClobClient(url, POLYGON, key, creds=ApiCreds("key", SECRET, "passphrase"), funder="0x" + "11" * 20)
+    client = ClobClient(
+        url, POLYGON, key, creds=ApiCreds("key", SECRET, "passphrase"), funder="0x" + "11" * 20
+    )
 
     def send() -> int:
         orders = [client.create_order(OrderArgs(token, (30 + n) / 100, 20, "BUY")) for n in range(BATCH)]
@@ -82,7 +84,9 @@ def xt(url: str, _key: str, _token: str) -> Send:
 def main() -> None:
     venue, url, key, token = sys.argv[1:]
     guard.confine()
-    send = {"polymarket": polymarket, "kuest": kuest, "nado": nado, "xt": xt}[venue](guard.allow(url), key, token)
+    send = {"polymarket": polymarket, "kuest": kuest, "nado": nado, "xt": xt}[venue](
+        guard.allow(url), key, token
+    )
     for line in sys.stdin:
         times = []
         for _ in range(int(line)):

@@ -21,7 +21,10 @@ from urllib.request import ProxyHandler, Request, build_opener
 import yaml
 
 ROOT = Path(__file__).resolve().parent.parent
-HOSTS = {name: f"127.0.77.{n}" for n, name in enumerate(["sandbox", "ordermux", "replica", "postgres", "prometheus"], 1)}
+HOSTS = {
+    name: f"127.0.77.{n}"
+    for n, name in enumerate(["sandbox", "ordermux", "replica", "postgres", "prometheus"], 1)
+}
 NOBODY = 65534 if os.getuid() == 0 else None
 
 
@@ -52,17 +55,30 @@ def start_postgres(stack: ExitStack, folder: Path, settings: dict[str, str]) -> 
     user, host = settings["POSTGRES_USER"], HOSTS["postgres"]
     (folder / "password").write_text(settings["POSTGRES_PASSWORD"])
     options: dict[str, Any] = {"cwd": folder, "user": NOBODY}
-    initdb = [programs / "initdb", "-Ddata", "--no-sync", "--auth=scram-sha-256", f"-U{user}", "--pwfile=password"]
+    initdb = [
+        programs / "initdb",
+        "-Ddata",
+        "--no-sync",
+        "--auth=scram-sha-256",
+        f"-U{user}",
+        "--pwfile=password",
+    ]
     subprocess.run(initdb, check=True, stdout=subprocess.DEVNULL, **options)
     spawn(stack, [str(programs / "postgres"), "-Ddata", f"-h{host}", "-k", ""], **options)
     create = [programs / "createdb", f"-h{host}", f"-U{user}", settings["POSTGRES_DB"]]
     password = {"PGPASSWORD": settings["POSTGRES_PASSWORD"]}
-    until("PostgreSQL", lambda: subprocess.run(create, env=password, stderr=subprocess.DEVNULL).returncode == 0)
+    until(
+        "PostgreSQL", lambda: subprocess.run(create, env=password, stderr=subprocess.DEVNULL).returncode == 0
+    )
 
 
 def start(stack: ExitStack, folder: Path, name: str, service: dict[str, Any], binary: str) -> None:
     def here(text: str) -> str:
-        text = re.sub(rf"\b({'|'.join(HOSTS)})(?=:\d)", lambda host: HOSTS[host[1]], text.replace("0.0.0.0", HOSTS[name]))
+        text = re.sub(
+            rf"\b({'|'.join(HOSTS)})(?=:\d)",
+            lambda host: HOSTS[host[1]],
+            text.replace("0.0.0.0", HOSTS[name]),
+        )
         text = text.replace("/var/lib/ordermux", str(folder)).replace("=/prometheus", f"={folder}/samples")
         return text.replace("/etc/", f"{folder}/{name}/etc/")
 
@@ -82,7 +98,9 @@ def start(stack: ExitStack, folder: Path, name: str, service: dict[str, Any], bi
 
 def check(binary: str, cluster: bool) -> None:
     flags = ["--env-file", "deploy/cluster.env"] if cluster else []
-    services = yaml.safe_load(subprocess.check_output(["docker-compose", *flags, "config"], cwd=ROOT))["services"]
+    services = yaml.safe_load(subprocess.check_output(["docker-compose", *flags, "config"], cwd=ROOT))[
+        "services"
+    ]
     names = [name for name in HOSTS if name in services and (cluster or not services[name].get("profiles"))]
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
@@ -92,8 +110,12 @@ def check(binary: str, cluster: bool) -> None:
         for name in [name for name in names if name != "postgres"]:
             start(stack, folder, name, services[name], binary)
         for replayed, name in enumerate(["ordermux", "replica"] if cluster else ["ordermux"]):
-            results = call(f"http://{HOSTS[name]}:8080/v1/orders", (ROOT / "examples/batch.json").read_bytes())["results"]
-            if {(result["outcome"], result["replayed"]) for result in results} != {("accepted", bool(replayed))}:
+            results = call(
+                f"http://{HOSTS[name]}:8080/v1/orders", (ROOT / "examples/batch.json").read_bytes()
+            )["results"]
+            if {(result["outcome"], result["replayed"]) for result in results} != {
+                ("accepted", bool(replayed))
+            }:
                 raise SystemExit(f"{name} answered {results}")
         if cluster:
             query = f"http://{HOSTS['prometheus']}:9090/api/v1/query?query=ordermux_ready==1"

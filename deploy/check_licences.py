@@ -19,7 +19,9 @@ def allows(expression: str) -> bool:
 
 
 tree = ["cargo", "tree", "--locked", "--edges=normal", "--prefix=none", "--format={p}|{l}"]
-crates = dict(line.removesuffix(" (*)").split("|") for line in subprocess.check_output(tree, text=True).splitlines())
+crates = dict(
+    line.removesuffix(" (*)").split("|") for line in subprocess.check_output(tree, text=True).splitlines()
+)
 if refused := {crate: licence for crate, licence in crates.items() if not allows(licence)}:
     raise SystemExit(f"not permissive: {refused}")
 print(f"{len(crates)} crates, all permissive; the commonest: {Counter(crates.values()).most_common(3)}")
