@@ -15,7 +15,8 @@ chmod 755 "$root"
 put() { mkdir -p "$(dirname "$root/$1")" && cat > "$root/$1"; }
 install -D --strip "$binary" "$root/usr/bin/ordermux"
 put lib/systemd/system/ordermux.service < deploy/ordermux.service
-put usr/share/doc/ordermux/copyright < LICENSE
+{ cat LICENSE; printf '\n%s\n' "The binary includes yawc, under MPL-2.0. Its source is the Rust crate of that name."; } \
+    | put usr/share/doc/ordermux/copyright
 sed 's|sqlite:ordermux.db" *|sqlite:/var/lib/ordermux/ordermux.db" |' config/ordermux.toml | put etc/ordermux/ordermux.toml
 "$binary" completions bash | put usr/share/bash-completion/completions/ordermux
 "$binary" completions zsh | put usr/share/zsh/vendor-completions/_ordermux

@@ -56,7 +56,7 @@ def start_postgres(stack: ExitStack, folder: Path, settings: dict[str, str]) -> 
     (folder / "password").write_text(settings["POSTGRES_PASSWORD"])
     options: dict[str, Any] = {"cwd": folder, "user": NOBODY}
     initdb = [
-        programs / "initdb",
+        f"{programs}/initdb",
         "-Ddata",
         "--no-sync",
         "--auth=scram-sha-256",
@@ -64,8 +64,8 @@ def start_postgres(stack: ExitStack, folder: Path, settings: dict[str, str]) -> 
         "--pwfile=password",
     ]
     subprocess.run(initdb, check=True, stdout=subprocess.DEVNULL, **options)
-    spawn(stack, [str(programs / "postgres"), "-Ddata", f"-h{host}", "-k", ""], **options)
-    create = [programs / "createdb", f"-h{host}", f"-U{user}", settings["POSTGRES_DB"]]
+    spawn(stack, [f"{programs}/postgres", "-Ddata", f"-h{host}", "-k", ""], **options)
+    create = [f"{programs}/createdb", f"-h{host}", f"-U{user}", settings["POSTGRES_DB"]]
     password = {"PGPASSWORD": settings["POSTGRES_PASSWORD"]}
     until(
         "PostgreSQL", lambda: subprocess.run(create, env=password, stderr=subprocess.DEVNULL).returncode == 0

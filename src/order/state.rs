@@ -150,6 +150,10 @@ impl State {
     pub(super) fn apply(&mut self, intent: &Intent, change: &Change, now: i64) {
         let no_answer = |message| Problem::new(Code::NoAnswer, message);
         match change {
+            // A parent's fate is its legs'; these only say that no more will come.
+            Change::Abandoned | Change::Answered(_) if intent.is_parent() => {
+                drop(self.routing.get_or_insert_default())
+            }
             Change::Answered(Outcome::Accepted(report)) | Change::Seen(report) => {
                 self.see(intent, report, now)
             }
@@ -159,7 +163,6 @@ impl State {
                 self.befall(Fate::Unknown, problem);
                 self.lead = self.lead.take().or(lead.clone());
             }
-            Change::Abandoned if intent.is_parent() => drop(self.routing.get_or_insert_default()),
             Change::Abandoned => {
                 self.befall(Fate::Unknown, &no_answer("ordermux stopped while the order was in flight"))
             }
