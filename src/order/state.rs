@@ -152,7 +152,7 @@ impl State {
         match change {
             // A parent's fate is its legs'; these only say that no more will come.
             Change::Abandoned | Change::Answered(_) if intent.is_parent() => {
-                drop(self.routing.get_or_insert_default())
+                self.routing.get_or_insert_default();
             }
             Change::Answered(Outcome::Accepted(report)) | Change::Seen(report) => {
                 self.see(intent, report, now)
