@@ -15,6 +15,7 @@ use crate::api::auth::Doorkeeper;
 use crate::budget::Budgets;
 use crate::config::Config;
 use crate::config::reload::ConfigStatus;
+use crate::journal::barriers::now_us;
 use crate::journal::controls::{self, Halt};
 use crate::journal::{self, Journal};
 use crate::router::claims::Claims;
@@ -24,6 +25,15 @@ use crate::tracker::{self, Tracker};
 const MAX_BATCHES_AT_ONCE: usize = 2048;
 /// Longer than any order can wait for budget.
 const PURGES_LAST: Duration = Duration::from_secs(120);
+
+/// No sign of life for this long means that the process was frozen.
+const FREEZE_US: i64 = 2_000_000;
+
+struct Pulse {
+    last_us: i64,
+    /// From the start of the last freeze until what piled up during it has surely been read.
+    frozen: std::ops::Range<i64>,
+}
 
 pub struct App {
     pub config: ArcSwap<Config>,
@@ -41,6 +51,7 @@ pub struct App {
     /// Has waiting orders look again at what may stop them.
     pub interrupts: watch::Sender<()>,
     pub batches: Arc<Semaphore>,
+    pulse: Mutex<Pulse>,
     /// Work that a shutdown waits for.
     pub tasks: TaskTracker,
     pub stopping: CancellationToken,
@@ -67,6 +78,7 @@ impl App {
             purges: Mutex::default(),
             interrupts: watch::Sender::new(()),
             batches: Arc::new(Semaphore::new(MAX_BATCHES_AT_ONCE)),
+            pulse: Mutex::new(Pulse { last_us: now_us(), frozen: 0..0 }),
             tasks: TaskTracker::new(),
             stopping: CancellationToken::new(),
         });
@@ -80,6 +92,18 @@ impl App {
         tracker::enrol(self, &config);
         self.config.store(Arc::new(config));
         self.interrupts.send_replace(());
+    }
+
+    /// The earliest that a request read now can have arrived. One that lay in a socket while the
+    /// process was frozen may since have been repeated elsewhere, and answered `not_sent`.
+    /// Called several times a second, which is how a freeze is noticed.
+    pub fn arrival_us(&self) -> i64 {
+        let (mut pulse, now) = (self.pulse.lock(), now_us());
+        if now - pulse.last_us > FREEZE_US {
+            pulse.frozen = pulse.last_us..now + FREEZE_US / 2;
+        }
+        pulse.last_us = now;
+        if pulse.frozen.contains(&now) { pulse.frozen.start } else { now }
     }
 
     pub async fn refresh_halts(&self) -> journal::Result<()> {

@@ -15,8 +15,8 @@ use super::parse;
 use super::problem::{Answer, Failure, Json};
 use crate::app::App;
 use crate::config::{self, Scope, VenueConfig};
+use crate::journal::Survives;
 use crate::journal::orders::{self, Filter};
-use crate::journal::{Survives, barriers};
 use crate::order::Order;
 use crate::order::view::{OrderView, Time};
 use crate::router::cancel::{self, Target};
@@ -66,9 +66,7 @@ pub async fn cancel(Caller { app, client, body, .. }: Caller<TRADE>) -> Answer<C
         .filter_map(|(target, _)| name(target))
         .collect();
     if !missing.is_empty() {
-        let late = app
-            .journal
-            .write(Survives::AnyCrash, move |tx| tx.bar_ids(&client.name, &missing, barriers::now_us()));
+        let late = app.journal.write(Survives::AnyCrash, move |tx| tx.bar_ids(&client.name, &missing));
         let late = late.await.unwrap_or_default();
         for (order, target) in found.iter_mut().zip(&parsed).filter(|(order, _)| order.is_none()) {
             *order = late.iter().find(|order| order.intent.client_order_id == name(target)).cloned();

@@ -51,13 +51,17 @@ pub struct Budgets {
     pub slot: AtomicU64,
 }
 
-/// Leave to send the first `granted` items. Dropping it marks them as answered.
+/// Leave to send the first `granted` items. If it is just dropped, its hold lapses in time.
 pub struct Ticket {
     pub granted: usize,
     hold: Option<(Arc<Budgets>, Arc<Ask>, i64)>,
 }
 
 impl Ticket {
+    pub fn answered(mut self) {
+        self.release(Some(now_ms()));
+    }
+
     /// Nothing was sent.
     pub fn refund(mut self) {
         self.release(None);
@@ -79,12 +83,6 @@ impl Ticket {
                 meters.save(tx.db)
             })
         }));
-    }
-}
-
-impl Drop for Ticket {
-    fn drop(&mut self) {
-        self.release(Some(now_ms()));
     }
 }
 
@@ -241,7 +239,7 @@ impl Gate for Budgets {
             weights: weights.to_vec(),
         };
         let ticket = self.wait(ask, Instant::now() + patience).await?;
-        Ok(Permit { granted: ticket.granted, guard: Some(Box::new(ticket)) })
+        Ok(Permit { granted: ticket.granted, on_answer: Some(Box::new(|| ticket.answered())) })
     }
 
     fn pause(&self, account: &str, lane: Lane, duration: Duration) {

@@ -33,9 +33,9 @@ impl Tx<'_> {
             .map(drop)
     }
 
-    /// Stops the orders with these ids that arrived before `at_us`, and returns those that are past stopping.
-    pub fn bar_ids(&mut self, client: &str, ids: &[String], at_us: i64) -> Result<Vec<Arc<Order>>> {
-        let rows: Vec<_> = ids.iter().map(|id| cells![client, at_us, id.as_str()]).collect();
+    /// Stops the orders with these ids that have arrived by now, and returns those that are past stopping.
+    pub fn bar_ids(&mut self, client: &str, ids: &[String]) -> Result<Vec<Arc<Order>>> {
+        let rows: Vec<_> = ids.iter().map(|id| cells![client, now_us(), id.as_str()]).collect();
         self.db.execute_each("INSERT INTO barriers VALUES (?1, ?2, NULL, NULL, ?3)", &rows)?;
         orders::by_client_ids(self.db, client, ids)
     }

@@ -166,7 +166,9 @@ async fn send_chunk(
         ticket.refund();
     } else {
         outcomes = staged.send(&chosen).await;
-        drop(ticket);
+        if !outcomes.iter().any(|outcome| matches!(outcome, Outcome::Unknown { .. })) {
+            ticket.answered();
+        }
     }
     let at_venue = sent_at.elapsed();
     outcomes.resize_with(chosen.len(), Outcome::unmatched);

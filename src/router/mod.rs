@@ -25,7 +25,7 @@ use ulid::Ulid;
 use crate::app::App;
 use crate::config::{Client, Config};
 use crate::journal::usage::{Scope, Usage};
-use crate::journal::{self, Survives, barriers, orders};
+use crate::journal::{self, Survives, orders};
 use crate::order::view::{OrderView, Verdict};
 use crate::order::{DAY_MS, Fate, Mode, Order};
 
@@ -53,7 +53,7 @@ impl Context {
         mode: Mode,
         max_wait: Duration,
     ) -> Arc<Self> {
-        let (config, received, received_us) = (app.config.load_full(), Instant::now(), barriers::now_us());
+        let (config, received, received_us) = (app.config.load_full(), Instant::now(), app.arrival_us());
         let (usage, in_hand) = Default::default();
         Arc::new(Self {
             app,
@@ -155,7 +155,7 @@ pub async fn place(context: &Arc<Context>, batch: Batch) -> Vec<OrderView> {
     await_other_replicas(context, &mut slots).await;
     let echoes: Vec<_> =
         slots.iter().map(|slot| if let Slot::Echo(first) = slot { Some(*first) } else { None }).collect();
-    let contested = contested(context, &slots, claim.is_some()).filter(|_| !batch.dry_run).collect();
+    let contested = contested(&slots).filter(|_| !batch.dry_run).collect();
     let mut results = modes::run(context, slots, batch.dry_run).await;
     make_unsent_true(context, results.iter_mut().collect(), &contested).await;
     drop(claim);
@@ -185,16 +185,15 @@ pub async fn place(context: &Arc<Context>, batch: Batch) -> Vec<OrderView> {
     results
 }
 
-/// The digests, by id, of the new orders that an earlier request may still be about to send.
-fn contested(context: &Context, slots: &[Slot], claimed: bool) -> impl Iterator<Item = (String, String)> {
-    let is_contested = context.app.journal.is_shared() || !claimed;
-    slots.iter().filter_map(move |slot| match slot {
-        Slot::Fresh(order) if is_contested => Some((order.client_order_id.clone()?, order.digest())),
+/// The digests, by id, of the new orders. Another request may be about to send any of them.
+fn contested(slots: &[Slot]) -> impl Iterator<Item = (String, String)> {
+    slots.iter().filter_map(|slot| match slot {
+        Slot::Fresh(order) => Some((order.client_order_id.clone()?, order.digest())),
         _ => None,
     })
 }
 
-/// `not_sent` says that the id is free, so an earlier request for it is stopped, or else reported.
+/// `not_sent` says that the id is free, so any other request for it that has arrived is stopped, or else reported.
 async fn make_unsent_true(
     context: &Context,
     mut views: Vec<&mut OrderView>,
@@ -214,12 +213,8 @@ async fn make_unsent_true(
         return;
     }
     let ids: Vec<_> = views.iter().filter_map(|view| view.client_order_id.clone()).collect();
-    let (client, received_us) = (context.client.clone(), context.received_us);
-    let sent = context
-        .app
-        .journal
-        .write(Survives::AnyCrash, move |tx| tx.bar_ids(&client.name, &ids, received_us))
-        .await;
+    let client = context.client.clone();
+    let sent = context.app.journal.write(Survives::AnyCrash, move |tx| tx.bar_ids(&client.name, &ids)).await;
     for view in views {
         let digest = view.client_order_id.as_ref().and_then(|id| contested.get(id));
         let is_it = |order: &&Arc<Order>| order.intent.client_order_id == view.client_order_id;

@@ -48,7 +48,7 @@ pub async fn replace(
         order.client_order_id.get_or_insert_with(|| format!("replaces-{}", old.id));
     }
     let ids = items.iter().flatten().filter_map(|order| order.client_order_id.as_ref());
-    let claim = context.app.claims.take(&context.client.name, ids).await;
+    let _claim = context.app.claims.take(&context.client.name, ids).await;
     let mut slots = triage(context, items).await;
     for (index, slot) in slots.iter_mut().enumerate() {
         let old = olds.get(index).and_then(Option::as_ref);
@@ -69,7 +69,7 @@ pub async fn replace(
             _ => {}
         }
     }
-    let contested = &super::contested(context, &slots, claim.is_some()).collect();
+    let contested = &super::contested(&slots).collect();
     let steps = modes::check_all(context, slots).await;
     let each = steps.into_iter().zip(olds.into_iter().zip(targets)).map(
         |((index, step), (old, target))| async move {

@@ -185,6 +185,7 @@ async fn fire_dead_man(app: &App, client: String, due_at: i64) -> Result<()> {
 
 async fn keep_warm(app: Arc<App>) {
     loop {
+        app.arrival_us();
         for venue in app.config.load().venues.values().filter(|venue| venue.link.take_probe_turn()).cloned() {
             tokio::spawn(tokio::time::timeout(Duration::from_secs(60), async move {
                 if venue.link.probe().await {

@@ -61,6 +61,15 @@ async fn absence_is_declared_only_where_the_venue_can_show_it_and_never_on_faile
 }
 
 #[tokio::test]
+async fn more_lost_xt_orders_than_one_round_of_reads_all_settle() {
+    let rig = impatient().limited().start().await;
+    rig.sandbox.inject(Venue::Xt, Route::Place, Fault::DropBefore, 1);
+    rig.desk().place_all(&(0..100).map(|n| resting(Venue::Xt, &n.to_string())).collect::<Vec<_>>()).await;
+    until("the evidence", async || rig.desk().all_orders("status=not_placed").await.len() == 100).await;
+    assert_eq!(rig.sandbox.violations(Venue::Xt), [""; 0]);
+}
+
+#[tokio::test]
 async fn nado_absence_waits_for_the_archive_to_catch_up() {
     let rig = impatient().start().await;
     rig.sandbox.set_lookup_lag(Venue::Nado, millis(8000));

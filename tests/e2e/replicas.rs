@@ -128,6 +128,28 @@ async fn an_order_waiting_at_one_replica_is_stopped_by_what_another_has_said() {
 
 #[tokio::test]
 #[ignore = "needs PostgreSQL"]
+async fn a_request_that_lay_in_a_frozen_replica_cannot_undo_a_not_sent() {
+    let (stage, proxies) = replicas(Setup::default()).await;
+    let [frozen, awake] = [0, 1].map(|at| proxies[at].api(DESK));
+    proxies[0].signal("STOP");
+    let repeat = async {
+        sleep(millis(3000)).await;
+        let halt = proxies[1].api(ADMIN).post("/v1/halts", json!({"reason": "a moment"})).await.ok();
+        assert_eq!(verdict(&awake.place(resting(Venue::Xt, "a")).await), "not_sent halted");
+        proxies[1]
+            .api(ADMIN)
+            .call("DELETE", &format!("/v1/halts/{}", halt.text(&["halt_id"])), "")
+            .await
+            .ok();
+        proxies[0].signal("CONT");
+    };
+    assert_eq!(verdict(&tokio::join!(frozen.place(resting(Venue::Xt, "a")), repeat).0), "not_sent skipped");
+    assert_eq!(stage.open_at(Venue::Xt), 0);
+    awake.placed(resting(Venue::Xt, "a")).await;
+}
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL"]
 async fn a_dead_or_frozen_replicas_orders_are_taken_over() {
     let (stage, mut proxies) = replicas(Setup::default().set("venues.*", "timeout_ms = 60000")).await;
     for signal in ["STOP", "KILL"] {

@@ -174,8 +174,8 @@ impl Clob {
         target: &str,
         body: String,
     ) -> Result<Reply, Problem> {
-        let _permit = self.transport.admit(lane, cost, &[1]).await?;
-        self.send(lane, method, target, body).await
+        let permit = self.transport.admit(lane, cost, &[1]).await?;
+        permit.settle(self.send(lane, method, target, body).await)
     }
 
     /// A 401 may mean that the clocks have drifted apart.

@@ -34,7 +34,9 @@ impl Clob {
                 }
             };
             let chunk = rest.get(..permit.granted).unwrap_or(rest);
-            match self.send(Lane::Cancel, Method::DELETE, "/orders", json!(chunk).to_string()).await {
+            match permit
+                .settle(self.send(Lane::Cancel, Method::DELETE, "/orders", json!(chunk).to_string()).await)
+            {
                 // Kuest's OpenAPI file lacks this route, though its SDKs use it.
                 Ok(reply) if matches!(reply.status, 404 | 405) && !self.dialect.routes.ids_are_digests => {
                     self.bulk_cancels.store(false, Relaxed);

@@ -26,10 +26,11 @@ impl Clob {
     }
 
     pub(crate) async fn read_clock(&self, lane: Lane) -> Result<(), Problem> {
-        let _permit = self.transport.admit(lane, &self.costs.other, &[1]).await?;
+        let permit = self.transport.admit(lane, &self.costs.other, &[1]).await?;
         let (asked_at, full) = (now_ms(), self.dialect.routes.full);
         let call = Call::get(format!("{}{}", self.base, if full { "/time" } else { "/" }));
-        let reply = self.transport.send(lane, call).await.map_err(|failure| failure.problem())?;
+        let reply =
+            permit.settle(self.transport.send(lane, call).await).map_err(|failure| failure.problem())?;
         if !reply.is_success() {
             return Err(reply.failure());
         }

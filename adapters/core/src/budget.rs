@@ -1,6 +1,5 @@
 //! Rate limits as a venue counts them. Adapters declare them; the router's gate enforces them.
 
-use std::any::Any;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -55,12 +54,20 @@ impl Cost {
     }
 }
 
-/// Leave to send. Hold it until the reply is in: the venue may count the request at any moment
-/// up to then, so the budget starts to recover only when it is dropped.
+/// Leave to send. The venue may count the request at any moment up to its reply, so the budget
+/// starts to recover only then. If none comes, the permit is dropped, and lapses some seconds later.
 pub struct Permit {
     /// How many of the items asked for may go, counted from the first. At least one.
     pub granted: usize,
-    pub guard: Option<Box<dyn Any + Send + Sync>>,
+    pub on_answer: Option<Box<dyn FnOnce() + Send + Sync>>,
+}
+
+impl Permit {
+    /// Passes the exchange's result on, noting whether the venue answered.
+    pub fn settle<T, E>(self, reply: Result<T, E>) -> Result<T, E> {
+        self.on_answer.filter(|_| reply.is_ok()).into_iter().for_each(|answered| answered());
+        reply
+    }
 }
 
 #[async_trait]
@@ -84,7 +91,7 @@ pub struct OpenGate;
 #[async_trait]
 impl Gate for OpenGate {
     async fn admit(&self, _: &str, _: Lane, _: &Cost, weights: &[u32]) -> Result<Permit, Problem> {
-        Ok(Permit { granted: weights.len(), guard: None })
+        Ok(Permit { granted: weights.len(), on_answer: None })
     }
 
     fn pause(&self, _: &str, _: Lane, _: Duration) {}

@@ -226,8 +226,8 @@ impl Transport {
         weight: u32,
         build: impl FnOnce() -> Call,
     ) -> Result<Reply, Problem> {
-        let _permit = self.admit(lane, cost, &[weight]).await?;
-        self.send(lane, build()).await.map_err(|failure| failure.problem())
+        let permit = self.admit(lane, cost, &[weight]).await?;
+        permit.settle(self.send(lane, build()).await).map_err(|failure| failure.problem())
     }
 
     /// Sends a call whose budget the caller already holds.

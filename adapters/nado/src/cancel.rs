@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 
 use alloy_primitives::B256;
+use ordermux_core::budget::Permit;
 use ordermux_core::json::Fields;
 use ordermux_core::venue::CancelAnswer;
 use ordermux_core::{Code, End, Lane, Market, Placed, Problem, Progress, Report};
@@ -52,12 +53,17 @@ impl Nado {
             let granted = permit.as_ref().map_or(rest.len(), |permit| permit.granted);
             let (chunk, later) = rest.split_at(granted.min(rest.len()));
             queue.extend(Some(later).filter(|later| !later.is_empty()));
-            let answer = match &permit {
-                Ok(_) => {
+            let answer = match permit {
+                Ok(permit) => {
                     let targets: Vec<_> = chunk.iter().filter_map(|order| target(order)).collect();
-                    self.send_cancel("cancel_orders", self.signer.cancellation(&targets, self.nonce())).await
+                    self.send_cancel(
+                        permit,
+                        "cancel_orders",
+                        self.signer.cancellation(&targets, self.nonce()),
+                    )
+                    .await
                 }
-                Err(problem) => Err(problem.clone()),
+                Err(problem) => Err(problem),
             };
             match answer {
                 Ok(data) => {
@@ -93,14 +99,23 @@ impl Nado {
             }
             None => (Vec::new(), 50),
         };
-        let _permit = self.transport.admit(Lane::Cancel, &self.costs.executes, &[weight]).await?;
-        self.send_cancel("cancel_product_orders", self.signer.product_cancellation(&products, self.nonce()))
-            .await
-            .map(drop)
+        let permit = self.transport.admit(Lane::Cancel, &self.costs.executes, &[weight]).await?;
+        self.send_cancel(
+            permit,
+            "cancel_product_orders",
+            self.signer.product_cancellation(&products, self.nonce()),
+        )
+        .await
+        .map(drop)
     }
 
-    pub(crate) async fn send_cancel(&self, action: &str, signed: Value) -> Result<Value, Problem> {
+    pub(crate) async fn send_cancel(
+        &self,
+        permit: Permit,
+        action: &str,
+        signed: Value,
+    ) -> Result<Value, Problem> {
         let reply = self.execute(Lane::Cancel, json!({action: signed}).to_string()).await;
-        self.unwrap(Lane::Cancel, &reply.map_err(|failure| failure.problem())?)
+        self.unwrap(Lane::Cancel, &permit.settle(reply).map_err(|failure| failure.problem())?)
     }
 }

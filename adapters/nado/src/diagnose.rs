@@ -26,7 +26,8 @@ impl Nado {
             (signer.key.address(), Address::from(*signer.sender.first_chunk().unwrap_or(&[0; 20])));
         // Cancelling an order that cannot exist has the signature and the region checked, and harms nothing.
         let cancel = signer.cancellation(&[(self.busy_product, B256::ZERO)], self.nonce());
-        match self.send_cancel("cancel_orders", cancel).await {
+        let permit = self.transport.admit(Lane::Cancel, &self.costs.executes, &[1]).await?;
+        match self.send_cancel(permit, "cancel_orders", cancel).await {
             Err(problem) if problem.code == Code::VenueAuth && key != owner => {
                 Ok(Diagnosis::WrongWallet(format!("{key} is not a signer of this subaccount of {owner}")))
             }

@@ -54,10 +54,10 @@ impl Nado {
     }
 
     pub(crate) async fn read_clock(&self, lane: Lane) -> Result<(), Problem> {
-        let _permit = self.transport.admit(lane, &self.costs.edge, &[1]).await?;
+        let permit = self.transport.admit(lane, &self.costs.edge, &[1]).await?;
         let (asked_at, url) = (now_ms(), format!("{}/edge/query", self.gateway));
         let reply = self.transport.send(lane, Call::new(Method::POST, url, r#"{"type":"time"}"#)).await;
-        let reply = reply.map_err(|failure| failure.problem())?;
+        let reply = permit.settle(reply).map_err(|failure| failure.problem())?;
         let time = reply.json().integer(&["server_time"]).ok_or_else(|| reply::problem(&reply))?;
         self.clock.observe(asked_at, Some(time), 1)
     }

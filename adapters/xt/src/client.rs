@@ -72,10 +72,10 @@ impl Xt {
     }
 
     pub(crate) async fn read_clock(&self, lane: Lane) -> Result<(), Problem> {
-        let _permit = self.transport.admit(lane, &self.costs.time, &[1]).await?;
+        let permit = self.transport.admit(lane, &self.costs.time, &[1]).await?;
         let asked_at = now_ms();
         let reply = self.transport.send(lane, self.call(Request::get("/public/time", &[]), 0)).await;
-        let result = self.unwrap(&reply.map_err(|failure| failure.problem())?)?;
+        let result = self.unwrap(&permit.settle(reply).map_err(|failure| failure.problem())?)?;
         self.clock.observe(asked_at, result.integer(&["serverTime"]), 1)
     }
 

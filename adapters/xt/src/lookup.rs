@@ -13,7 +13,9 @@ use crate::client::Request;
 const NO_SUCH_ORDER: &str = "ORDER_005";
 const IDS_PER_BULK_READ: usize = 100;
 const MAX_SINGLE_READS: usize = 40;
-const MAX_HISTORY_PAGES: usize = 100;
+const MAX_READS_A_ROUND: usize = 400;
+const MAX_HISTORY_PAGES: usize = 400;
+const CLOCK_SLACK_MS: i64 = 2000;
 
 /// By client id, which every order of ours has.
 type Found = HashMap<String, Report>;
@@ -40,14 +42,22 @@ impl Xt {
         if wanted.len() > MAX_SINGLE_READS && self.open_orders(lane, &mut found).await.is_ok() {
             wanted.retain(|order| !found.contains_key(&order.handle.key));
         }
-        wanted.truncate(MAX_SINGLE_READS);
-        let mut denied = self.read_each(wanted, lane, &mut found).await;
+        // Those still in doubt first. Neighbours in time share their pages of history.
+        wanted.sort_by_key(|order| order.ended);
+        wanted.truncate(MAX_READS_A_ROUND);
+        wanted.sort_by_key(|order| (order.ended, order.handle.stamped_at));
         let settled_by =
             |order: &Placed| order.handle.deadline.map(|deadline| deadline + self.settle_delay_ms);
-        denied.retain(|order| {
-            order.venue_order_id.is_none() && settled_by(order).is_some_and(|at| asked_at > at)
-        });
-        let absent = self.prove_absent(denied, lane, &mut found).await.unwrap_or_default();
+        let mut absent = Vec::new();
+        for wanted in wanted.chunks(MAX_SINGLE_READS) {
+            let mut denied = self.read_each(wanted.to_vec(), lane, &mut found).await;
+            denied.retain(|order| {
+                order.venue_order_id.is_none()
+                    && !order.ended
+                    && settled_by(order).is_some_and(|at| asked_at > at)
+            });
+            absent.extend(self.prove_absent(denied, lane, &mut found).await);
+        }
         let finding = |order: &Placed| {
             let report =
                 order.venue_order_id.as_ref().and_then(|id| by_id.get(id)).or(found.get(&order.handle.key));
@@ -84,21 +94,23 @@ impl Xt {
         denied: Vec<&'a Placed>,
         lane: Lane,
         found: &mut Found,
-    ) -> Result<Vec<&'a Placed>, Problem> {
-        let denied = self.read_each(denied, lane, found).await;
-        let mut spans: HashMap<&str, (i64, i64)> = HashMap::new();
-        for order in &denied {
-            let (from, to) = spans.entry(&order.market).or_insert((i64::MAX, 0));
-            *from = order.handle.stamped_at.min(*from);
-            *to = order.handle.deadline.unwrap_or_default().max(*to);
+    ) -> Vec<&'a Placed> {
+        let (mut denied, mut absent) = (self.read_each(denied, lane, found).await, Vec::new());
+        if denied.is_empty() || self.open_orders(lane, found).await.is_err() {
+            return absent;
         }
-        if !denied.is_empty() {
-            self.open_orders(lane, found).await?;
+        // Only the moments at which each could have been admitted: a busy account's history is long.
+        let from = |order: &Placed| order.handle.stamped_at - CLOCK_SLACK_MS;
+        let to = |order: &Placed| order.handle.deadline.unwrap_or_default() + self.settle_delay_ms;
+        denied.sort_by_key(|order| (&order.market, order.handle.stamped_at));
+        for run in denied.chunk_by(|a, b| a.market == b.market && from(b) <= to(a)) {
+            if let Some((first, last)) = run.first().zip(run.last())
+                && self.history(&first.market, from(first), to(last), lane, found).await.is_ok()
+            {
+                absent.extend(run);
+            }
         }
-        for (symbol, (from, to)) in spans {
-            self.history(symbol, from - 2000, to + self.settle_delay_ms, lane, found).await?;
-        }
-        Ok(denied)
+        absent
     }
 
     async fn open_orders(&self, lane: Lane, found: &mut Found) -> Result<(), Problem> {
