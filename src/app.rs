@@ -64,7 +64,7 @@ impl App {
         let journal = tokio::task::spawn_blocking(move || Journal::open(location))
             .await
             .map_err(journal::Error::new)??;
-        tokio::spawn(budgets.clone().run(journal.clone()));
+        budgets.start(journal.clone()).await?;
         let app = Arc::new(Self {
             config: ArcSwap::from_pointee(config),
             config_status: Mutex::default(),
@@ -163,7 +163,7 @@ impl App {
         if finished.is_err() || !written {
             tracing::warn!("some outcomes are not written; their orders will be looked up as unknown");
         }
-        if let Err(error) = self.journal.write(journal::Survives::PowerLoss, |tx| tx.check_out()).await {
+        if let Err(error) = self.journal.close().await {
             tracing::warn!(%error, "cannot check out of the journal");
         }
     }

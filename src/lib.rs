@@ -8,6 +8,7 @@ mod budget;
 mod cli;
 mod config;
 mod console;
+mod cores;
 mod journal;
 mod link;
 mod order;

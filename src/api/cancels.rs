@@ -218,7 +218,7 @@ pub async fn dead_man(Caller { app, client, body, .. }: Caller<TRADE>) -> Answer
     let timeout_ms = timeout_ms.ok_or_else(|| Failure::bad("timeout_ms is required; 0 disarms"))?;
     let due_at = app
         .journal
-        .write(Survives::PowerLoss, move |tx| tx.arm_dead_man(&client.name, timeout_ms.into()))
+        .write_aside(Survives::PowerLoss, move |tx| tx.arm_dead_man(&client.name, timeout_ms.into()))
         .await?;
     Ok(Json(DeadMan { timeout_ms, expires_at: due_at.map(Time) }))
 }

@@ -46,8 +46,12 @@ impl Reader {
                 .filter(|now| now.has_credentials_of(&self.client))?;
             self.changes.mark_unchanged();
             let (after, client) = (self.after, self.client.clone());
-            let stretch =
-                self.app.journal.read(move |db| events::following(db, after, client.sees())).await.ok()?;
+            let stretch = self
+                .app
+                .journal
+                .read_folded(move |db| events::following(db, after, client.sees()))
+                .await
+                .ok()?;
             self.after = stretch.through;
             let mut text = String::new();
             for (seq, order, then) in &stretch.items {

@@ -79,7 +79,7 @@ async fn apply_idempotency_key(caller: &Caller<TRADE>, batch: &mut Batch) -> Res
         (format!("key {} {key}", caller.client.name), hex::encode(Sha256::digest(&caller.body)));
     let expires_at = now_ms()
         .saturating_add(caller.app.config.load().retention.as_millis().try_into().unwrap_or(i64::MAX));
-    let differs = caller.app.journal.write(Survives::AnyCrash, move |tx| {
+    let differs = caller.app.journal.write_aside(Survives::AnyCrash, move |tx| {
         Ok(tx.receipt(&name, &digest, expires_at)?.is_some_and(|first| first != digest))
     });
     // Without a journal, each order says so itself.

@@ -14,7 +14,6 @@ use utoipa::ToSchema;
 use super::auth::{Caller, READ};
 use super::problem::{Answer, Failure, Json};
 use crate::app::App;
-use crate::budget::Meters;
 use crate::config::{self, Client};
 
 #[derive(Serialize, ToSchema)]
@@ -54,7 +53,7 @@ pub async fn survey(app: &App, client: &Client) -> Vec<VenueView> {
     let config = app.config.load_full();
     let limits: Vec<_> =
         config.venues.values().flat_map(|venue| venue.link.adapter.profile().limits.clone()).collect();
-    let mut meters = app.journal.read(move |db| Meters::load(db, limits.iter())).await.ok();
+    let mut meters = app.budgets.meters(limits).await.ok();
     let view = |venue: &Arc<config::VenueConfig>| {
         let (profile, health) = (venue.link.adapter.profile(), venue.link.health());
         let budget = |limit: &Arc<ordermux_core::budget::Limit>| Budget {

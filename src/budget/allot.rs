@@ -7,7 +7,8 @@ use ordermux_core::budget::Limit;
 use ordermux_core::{Cost, Lane};
 
 use super::meter::Meter;
-use crate::journal::db::{Db, Result, cells};
+use crate::journal::Tx;
+use crate::journal::db::{Db, Result, Row, cells};
 
 #[derive(Debug)]
 pub struct Ask {
@@ -42,14 +43,25 @@ impl Meters {
     pub fn load<'a>(db: &mut dyn Db, limits: impl Iterator<Item = &'a Arc<Limit>>) -> Result<Self> {
         let keys: HashSet<&str> = limits.map(|limit| limit.key.as_str()).collect();
         let sets: Vec<_> = keys.into_iter().map(|key| cells![key]).collect();
-        let rows = db.query_each("SELECT name, meter FROM budgets WHERE name = ?1", &sets)?;
+        Self::decode(&db.query_each("SELECT name, meter FROM budgets WHERE name = ?1", &sets)?)
+    }
+
+    pub fn load_all(db: &mut dyn Db) -> Result<Self> {
+        Self::decode(&db.query("SELECT name, meter FROM budgets", cells![])?)
+    }
+
+    fn decode(rows: &[Row]) -> Result<Self> {
         rows.iter().map(|row| Ok((row.text(0).to_owned(), row.json(1)?))).collect::<Result<_>>().map(Self)
     }
 
-    pub fn save(&self, db: &mut dyn Db) -> Result<()> {
-        let rows = self.0.iter().map(|(key, meter)| Ok(cells![key.as_str(), serde_json::to_string(meter)?]));
-        let sql = "INSERT INTO budgets VALUES (?1, ?2) ON CONFLICT (name) DO UPDATE SET meter = ?2";
-        db.execute_each(sql, &rows.collect::<Result<Vec<_>>>()?).map(drop)
+    /// The names and JSON of these meters.
+    pub fn encode<'a>(&self, keys: impl Iterator<Item = &'a String>) -> Result<Vec<(String, String)>> {
+        let meters = keys.filter_map(|key| self.0.get_key_value(key));
+        meters.map(|(key, meter)| Ok((key.clone(), serde_json::to_string(meter)?))).collect()
+    }
+
+    pub fn save(&self, tx: &mut Tx) -> Result<()> {
+        tx.save_meters(self.encode(self.0.keys())?.iter().map(|(key, meter)| (key.as_str(), meter.as_str())))
     }
 
     pub fn of(&mut self, limit: &Limit) -> &mut Meter {

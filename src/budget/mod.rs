@@ -1,30 +1,29 @@
-//! The gate in front of every request to a venue. The meters live in the journal, so they are
-//! shared by replicas and outlive a restart; each replica queues its own requests.
+//! The gate in front of every request to a venue. Each replica queues its own requests.
 
 mod allot;
+mod ledger;
 mod meter;
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashMap;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
 pub use allot::{Ask, Meters};
 use async_trait::async_trait;
-use ordermux_core::budget::Permit;
+use ledger::Ledger;
+use ordermux_core::budget::{Limit, Permit};
 use ordermux_core::clock::now_ms;
 use ordermux_core::{Code, Cost, Gate, Lane, Problem};
 use parking_lot::Mutex;
 use tokio::sync::{Notify, oneshot};
 use tokio::time::{Instant, sleep_until, timeout, timeout_at};
 
-use crate::journal::{self, Journal, Survives};
+use crate::journal::{self, Journal};
 
 const MAX_WAITING_A_LANE: usize = 4096;
 /// While anything waits. Longer gathers more orders into each request.
 const RETRY_EVERY: Duration = Duration::from_millis(50);
-/// After this, cancels and reads go by this replica's last copy of the meters.
-const PATIENCE_WITH_THE_JOURNAL: Duration = Duration::from_millis(500);
 /// The first round is never cut short by a caller that wants no wait.
 const FIRST_ROUND: Duration = Duration::from_secs(6);
 
@@ -42,19 +41,16 @@ struct Queue {
 
 #[derive(Default)]
 pub struct Budgets {
-    journal: OnceLock<Journal>,
+    ledger: OnceLock<Arc<Ledger>>,
     queue: Mutex<Queue>,
     wake: Notify,
-    last_seen: Mutex<Meters>,
-    /// The limits for which that copy holds spends that the journal has not had.
-    unsaved: Mutex<HashSet<String>>,
     pub slot: AtomicU64,
 }
 
 /// Leave to send the first `granted` items. If it is just dropped, its hold lapses in time.
 pub struct Ticket {
     pub granted: usize,
-    hold: Option<(Arc<Budgets>, Arc<Ask>, i64)>,
+    hold: Option<(Arc<Ledger>, Arc<Ask>, i64)>,
 }
 
 impl Ticket {
@@ -68,21 +64,9 @@ impl Ticket {
     }
 
     fn release(&mut self, answered_at: Option<i64>) {
-        let (Some((budgets, ask, taken)), granted) = (self.hold.take(), self.granted) else { return };
-        let limits = ask.clone();
-        let release = move |meters: &mut Meters| {
-            ask.charges(granted)
-                .for_each(|(limit, amount)| meters.of(limit).release(limit, taken, amount, answered_at));
-        };
-        release(&mut budgets.last_seen.lock());
-        // Queued, not awaited: if it is lost, the hold only lasts a few seconds longer.
-        drop(budgets.journal.get().map(|journal| {
-            journal.write(Survives::OurCrash, move |tx| {
-                let mut meters = Meters::load(tx.db, limits.limits())?;
-                release(&mut meters);
-                meters.save(tx.db)
-            })
-        }));
+        if let Some((ledger, ask, taken)) = self.hold.take() {
+            ledger.release(ask, self.granted, taken, answered_at);
+        }
     }
 }
 
@@ -131,9 +115,19 @@ impl Budgets {
             .unwrap_or_else(|| Err(exhausted()))
     }
 
-    /// Hands out budget for as long as the process runs.
-    pub async fn run(self: Arc<Self>, journal: Journal) {
-        let journal = self.journal.get_or_init(|| journal);
+    /// At least these limits' meters, as they stand.
+    pub async fn meters(&self, limits: Vec<Arc<Limit>>) -> journal::Result<Meters> {
+        self.ledger.get().ok_or_else(|| journal::Error::new("it is not open yet"))?.meters(limits).await
+    }
+
+    /// Hands out budget from now on.
+    pub async fn start(self: &Arc<Self>, journal: Journal) -> journal::Result<()> {
+        let ledger = Ledger::open(journal).await?;
+        tokio::spawn(self.clone().run(self.ledger.get_or_init(|| ledger.into()).clone()));
+        Ok(())
+    }
+
+    async fn run(self: Arc<Self>, ledger: Arc<Ledger>) {
         let (mut waiting, mut turns, mut turn) = (Vec::<Waiter>::new(), HashMap::<String, u64>::new(), 0);
         loop {
             waiting.append(&mut self.queue.lock().waiting);
@@ -147,8 +141,7 @@ impl Budgets {
                 .into_iter()
                 .partition(|waiter| self.paused_until(&waiter.ask.account, waiter.ask.lane).is_some());
             waiting.sort_by_key(|waiter| (waiter.ask.lane, turns.get(&waiter.ask.client).copied()));
-            let (grants, now) =
-                self.allot(journal, waiting.iter().map(|waiter| waiter.ask.clone()).collect()).await;
+            let (grants, now) = ledger.allot(waiting.iter().map(|waiter| waiter.ask.clone()).collect()).await;
             let turn_before = turn;
             let mut unserved = Vec::new();
             for (waiter, grant) in waiting
@@ -166,7 +159,7 @@ impl Budgets {
                     Ok(granted) => {
                         turn += 1;
                         turns.insert(waiter.ask.client.clone(), turn);
-                        Ok(Ticket { granted, hold: Some((self.clone(), waiter.ask, now)) })
+                        Ok(Ticket { granted, hold: Some((ledger.clone(), waiter.ask, now)) })
                     }
                 };
                 if let Err(Ok(unwanted)) = waiter.reply.send(answer) {
@@ -179,44 +172,6 @@ impl Budgets {
                 let _ = timeout(RETRY_EVERY, self.wake.notified()).await;
             }
         }
-    }
-
-    async fn allot(&self, journal: &Journal, asks: Vec<Arc<Ask>>) -> (Vec<journal::Result<usize>>, i64) {
-        let (shared, limits) = (asks.clone(), || asks.iter().flat_map(|ask| ask.limits()));
-        let unsaved: Vec<_> = (limits().filter(|limit| self.unsaved.lock().contains(&limit.key)))
-            .map(|limit| (limit.clone(), self.last_seen.lock().of(limit).clone()))
-            .collect();
-        let write = journal.write(Survives::OurCrash, move |tx| {
-            let mut meters = Meters::load(tx.db, shared.iter().flat_map(|ask| ask.limits()))?;
-            let merging = !unsaved.is_empty();
-            for (limit, mut ours) in unsaved {
-                if ours.left(&limit, tx.now) < meters.of(&limit).left(&limit, tx.now) {
-                    *meters.of(&limit) = ours;
-                }
-            }
-            let grants = meters.allot(&shared, tx.now);
-            if merging || grants.iter().any(|granted| *granted > 0) {
-                meters.save(tx.db)?;
-            }
-            Ok((grants, meters, tx.now))
-        });
-        let error = match timeout(PATIENCE_WITH_THE_JOURNAL, write).await {
-            Ok(Ok((grants, meters, now))) => {
-                self.unsaved.lock().retain(|key| !meters.0.contains_key(key));
-                self.last_seen.lock().0.extend(meters.0);
-                return (grants.into_iter().map(Ok).collect(), now);
-            }
-            Ok(Err(error)) => Some(error),
-            Err(_) => None,
-        };
-        self.unsaved.lock().extend(limits().map(|limit| limit.key.clone()));
-        let (now, mut meters) = (now_ms(), self.last_seen.lock());
-        let grant = |ask: &Arc<Ask>| match (ask.client.is_empty(), &error) {
-            (true, _) => Ok(meters.allot(std::slice::from_ref(ask), now).into_iter().sum()),
-            (false, Some(error)) => Err(error.clone()),
-            (false, None) => Ok(0),
-        };
-        (asks.iter().map(grant).collect(), now)
     }
 }
 

@@ -95,6 +95,14 @@ impl Tx<'_> {
         Ok(self.db.number("SELECT due_at FROM dead_man WHERE client = ?1", cells![client])? == due_at)
     }
 
+    /// Each rate meter's name and JSON.
+    pub fn save_meters<'a>(&mut self, meters: impl Iterator<Item = (&'a str, &'a str)>) -> Result<()> {
+        let sql = "INSERT INTO budgets VALUES (?1, ?2) ON CONFLICT (name) DO UPDATE SET meter = ?2";
+        self.db
+            .execute_each(sql, &meters.map(|(name, meter)| cells![name, meter]).collect::<Vec<_>>())
+            .map(drop)
+    }
+
     /// Files `digest` under `name`, unless something is filed there already; then returns that.
     pub fn receipt(&mut self, name: &str, digest: &str, expires_at: i64) -> Result<Option<String>> {
         let sql = "INSERT INTO receipts VALUES (?1, ?2, ?3) ON CONFLICT DO NOTHING";

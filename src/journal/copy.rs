@@ -3,6 +3,7 @@
 use std::path::Path;
 
 use super::db::{Db, Error, Location, Result, Survives, cells};
+use super::inbox::Remains;
 use super::{schema, sqlite};
 
 const ROWS_A_STEP: i64 = 1000;
@@ -20,6 +21,7 @@ pub fn import(file: &Path, target: &Location) -> Result<i64> {
     let mut source = open_existing(file)?;
     let _lock = sqlite::lock(file)?;
     schema::migrate(source.as_mut(), false)?;
+    Remains::of(file)?.fold_into(source.as_mut())?;
     let mut target = target.connect()?;
     schema::migrate(target.as_mut(), true)?;
     target.begin(Survives::PowerLoss)?;
@@ -55,6 +57,9 @@ pub fn back_up(file: &Path, copy: &Path) -> Result<()> {
         return Err(Error::new(format_args!("{} exists; name a new file", copy.display())));
     }
     let name = copy.to_str().ok_or_else(|| Error::new("the backup's path is not UTF-8"))?;
-    open_existing(file)?.execute("VACUUM INTO ?1", cells![name])?;
+    // The inbox first: whatever leaves it meanwhile is in the tables by the time they are copied.
+    let (mut source, remains) = (open_existing(file)?, Remains::of(file)?);
+    source.execute("VACUUM INTO ?1", cells![name])?;
+    remains.fold_into(open_existing(copy)?.as_mut())?;
     std::fs::File::open(copy).and_then(|copy| copy.sync_all()).map_err(Error::new)
 }

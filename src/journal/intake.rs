@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use ordermux_core::{Code, Problem};
 
-use super::db::{Result, cells};
+use super::db::{Cell, Cells, Result, cells};
 use super::{Tx, controls, orders};
 use crate::order::{Change, Order, Stage};
 use crate::risk::Rules;
@@ -16,19 +16,48 @@ pub enum Admission {
     Refused(Problem),
 }
 
-const INSERT: &str = "INSERT INTO orders \
-    (id, client, client_order_id, account, parent, replica, updated_at, intent, version, stage, status, state) \
-    VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, 0, 0, 'pending', '{}')";
+/// One client's orders for one venue.
+pub struct Intake {
+    pub orders: Arc<[Arc<Order>]>,
+    pub rules: Rules,
+    /// None follows a failure.
+    pub in_sequence: bool,
+    pub received_us: i64,
+}
+
+pub(super) const INSERT: &str = "INSERT INTO orders \
+    (id, client, client_order_id, account, parent, replica, version, stage, status, updated_at, intent, state) \
+    VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9, ?10, ?11, ?12)";
+
+pub(super) fn row<'a>(
+    order: &'a Order,
+    replica: i64,
+    at: i64,
+    intent: Cell<'a>,
+    state: Cell<'a>,
+) -> Cells<'a> {
+    let (client, client_order_id) = (order.intent.client.as_str(), order.intent.client_order_id.as_deref());
+    let (account, parent) = (order.intent.account.as_str(), order.intent.parent);
+    let (version, stage, status) = (order.version, order.stage() as i64, order.status().name());
+    cells![
+        order.id,
+        client,
+        client_order_id,
+        account,
+        parent,
+        replica,
+        version,
+        stage,
+        status,
+        at,
+        intent,
+        state
+    ]
+}
 
 impl Tx<'_> {
-    /// The orders are one client's for one venue. With `in_sequence`, none follows a failure.
-    pub fn admit(
-        &mut self,
-        new: &[Arc<Order>],
-        rules: &Rules,
-        in_sequence: bool,
-        received_us: i64,
-    ) -> Result<Vec<Admission>> {
+    pub fn admit(&mut self, intake: &Intake) -> Result<Vec<Admission>> {
+        let Intake { orders: ref new, ref rules, in_sequence, received_us } = *intake;
         let Some(first) = new.first().map(|order| &order.intent) else { return Ok(Vec::new()) };
         let ids = new.iter().filter_map(|order| order.intent.client_order_id.as_ref());
         let taken = orders::by_client_ids(self.db, &first.client, ids)?;
@@ -37,7 +66,7 @@ impl Tx<'_> {
         let parents = orders::by_ids(self.db, new.iter().filter_map(|order| order.intent.parent))?;
         let (mut admissions, mut rows, mut legs) =
             (Vec::with_capacity(new.len()), Vec::with_capacity(new.len()), Vec::new());
-        for order in new {
+        for order in new.iter() {
             let intent = &order.intent;
             let parent = parents.iter().find(|parent| Some(parent.id) == intent.parent);
             let wants_legs =
@@ -62,19 +91,13 @@ impl Tx<'_> {
                     legs.extend(
                         parent.map(|parent| (parent.clone(), Change::Leg(order.id, Some(order.as_leg())))),
                     );
-                    let (client, client_order_id) =
-                        (intent.client.as_str(), intent.client_order_id.as_deref());
-                    let stored = serde_json::to_string(intent)?;
-                    rows.push(cells![
-                        order.id,
-                        client,
-                        client_order_id,
-                        intent.account.as_str(),
-                        intent.parent,
+                    rows.push(row(
+                        order,
                         self.replica,
                         self.now,
-                        stored
-                    ]);
+                        serde_json::to_string(intent)?.into(),
+                        "{}".into(),
+                    ));
                     Admission::Admitted
                 },
             );

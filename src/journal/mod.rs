@@ -6,10 +6,13 @@ pub mod controls;
 pub mod copy;
 pub mod db;
 pub mod events;
+mod inbox;
 pub mod intake;
 pub mod orders;
+mod placing;
 mod postgres;
 pub mod prune;
+mod reads;
 mod schema;
 mod sqlite;
 mod updates;
@@ -21,10 +24,14 @@ use std::sync::{Arc, OnceLock};
 use std::time::{Duration, Instant};
 
 pub use db::{Db, Error, Location, Result, Survives};
+use inbox::Inbox;
 use parking_lot::Mutex;
+pub use placing::Limited;
 use tokio::sync::{Semaphore, oneshot, watch};
+use writer::Reach;
 pub use writer::Tx;
 
+use crate::cores::Sidekick;
 use crate::order::{Change, Order};
 
 const MAX_QUEUED_WRITES: usize = 8192;
@@ -32,15 +39,18 @@ const MAX_READERS: usize = 6;
 const LONGEST_WAIT: Duration = Duration::from_secs(5);
 /// A full disk may let a small write through, so one success does not end the trouble.
 const TROUBLE_LASTS: Duration = Duration::from_secs(2);
-/// While writes fail no order is admitted, so only what was in flight can pile up.
-const MAX_BACKLOG: usize = 200_000;
+/// More lookups than this are not done on an async thread.
+const MAX_KEYS_A_GLANCE: usize = 50;
 
+/// `None` if the queue was full.
+type Reply<T> = Option<oneshot::Receiver<Result<T>>>;
 pub type Update = (Arc<Order>, Change);
 type Listener = Box<dyn Fn(&[Arc<Order>]) + Send + Sync>;
 
 struct Shared {
     location: Location,
     replica: i64,
+    inbox: Option<Inbox>,
     trouble: Mutex<Option<(Instant, Error)>>,
     listener: OnceLock<Listener>,
     changes: watch::Sender<()>,
@@ -57,22 +67,23 @@ impl Shared {
         self.changes.send_replace(());
     }
 
-    fn read<T>(&self, work: impl Fn(&mut dyn Db) -> Result<T>) -> Result<T> {
-        let attempt = |mut db: Box<dyn Db>| {
-            let value = work(db.as_mut())?;
-            self.idle_readers.lock().push(db);
-            Ok(value)
+    async fn wait<T>(&self, reply: Reply<T>) -> Result<T> {
+        let error = match reply {
+            None => Error::new("too many writes are waiting"),
+            Some(reply) => match tokio::time::timeout(LONGEST_WAIT, reply).await {
+                Ok(Ok(answer)) => return answer,
+                _ => Error::new("a write takes too long"),
+            },
         };
-        let idle = self.idle_readers.lock().pop();
-        // An idle connection may have died with its server.
-        idle.and_then(|db| attempt(db).ok()).map_or_else(|| attempt(self.location.connect()?), Ok)
+        *self.trouble.lock() = Some((Instant::now(), error.clone()));
+        Err(error)
     }
 }
 
 #[derive(Clone)]
 pub struct Journal {
     shared: Arc<Shared>,
-    jobs: SyncSender<Box<dyn writer::Job>>,
+    jobs: SyncSender<writer::Message>,
 }
 
 impl Journal {
@@ -84,8 +95,21 @@ impl Journal {
         };
         let mut db = location.connect()?;
         schema::migrate(db.as_mut(), location.is_shared())?;
+        let (jobs, queue) = sync_channel(MAX_QUEUED_WRITES);
+        let (writer, sidekick) = (jobs.clone(), Arc::new(Sidekick::default()));
+        let folder = sidekick.clone();
+        let nudge = move || {
+            folder.keep_off_this_core();
+            // A writer with a full queue needs no waking.
+            drop(writer.try_send(None));
+        };
+        let inbox = match &location {
+            Location::Sqlite(file) => Inbox::open(file, db.as_mut(), nudge)?,
+            Location::Postgres { .. } => None,
+        };
         let shared = Arc::new(Shared {
             location,
+            inbox,
             replica: (getrandom::u64().map_err(Error::new)? >> 16).cast_signed(),
             trouble: Mutex::default(),
             listener: OnceLock::new(),
@@ -95,10 +119,13 @@ impl Journal {
             backlog: Mutex::default(),
             _lock: lock,
         });
-        let (jobs, queue) = sync_channel(MAX_QUEUED_WRITES);
         let thread = std::thread::Builder::new().name("journal".to_owned());
         let journal = Self { shared: shared.clone(), jobs };
-        thread.spawn(move || writer::run(&shared, db, &queue)).map_err(Error::new)?;
+        let write = move || {
+            sidekick.is_this_thread();
+            writer::run(&shared, db, &queue);
+        };
+        thread.spawn(write).map_err(Error::new)?;
         Ok(journal)
     }
 
@@ -145,84 +172,40 @@ impl Journal {
         T: Send + 'static,
         F: FnOnce(&mut Tx) -> Result<T> + Send + 'static,
     {
+        self.queue((Reach::Orders, survives), work)
+    }
+
+    /// Likewise, for work that touches no order, halt, barrier, meter or use of a limit.
+    pub fn write_aside<T, F>(
+        &self,
+        survives: Survives,
+        work: F,
+    ) -> impl Future<Output = Result<T>> + use<T, F>
+    where
+        T: Send + 'static,
+        F: FnOnce(&mut Tx) -> Result<T> + Send + 'static,
+    {
+        self.queue((Reach::Aside, survives), work)
+    }
+
+    fn queue<T, F>(&self, needs: (Reach, Survives), work: F) -> impl Future<Output = Result<T>> + use<T, F>
+    where
+        T: Send + 'static,
+        F: FnOnce(&mut Tx) -> Result<T> + Send + 'static,
+    {
         let (reply, answer) = oneshot::channel();
-        let queued = self
-            .jobs
-            .try_send(Box::new(writer::Call { survives, work: Some(work), value: None, reply }))
-            .is_ok();
-        let shared = self.shared.clone();
-        async move {
-            if let Ok(Ok(answer)) = tokio::time::timeout(LONGEST_WAIT, answer).await {
-                return answer;
-            }
-            let error =
-                Error::new(if queued { "a write takes too long" } else { "too many writes are waiting" });
-            *shared.trouble.lock() = Some((Instant::now(), error.clone()));
-            Err(error)
-        }
+        let call = writer::Call { needs, work: Some(work), value: None, reply };
+        let (queued, shared) = (self.jobs.try_send(Some(Box::new(call))).is_ok(), self.shared.clone());
+        async move { shared.wait(queued.then_some(answer)).await }
     }
 
-    pub async fn read<T: Send + 'static>(
-        &self,
-        work: impl Fn(&mut dyn Db) -> Result<T> + Send + 'static,
-    ) -> Result<T> {
-        let shared = self.shared.clone();
-        let read = async move {
-            let turn = shared.readers.clone().acquire_owned().await.map_err(Error::new)?;
-            let read = move || (shared.read(work), turn).0;
-            tokio::task::spawn_blocking(read).await.map_err(Error::new)?
-        };
-        tokio::time::timeout(LONGEST_WAIT, read).await.map_err(|_| Error::new("a read takes too long"))?
-    }
-
-    /// For a few lookups by key, which take SQLite less time than a hop between threads would.
-    pub async fn glance<T: Send + 'static>(
-        &self,
-        keys: usize,
-        work: impl Fn(&mut dyn Db) -> Result<T> + Send + 'static,
-    ) -> Result<T> {
-        if self.is_shared() || keys > 50 { self.read(work).await } else { self.shared.read(work) }
-    }
-
-    /// Applies the changes and returns each order as it then stands. If they cannot be written
-    /// now, they are kept and written when they can.
-    pub async fn record(&self, updates: Vec<Update>) -> Vec<Arc<Order>> {
-        if updates.is_empty() {
-            return Vec::new();
-        }
-        let updates = Arc::new(updates);
-        let writing = updates.clone();
-        self.write(Survives::AnyCrash, move |tx| tx.apply(&writing)).await.unwrap_or_else(|_| {
-            let mut backlog = self.shared.backlog.lock();
-            let room = MAX_BACKLOG.saturating_sub(backlog.len());
-            backlog.extend(updates.iter().take(room).cloned());
-            updates.iter().map(in_memory).collect()
+    /// Lets other replicas take over, and leaves nothing in the inbox.
+    pub async fn close(&self) -> Result<()> {
+        self.shared.inbox.iter().for_each(Inbox::shut);
+        self.write(Survives::PowerLoss, |tx| {
+            tx.db.script("DELETE FROM inbox")?;
+            tx.check_out()
         })
+        .await
     }
-
-    /// The client's orders whose outcome only this process knows.
-    pub fn unwritten(&self, client: &str) -> Vec<Arc<Order>> {
-        let backlog = self.shared.backlog.lock();
-        backlog
-            .iter()
-            .filter(|update| update.0.intent.client == client && !updates::is_withdrawal(update))
-            .map(in_memory)
-            .collect()
-    }
-
-    /// Returns whether nothing is left.
-    pub async fn write_backlog(&self) -> bool {
-        let oldest: Vec<Update> = self.shared.backlog.lock().iter().take(5000).cloned().collect();
-        let count = oldest.len();
-        if count > 0 && self.write(Survives::AnyCrash, move |tx| tx.apply(&oldest)).await.is_ok() {
-            self.shared.backlog.lock().drain(..count);
-        }
-        self.shared.backlog.lock().is_empty()
-    }
-}
-
-fn in_memory((order, change): &Update) -> Arc<Order> {
-    // No stored order has this version, so a later write from this copy reads the order first.
-    let changed = order.changed(change, ordermux_core::clock::now_ms());
-    changed.map_or_else(|| order.clone(), |changed| Arc::new(Order { version: -2, ..changed }))
 }

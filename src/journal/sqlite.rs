@@ -41,12 +41,17 @@ impl ToSql for Cell<'_> {
     }
 }
 
+/// A file that belongs with the journal, by whichever link that is named.
+pub fn beside(journal: &Path, suffix: &str) -> PathBuf {
+    let mut name = std::fs::canonicalize(journal).unwrap_or_else(|_| journal.to_owned()).into_os_string();
+    name.push(suffix);
+    name.into()
+}
+
 /// Keeps any other process off the journal until the file that is returned closes.
 pub fn lock(journal: &Path) -> Result<File> {
-    let mut name = std::fs::canonicalize(journal).unwrap_or_else(|_| journal.to_owned()).into_os_string();
-    name.push(".lock");
     let shown = journal.display();
-    let file = File::options().create(true).append(true).open(name);
+    let file = File::options().create(true).append(true).open(beside(journal, ".lock"));
     let file = file.map_err(|error| Error::new(format_args!("cannot write beside {shown}: {error}")))?;
     file.try_lock().map_err(|_| {
         Error::new(format_args!("another ordermux is using {shown}; replicas need a PostgreSQL journal"))

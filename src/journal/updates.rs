@@ -7,13 +7,14 @@ use std::sync::Arc;
 use ordermux_core::{Outcome, Report};
 use ulid::Ulid;
 
-use super::db::{Result, cells};
+use super::db::{Cell, Cells, Result, cells};
 use super::orders::{self, Filter};
 use super::{Tx, Update};
 use crate::order::{Change, Fate, Order, Snapshot, Stage};
 
-const UPDATE: &str = "UPDATE orders SET version = ?3, stage = ?4, status = ?5, updated_at = ?6, state = ?7 \
+pub(super) const UPDATE: &str = "UPDATE orders SET version = ?3, stage = ?4, status = ?5, updated_at = ?6, state = ?7 \
     WHERE id = ?1 AND version = ?2";
+pub(super) const CLAIM: &str = "INSERT INTO claims VALUES (?1, ?2, ?3) ON CONFLICT DO NOTHING";
 /// Far more orders than can be in doubt at one venue while it is still sent any.
 const MAX_PEERS: usize = 20_000;
 
@@ -22,6 +23,17 @@ pub fn is_withdrawal((order, change): &Update) -> bool {
     matches!(change, Change::Answered(Outcome::NotSent(_)))
         && order.stage() == Stage::Sending
         && order.state.legs.is_empty()
+}
+
+pub(super) fn row<'a>(before: &Order, after: &Order, at: i64, state: Cell<'a>) -> Cells<'a> {
+    cells![after.id, before.version, after.version, after.stage() as i64, after.status().name(), at, state]
+}
+
+/// Only on-chain books have ids that equal orders could confuse, and a digest is no such id.
+pub(super) fn claim(before: &Order, after: &Order) -> Option<Cells<'static>> {
+    let id = after.state.venue_order_id.as_ref().filter(|id| **id != after.intent.handle.key)?;
+    (before.state.venue_order_id.is_none() && after.intent.settles_on_chain)
+        .then(|| cells![after.intent.account.clone(), id.clone(), after.id])
 }
 
 struct Draft {
@@ -98,16 +110,12 @@ impl Tx<'_> {
                     drop(current.insert(after.id, after.clone()))
                 }
                 Some(after) => {
-                    let (status, state) = (after.status().name(), serde_json::to_string(&after.state)?);
-                    rows.push(cells![
-                        after.id,
-                        draft.before.version,
-                        after.version,
-                        after.stage() as i64,
-                        status,
+                    rows.push(row(
+                        &draft.before,
+                        after,
                         self.now,
-                        state
-                    ]);
+                        serde_json::to_string(&after.state)?.into(),
+                    ));
                     writes.push(draft);
                 }
                 None => erasures.push(draft),
@@ -137,20 +145,13 @@ impl Tx<'_> {
             if after.state.cancel_requested && !before.state.cancel_requested {
                 kin.extend(after.state.legs.iter().map(|(leg, _)| (*leg, Change::CancelRequested)));
             }
-            // Only on-chain books have ids that equal orders could confuse, and a digest is no such id.
-            let is_new =
-                |id: &&String| before.state.venue_order_id.is_none() && **id != after.intent.handle.key;
-            if let Some(id) =
-                after.state.venue_order_id.as_ref().filter(is_new).filter(|_| after.intent.settles_on_chain)
-            {
-                claims.push(cells![after.intent.account.clone(), id.clone(), after.id]);
-            }
+            claims.extend(claim(&before, &after));
             self.changed.extend(snapshots.is_empty().then(|| (after.clone(), None)));
             self.changed.extend(snapshots.into_iter().map(|snapshot| (after.clone(), Some(snapshot))));
             current.insert(after.id, after);
         }
         if !claims.is_empty() {
-            self.db.execute_each("INSERT INTO claims VALUES (?1, ?2, ?3) ON CONFLICT DO NOTHING", &claims)?;
+            self.db.execute_each(CLAIM, &claims)?;
         }
         Ok(stale)
     }

@@ -96,6 +96,11 @@ impl Usage {
         }
     }
 
+    pub fn only(&self, scopes: &[Scope]) -> Self {
+        let is_wanted = |entry: &&Entry| scopes.iter().any(|scope| entry.is(*scope, entry.day));
+        Self(self.0.iter().filter(is_wanted).cloned().collect())
+    }
+
     pub fn get(&self, scope: Scope, day: i64) -> (i64, Decimal) {
         self.0
             .iter()

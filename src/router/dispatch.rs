@@ -1,28 +1,25 @@
 //! Sending one venue's orders: wait for budget, stamp, journal while signing, send once, journal.
 
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
-use std::sync::{Arc, LazyLock};
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use futures_util::future::join_all;
 use ordermux_core::venue::Manner;
-use ordermux_core::{Code, Lane, Outcome, Problem, Staged};
+use ordermux_core::{Code, Lane, Outcome, Problem};
 use tracing::Instrument;
 
 use super::Context;
 use super::prepare::{Ready, not_sent};
+use super::signing::Signing;
 use crate::budget::{Ask, Ticket};
 use crate::config::VenueConfig;
-use crate::journal::Survives;
-use crate::journal::intake::Admission;
+use crate::journal::intake::{Admission, Intake};
 use crate::order::view::OrderView;
 use crate::order::{Change, Mode, Order, Stage, next_id};
 
 /// A stamp older than this means that the disk stalled or the process was frozen. Another replica
 /// may by then have taken the order for abandoned, so it stays here.
 const STAMP_LASTS: Duration = Duration::from_secs(3);
-/// Fewer are done before the commit is.
-const SIGNATURES_WORTH_A_THREAD: usize = 8;
 
 pub fn skipped() -> Problem {
     Problem::new(Code::Skipped, "another order of the batch was not accepted")
@@ -127,6 +124,7 @@ async fn send_chunk(
             return chunk.iter().map(|ready| ready.not_sent(Some(problem.clone()))).collect();
         }
     };
+    let signing = Signing::start(&staged, chunk.len());
     let stamp = |(Ready { mut order, .. }, handle)| {
         Arc::make_mut(&mut order.intent).handle = handle;
         Arc::new(Order { id: next_id(), ..order })
@@ -134,12 +132,9 @@ async fn send_chunk(
     let orders: Arc<[Arc<Order>]> = chunk.into_iter().zip(staged.handles()).map(stamp).collect();
 
     // Record first: after a crash, these handles are the only way to find the orders again.
-    let (intents, rules) = (orders.clone(), context.rules(&venue));
-    let received_us = context.received_us;
-    let recorded = app
-        .journal
-        .write(Survives::PowerLoss, move |tx| tx.admit(&intents, &rules, in_sequence, received_us));
-    sign(&staged, orders.len()).await;
+    let (rules, received_us) = (context.rules(&venue), context.received_us);
+    let recorded = app.journal.admit(Intake { orders: orders.clone(), rules, in_sequence, received_us });
+    signing.finish().await;
     let too_slow = || crate::journal::Error::new("writing the order took too long");
     let admissions = match recorded.await.and_then(|admissions| {
         if stamped_at.elapsed() < STAMP_LASTS { Ok(admissions) } else { Err(too_slow()) }
@@ -248,33 +243,4 @@ async fn learn(venue: &VenueConfig, sent: &[(Arc<Order>, Outcome)]) {
             }
         }
     }
-}
-
-/// Signs on this task, yielding as it goes, with help from as many threads as cores are idle.
-async fn sign(staged: &Arc<dyn Staged>, count: usize) {
-    static CORES: LazyLock<usize> =
-        LazyLock::new(|| std::thread::available_parallelism().map_or(1, usize::from));
-    static SIGNING: AtomicUsize = AtomicUsize::new(0);
-    if !staged.signs_each_order() {
-        return;
-    }
-    let (next, idle) =
-        (Arc::new(AtomicUsize::new(0)), CORES.saturating_sub(SIGNING.fetch_add(1, Relaxed) + 1));
-    for _ in 0..idle.min(count / SIGNATURES_WORTH_A_THREAD) {
-        let (staged, next) = (staged.clone(), next.clone());
-        tokio::task::spawn_blocking(move || {
-            std::iter::repeat_with(|| next.fetch_add(1, Relaxed))
-                .take_while(|index| *index < count)
-                .for_each(|index| staged.sign(index));
-        });
-    }
-    for (signed, index) in
-        std::iter::repeat_with(|| next.fetch_add(1, Relaxed)).take_while(|index| *index < count).enumerate()
-    {
-        staged.sign(index);
-        if signed % 16 == 15 {
-            tokio::task::yield_now().await;
-        }
-    }
-    SIGNING.fetch_sub(1, Relaxed);
 }

@@ -13,10 +13,9 @@ use super::planner::{self, Offer};
 use super::prepare::{Ready, slip};
 use super::spec::NewOrder;
 use super::{Context, dispatch, replay};
-use crate::budget::Meters;
 use crate::config::{self, Instrument, VenueConfig};
 use crate::journal::Survives;
-use crate::journal::intake::Admission;
+use crate::journal::intake::{Admission, Intake};
 use crate::order::view::{OrderView, Verdict};
 use crate::order::{Change, LeftOut, Order, OrderType, Routing, Single, next_id};
 use crate::risk::Rules;
@@ -141,13 +140,13 @@ async fn has_budget(context: &Context, ready: &Ready) -> Result<(), Problem> {
         .chain(cost.per_weight.into_iter().map(|limit| (limit, ready.shaped.weight)))
         .collect();
     let then = now_ms().saturating_add(i64::try_from(context.max_wait.as_millis()).unwrap_or(0));
-    let fits = context.app.journal.glance(needs.len(), move |db| {
-        let mut meters = Meters::load(db, needs.iter().map(|(limit, _)| limit))?;
-        Ok(needs.iter().all(|(limit, weight)| meters.room(limit, Lane::Order, then) >= i64::from(*weight)))
-    });
+    let meters = context.app.budgets.meters(needs.iter().map(|(limit, _)| limit.clone()).collect()).await;
+    let mut meters = meters.map_err(|error| error.problem())?;
+    let fits =
+        needs.iter().all(|(limit, weight)| meters.room(limit, Lane::Order, then) >= i64::from(*weight));
     let paused_until = context.app.budgets.paused_until(&profile.account, Lane::Order);
     let paused = paused_until.is_some_and(|until| until.into_std() > Instant::now() + context.max_wait);
-    match fits.await.map_err(|error| error.problem())? && !paused {
+    match fits && !paused {
         true => Ok(()),
         false => {
             Err(Problem::new(Code::RateLimited, "the venue's rate budget has no room within max_wait_ms"))
@@ -261,12 +260,9 @@ pub async fn send(context: &Arc<Context>, mut route: Route) -> OrderView {
     let withdraw = |problem: &Problem| {
         journal.record(vec![(parent.clone(), Change::Answered(Outcome::NotSent(problem.clone())))])
     };
-    let (intent, received_us) = ([parent.clone()], context.received_us);
-    match journal
-        .write(Survives::AnyCrash, move |tx| tx.admit(&intent, &Rules::default(), false, received_us))
-        .await
-        .map(|mut all| all.pop())
-    {
+    let (orders, received_us) = ([parent.clone()].into(), context.received_us);
+    let intake = Intake { orders, rules: Rules::default(), in_sequence: false, received_us };
+    match journal.write(Survives::AnyCrash, move |tx| tx.admit(&intake)).await.map(|mut all| all.pop()) {
         Ok(Some(Admission::Taken(known))) => return replay(&route.order, &known),
         Ok(Some(Admission::Refused(problem))) => return route.not_sent(Some(problem)),
         Ok(_) => {}

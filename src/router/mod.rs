@@ -10,13 +10,13 @@ mod planner;
 mod planner_tests;
 mod prepare;
 pub mod replace;
+mod signing;
 pub mod spec;
 
 use std::collections::HashMap;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use ordermux_core::clock::now_ms;
 use ordermux_core::{Code, Problem};
 use parking_lot::Mutex;
 use spec::{Batch, NewOrder, Wait};
@@ -24,10 +24,10 @@ use ulid::Ulid;
 
 use crate::app::App;
 use crate::config::{Client, Config};
-use crate::journal::usage::{Scope, Usage};
-use crate::journal::{self, Survives, orders};
+use crate::journal::usage::Usage;
+use crate::journal::{self, Limited, Survives, orders};
 use crate::order::view::{OrderView, Verdict};
-use crate::order::{DAY_MS, Fate, Mode, Order};
+use crate::order::{Fate, Mode, Order};
 
 /// What the orders of one request share.
 pub struct Context {
@@ -71,19 +71,11 @@ impl Context {
 
     /// Reads the orders that these ids already name, and what the limits have left.
     async fn recall(&self, ids: Vec<String>) -> journal::Result<Vec<Arc<Order>>> {
-        let (client, config) = (self.client.clone(), self.config.clone());
-        let read = self.app.journal.glance(ids.len(), move |db| {
-            let limited = config.venues.values().filter(|venue| venue.limits.is_cumulative());
-            let own = client.limits.is_cumulative().then_some(Scope::Client(&client.name));
-            let mut usage = Usage::default();
-            usage.load_scopes(
-                db,
-                &limited.map(|venue| Scope::Venue(&venue.name)).chain(own).collect::<Vec<_>>(),
-                now_ms() / DAY_MS,
-            )?;
-            Ok((orders::by_client_ids(db, &client.name, &ids)?, usage))
-        });
-        let (known, usage) = read.await?;
+        let limited = self.config.venues.values().filter(|venue| venue.limits.is_cumulative());
+        let venues = limited.map(|venue| venue.name.clone()).collect();
+        let client = self.client.limits.is_cumulative().then(|| self.client.name.clone());
+        let (known, usage) =
+            self.app.journal.recall(&self.client.name, ids, Limited { client, venues }).await?;
         *self.usage.lock() = usage;
         Ok(known)
     }

@@ -49,7 +49,8 @@ pub async fn start(app: &Arc<App>) -> Result<()> {
 /// Returns whether a replica was found gone.
 async fn check_in(app: &App) -> Result<bool> {
     let (accounts, alone) = (app.tracker.roll_call(&app.config.load()), !app.journal.is_shared());
-    let standing = app.journal.write(Survives::OurCrash, move |tx| tx.check_in(&accounts, alone)).await?;
+    let standing =
+        app.journal.write_aside(Survives::OurCrash, move |tx| tx.check_in(&accounts, alone)).await?;
     app.budgets.slot.store(standing.slot, std::sync::atomic::Ordering::Relaxed);
     if !alone {
         app.tracker.assign(&standing.leases);

@@ -60,5 +60,8 @@ CREATE TABLE dead_man (client $KEY PRIMARY KEY, due_at BIGINT NOT NULL);
 CREATE TABLE receipts (name $KEY PRIMARY KEY, digest TEXT NOT NULL, expires_at BIGINT NOT NULL);
 CREATE INDEX receipts_by_expiry ON receipts (expires_at);
 
+-- On SQLite, a row while the inbox file may hold what the tables lack: the records from `folded` on.
+CREATE TABLE inbox (epoch BIGINT NOT NULL, folded BIGINT NOT NULL);
+
 CREATE TABLE replicas (id BIGINT PRIMARY KEY, slot BIGINT NOT NULL, seen_at BIGINT NOT NULL);
 CREATE TABLE leases (account $KEY PRIMARY KEY, replica BIGINT NOT NULL);

@@ -1,0 +1,136 @@
+//! What an order asks of the journal on its way. Each goes by the inbox where it can, and else by the tables.
+
+use std::sync::Arc;
+
+use futures_util::future::BoxFuture;
+use ordermux_core::clock::now_ms;
+
+use super::inbox::Declined;
+use super::intake::{Admission, Intake};
+use super::usage::{Scope, Usage};
+use super::writer::Reach;
+use super::{Journal, MAX_KEYS_A_GLANCE, Result, Survives, Update, orders, updates};
+use crate::order::{DAY_MS, Order};
+
+/// While writes fail no order is admitted, so only what was in flight can pile up.
+const MAX_BACKLOG: usize = 200_000;
+
+/// Whose use of their limits is wanted.
+pub struct Limited {
+    pub client: Option<String>,
+    pub venues: Vec<String>,
+}
+
+impl Limited {
+    fn scopes(&self) -> Vec<Scope<'_>> {
+        self.venues
+            .iter()
+            .map(|venue| Scope::Venue(venue))
+            .chain(self.client.as_deref().map(Scope::Client))
+            .collect()
+    }
+}
+
+impl Journal {
+    /// The orders that the client's ids name, and the use of the limits today.
+    pub async fn recall(
+        &self,
+        client: &str,
+        ids: Vec<String>,
+        limited: Limited,
+    ) -> Result<(Vec<Arc<Order>>, Usage)> {
+        let inbox = self.shared.inbox.as_ref().filter(|_| ids.len() <= MAX_KEYS_A_GLANCE);
+        if let Some(usage) = inbox.and_then(|inbox| inbox.usage_if_free(client, &ids, &limited.scopes())) {
+            return Ok((Vec::new(), usage));
+        }
+        let client = client.to_owned();
+        self.glance(ids.len(), move |db| {
+            let mut usage = Usage::default();
+            usage.load_scopes(db, &limited.scopes(), now_ms() / DAY_MS)?;
+            Ok((orders::by_client_ids(db, &client, &ids)?, usage))
+        })
+        .await
+    }
+
+    /// Starts at once to make the intents durable. After an error they may have been written all the same.
+    pub fn admit(&self, intake: Intake) -> BoxFuture<'_, Result<Vec<Admission>>> {
+        let by_the_tables = |intake: Intake| self.write(Survives::PowerLoss, move |tx| tx.admit(&intake));
+        let (inbox, count) = (self.shared.inbox.as_ref(), intake.orders.len());
+        let synced = move |reply| async move {
+            self.shared.wait(reply).await.map(|()| (0..count).map(|_| Admission::Admitted).collect())
+        };
+        match inbox.map(|inbox| (inbox, inbox.admit(&intake))) {
+            Some((_, Ok(reply))) => Box::pin(synced(reply)),
+            Some((inbox, Err(Declined::Closed))) => Box::pin(async move {
+                match inbox.when_open(|| inbox.admit(&intake)).await {
+                    Some(reply) => synced(reply).await,
+                    None => by_the_tables(intake).await,
+                }
+            }),
+            _ => Box::pin(by_the_tables(intake)),
+        }
+    }
+
+    /// Saves rate meters as `latest` gives them. With `at_once` that may be done on this thread, and is
+    /// done ahead of any intent that follows.
+    pub fn keep_meters(
+        &self,
+        at_once: bool,
+        latest: impl Fn() -> Result<Vec<(String, String)>> + Send + 'static,
+    ) {
+        let inbox = self.shared.inbox.as_ref().filter(|_| at_once);
+        if !inbox.is_some_and(|inbox| latest().is_ok_and(|meters| inbox.keep_meters(meters))) {
+            drop(self.queue((Reach::Fold, Survives::OurCrash), move |tx| {
+                tx.save_meters(latest()?.iter().map(|(name, meter)| (name.as_str(), meter.as_str())))
+            }));
+        }
+    }
+
+    /// Applies the changes and returns each order as it then stands. If they cannot be written
+    /// now, they are kept and written when they can.
+    pub async fn record(&self, updates: Vec<Update>) -> Vec<Arc<Order>> {
+        if updates.is_empty() {
+            return Vec::new();
+        }
+        if let Some(inbox) = &self.shared.inbox {
+            match inbox.when_open(|| inbox.answer(&updates)).await {
+                Some(orders) => return orders,
+                None => inbox.forget(&updates),
+            }
+        }
+        let updates = Arc::new(updates);
+        let writing = updates.clone();
+        self.write(Survives::AnyCrash, move |tx| tx.apply(&writing)).await.unwrap_or_else(|_| {
+            let mut backlog = self.shared.backlog.lock();
+            let room = MAX_BACKLOG.saturating_sub(backlog.len());
+            backlog.extend(updates.iter().take(room).cloned());
+            updates.iter().map(in_memory).collect()
+        })
+    }
+
+    /// The client's orders whose outcome only this process knows.
+    pub fn unwritten(&self, client: &str) -> Vec<Arc<Order>> {
+        let backlog = self.shared.backlog.lock();
+        backlog
+            .iter()
+            .filter(|update| update.0.intent.client == client && !updates::is_withdrawal(update))
+            .map(in_memory)
+            .collect()
+    }
+
+    /// Returns whether nothing is left.
+    pub async fn write_backlog(&self) -> bool {
+        let oldest: Vec<Update> = self.shared.backlog.lock().iter().take(5000).cloned().collect();
+        let count = oldest.len();
+        if count > 0 && self.write(Survives::AnyCrash, move |tx| tx.apply(&oldest)).await.is_ok() {
+            self.shared.backlog.lock().drain(..count);
+        }
+        self.shared.backlog.lock().is_empty()
+    }
+}
+
+fn in_memory((order, change): &Update) -> Arc<Order> {
+    // No stored order has this version, so a later write from this copy reads the order first.
+    let changed = order.changed(change, now_ms());
+    changed.map_or_else(|| order.clone(), |changed| Arc::new(Order { version: -2, ..changed }))
+}
