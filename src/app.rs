@@ -118,21 +118,25 @@ impl App {
     /// Stops the client's orders that have arrived at any replica but are not in the journal yet.
     /// Those that wait here hear of it at once.
     pub async fn purge(&self, client: &str, venue: Option<&str>, market: Option<&str>) {
-        let (client, venue, market) =
-            (client.to_owned(), venue.map(str::to_owned), market.map(str::to_owned));
         if market.is_none() {
-            let mut purges = self.purges.lock();
-            purges.retain(|_, at| at.elapsed() < PURGES_LAST);
-            purges.insert((client.clone(), venue.clone()), Instant::now());
-            self.interrupts.send_replace(());
+            self.purge_here(client, venue);
         }
-        // A journal that cannot take this takes no order either.
-        let _ = self
-            .journal
-            .write(journal::Survives::OurCrash, move |tx| {
-                tx.bar_all(&client, venue.as_deref(), market.as_deref())
-            })
-            .await;
+        let filter = (client.to_owned(), venue.map(str::to_owned), market.map(str::to_owned));
+        let barred = self.journal.write(journal::Survives::OurCrash, move |tx| {
+            tx.bar_all(&filter.0, filter.1.as_deref(), filter.2.as_deref())
+        });
+        if barred.await.is_err() {
+            self.purge_here(client, venue);
+        }
+    }
+
+    /// Stops the client's orders that wait in this process. It stands in for a narrower barrier that could
+    /// not be written, since the journal may mend before they leave.
+    pub fn purge_here(&self, client: &str, venue: Option<&str>) {
+        let mut purges = self.purges.lock();
+        purges.retain(|_, at| at.elapsed() < PURGES_LAST);
+        purges.insert((client.to_owned(), venue.map(str::to_owned)), Instant::now());
+        self.interrupts.send_replace(());
     }
 
     /// What stops an order that arrived at `received` from leaving now.

@@ -1,5 +1,5 @@
-//! Keeping a background thread off the core of whoever wakes it. In a virtual machine Linux takes a
-//! sleeping core for a busy one, and would run the two threads in turn on the same core.
+//! Keeping a background thread off the core of whoever wakes it. A scheduler that packs short jobs
+//! onto few cores would otherwise run the two in turn.
 
 #[cfg(target_os = "linux")]
 pub use linux::Sidekick;

@@ -153,7 +153,8 @@ async fn check_signature(
         time.ok_or_else(|| unauthorized("X-Ordermux-Timestamp must be the present, in Unix milliseconds"))?;
     let (name, expires_at) =
         (format!("signature {}", hex::encode(Sha256::digest(signature))), time + 2 * window);
-    let filed = app.journal.write_aside(Survives::AnyCrash, move |tx| tx.receipt(&name, "", expires_at));
+    let survives = if head.method.is_safe() { Survives::AnyCrash } else { Survives::PowerLoss };
+    let filed = app.journal.write_aside(survives, move |tx| tx.receipt(&name, "", expires_at));
     // With the journal down no order can be placed, and cancels must still get through.
     let is_new = app.doorkeeper.is_new(signature, expires_at);
     match filed.await {

@@ -66,8 +66,9 @@ pub async fn cancel(Caller { app, client, body, .. }: Caller<TRADE>) -> Answer<C
         .filter_map(|(target, _)| name(target))
         .collect();
     if !missing.is_empty() {
-        let late = app.journal.write(Survives::AnyCrash, move |tx| tx.bar_ids(&client.name, &missing));
-        let late = late.await.unwrap_or_default();
+        let owner = client.name.clone();
+        let late = app.journal.write(Survives::AnyCrash, move |tx| tx.bar_ids(&owner, &missing));
+        let late = late.await.inspect_err(|_| app.purge_here(&client.name, None)).unwrap_or_default();
         for (order, target) in found.iter_mut().zip(&parsed).filter(|(order, _)| order.is_none()) {
             *order = late.iter().find(|order| order.intent.client_order_id == name(target)).cloned();
         }

@@ -85,18 +85,18 @@ pub async fn events(Caller { app, client, head, .. }: Caller<READ>) -> Result<Re
         .headers
         .get("last-event-id")
         .map(|value| number(value).ok_or_else(|| Failure::bad("Last-Event-ID must be an event's id")));
-    let (oldest, latest) = app.journal.read(|db| Ok((events::oldest(db)?, events::latest(db)?))).await?;
-    let after = match resume.transpose()? {
-        None => latest,
-        Some(0) => (oldest - 1).max(0),
-        Some(after) if (oldest - 1..=latest).contains(&after) => after,
-        Some(_) => {
-            return Err(Failure::new(
-                StatusCode::GONE,
-                "the journal does not hold that event; list the orders, and start afresh",
-            ));
-        }
-    };
+    let resume = resume.transpose()?;
+    let place = app.journal.read(move |db| match resume {
+        None => events::latest(db).map(Some),
+        Some(0) => Ok(Some((events::oldest(db)? - 1).max(0))),
+        Some(after) => Ok(events::can_resume(db, after)?.then_some(after)),
+    });
+    let after = place.await?.ok_or_else(|| {
+        Failure::new(
+            StatusCode::GONE,
+            "the journal does not hold that event; list the orders, and start afresh",
+        )
+    })?;
     let turn = STREAMS
         .clone()
         .try_acquire_owned()

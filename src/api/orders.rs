@@ -248,7 +248,8 @@ pub async fn list(Caller { app, client, head, .. }: Caller<READ>) -> Answer<List
         }
     }
     let page = app.journal.read(move |db| orders::page(db, &filter, cursor, limit)).await?;
-    let mut orders: Vec<_> = page.orders.iter().map(|order| OrderView::of(order)).collect();
+    let orders = app.journal.with_unwritten(page.orders);
+    let mut orders: Vec<_> = orders.iter().map(|order| OrderView::of(order)).collect();
     router::attach_legs(&app, &mut orders).await;
     Ok(Json(Listing { orders, next_cursor: page.next }))
 }

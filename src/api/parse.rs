@@ -88,10 +88,11 @@ fn read_order(value: &RawValue) -> Parsed<NewOrder> {
         reduce_only: fields.flag("reduce_only")?,
         round: fields.flag("round")?,
         options: options.unwrap_or_default(),
+        digest: String::new(),
     };
     fields.finish()?;
     side.ok_or("side is required: buy or sell")?;
-    contradiction(&order).map_or(Ok(order), |message| Err(message.to_owned()))
+    contradiction(&order).map_or_else(|| Ok(order.with_digest()), |message| Err(message.to_owned()))
 }
 
 fn contradiction(order: &NewOrder) -> Option<&'static str> {
@@ -156,7 +157,7 @@ mod tests {
         let expected =
             alloy_primitives::hex::encode(&<sha2::Sha256 as sha2::Digest>::digest(canonical)[..12]);
         for body in [SAMPLE, plain] {
-            assert_eq!(batch(body.as_bytes()).unwrap().orders[0].as_ref().unwrap().digest(), expected);
+            assert_eq!(batch(body.as_bytes()).unwrap().orders[0].as_ref().unwrap().digest, expected);
         }
     }
 

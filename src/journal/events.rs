@@ -7,8 +7,10 @@ use super::db::{Db, Result, cells};
 use super::{Tx, orders};
 use crate::order::{Order, Snapshot};
 
-/// How many numbers one read covers, whoever's events they are.
+/// How many events one read covers, whoever's they are.
 const SPAN: i64 = 500;
+/// More events than a power loss or the restoring of a backup could undo.
+const NUMBERS_SKIPPED: i64 = 1_000_000_000;
 
 pub fn latest(db: &mut dyn Db) -> Result<i64> {
     db.number("SELECT max(seq) FROM events", cells![])
@@ -18,7 +20,19 @@ pub fn oldest(db: &mut dyn Db) -> Result<i64> {
     db.number("SELECT min(seq) FROM events", cells![])
 }
 
+/// Whether all that follows this event is here.
+pub fn can_resume(db: &mut dyn Db, after: i64) -> Result<bool> {
+    Ok(after == oldest(db)? - 1
+        || db.number("SELECT count(*) FROM events WHERE seq = ?1", cells![after])? > 0)
+}
+
 impl Tx<'_> {
+    /// For tables that may have lost their newest events: a number that a reader has seen is never used again.
+    pub(super) fn skip_event_numbers(&mut self) -> Result<()> {
+        let row = cells![latest(self.db)? + NUMBERS_SKIPPED, self.replica, self.now];
+        self.db.execute("INSERT INTO events VALUES (?1, '', '', ?2, ?3, NULL)", row).map(drop)
+    }
+
     pub(super) fn save_events(&mut self) -> Result<()> {
         if self.changed.is_empty() {
             return Ok(());
@@ -44,7 +58,8 @@ pub fn following(
     after: i64,
     client: Option<&str>,
 ) -> Result<Stretch<(i64, Arc<Order>, Snapshot)>> {
-    let through = latest(db)?.clamp(after, after + SPAN);
+    let sql = "SELECT max(seq) FROM (SELECT seq FROM events WHERE seq > ?1 ORDER BY seq LIMIT ?2) AS next";
+    let through = db.number(sql, cells![after, SPAN])?.max(after);
     let sql = "SELECT seq, order_id, snapshot FROM events \
         WHERE seq > ?1 AND seq <= ?2 AND snapshot IS NOT NULL AND (client = ?3 OR ?3 = '') ORDER BY seq";
     let rows = db.query(sql, cells![after, through, client.unwrap_or_default()])?;

@@ -1,5 +1,6 @@
 //! The durable record of every order, and the only thing that replicas share.
 
+mod backlog;
 pub mod barriers;
 pub mod cluster;
 pub mod controls;
@@ -56,7 +57,6 @@ struct Shared {
     changes: watch::Sender<()>,
     idle_readers: Mutex<Vec<Box<dyn Db>>>,
     readers: Arc<Semaphore>,
-    /// Outcomes in hand that could not be written yet.
     backlog: Mutex<Vec<Update>>,
     _lock: Option<std::fs::File>,
 }
@@ -172,7 +172,7 @@ impl Journal {
         T: Send + 'static,
         F: FnOnce(&mut Tx) -> Result<T> + Send + 'static,
     {
-        self.queue((Reach::Orders, survives), work)
+        self.queue((Reach::Anything, survives), work)
     }
 
     /// Likewise, for work that touches no order, halt, barrier, meter or use of a limit.
@@ -195,7 +195,11 @@ impl Journal {
     {
         let (reply, answer) = oneshot::channel();
         let call = writer::Call { needs, work: Some(work), value: None, reply };
-        let (queued, shared) = (self.jobs.try_send(Some(Box::new(call))).is_ok(), self.shared.clone());
+        let (queue, shared) = (|| self.jobs.try_send(Some(Box::new(call))).is_ok(), self.shared.clone());
+        let queued = match shared.inbox.as_ref().filter(|_| needs.0 == Reach::Anything) {
+            Some(inbox) => inbox.hold_back_for(queue),
+            None => queue(),
+        };
         async move { shared.wait(queued.then_some(answer)).await }
     }
 

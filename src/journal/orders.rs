@@ -40,6 +40,14 @@ pub fn by_client_ids<'a>(
         .collect()
 }
 
+/// Ids that count up, as most do, take one lookup for all.
+pub fn are_unused(db: &mut dyn Db, client: &str, ids: &[&String]) -> Result<bool> {
+    let Some((least, most)) = ids.iter().min().zip(ids.iter().max()) else { return Ok(true) };
+    let sql = "SELECT 1 FROM orders WHERE client = ?1 AND client_order_id BETWEEN ?2 AND ?3 LIMIT 1";
+    Ok(db.query(sql, cells![client, least.as_str(), most.as_str()])?.is_empty()
+        || by_client_ids(db, client, ids.iter().copied())?.is_empty())
+}
+
 pub fn legs_of(db: &mut dyn Db, parents: &[Arc<Order>]) -> Result<Vec<Arc<Order>>> {
     by_ids(db, parents.iter().flat_map(|parent| &parent.state.legs).map(|(id, _)| *id))
 }

@@ -9,11 +9,8 @@ use super::inbox::Declined;
 use super::intake::{Admission, Intake};
 use super::usage::{Scope, Usage};
 use super::writer::Reach;
-use super::{Journal, MAX_KEYS_A_GLANCE, Result, Survives, Update, orders, updates};
+use super::{Journal, MAX_KEYS_A_GLANCE, Result, Survives, Update, backlog, orders};
 use crate::order::{DAY_MS, Order};
-
-/// While writes fail no order is admitted, so only what was in flight can pile up.
-const MAX_BACKLOG: usize = 200_000;
 
 /// Whose use of their limits is wanted.
 pub struct Limited {
@@ -54,7 +51,8 @@ impl Journal {
 
     /// Starts at once to make the intents durable. After an error they may have been written all the same.
     pub fn admit(&self, intake: Intake) -> BoxFuture<'_, Result<Vec<Admission>>> {
-        let by_the_tables = |intake: Intake| self.write(Survives::PowerLoss, move |tx| tx.admit(&intake));
+        let by_the_tables =
+            |intake: Intake| self.queue((Reach::Orders, Survives::PowerLoss), move |tx| tx.admit(&intake));
         let (inbox, count) = (self.shared.inbox.as_ref(), intake.orders.len());
         let synced = move |reply| async move {
             self.shared.wait(reply).await.map(|()| (0..count).map(|_| Admission::Admitted).collect())
@@ -71,8 +69,7 @@ impl Journal {
         }
     }
 
-    /// Saves rate meters as `latest` gives them. With `at_once` that may be done on this thread, and is
-    /// done ahead of any intent that follows.
+    /// Saves rate meters as `latest` gives them. With `at_once` they are as durable as any intent that follows.
     pub fn keep_meters(
         &self,
         at_once: bool,
@@ -93,44 +90,17 @@ impl Journal {
             return Vec::new();
         }
         if let Some(inbox) = &self.shared.inbox {
-            match inbox.when_open(|| inbox.answer(&updates)).await {
-                Some(orders) => return orders,
+            match inbox.when_open(|| inbox.answer(&updates, self.shared.changes.receiver_count() > 0)).await {
+                Some((orders, written)) => {
+                    // If the file fails, the answers still reach the tables with the next fold.
+                    let _ = self.shared.wait(written).await;
+                    return orders;
+                }
                 None => inbox.forget(&updates),
             }
         }
-        let updates = Arc::new(updates);
-        let writing = updates.clone();
-        self.write(Survives::AnyCrash, move |tx| tx.apply(&writing)).await.unwrap_or_else(|_| {
-            let mut backlog = self.shared.backlog.lock();
-            let room = MAX_BACKLOG.saturating_sub(backlog.len());
-            backlog.extend(updates.iter().take(room).cloned());
-            updates.iter().map(in_memory).collect()
-        })
+        let updates: Arc<[Update]> = updates.into();
+        let unwritten = |_| updates.iter().map(|(order, change)| backlog::in_memory(order, change)).collect();
+        self.write_or_keep(updates.clone()).await.unwrap_or_else(unwritten)
     }
-
-    /// The client's orders whose outcome only this process knows.
-    pub fn unwritten(&self, client: &str) -> Vec<Arc<Order>> {
-        let backlog = self.shared.backlog.lock();
-        backlog
-            .iter()
-            .filter(|update| update.0.intent.client == client && !updates::is_withdrawal(update))
-            .map(in_memory)
-            .collect()
-    }
-
-    /// Returns whether nothing is left.
-    pub async fn write_backlog(&self) -> bool {
-        let oldest: Vec<Update> = self.shared.backlog.lock().iter().take(5000).cloned().collect();
-        let count = oldest.len();
-        if count > 0 && self.write(Survives::AnyCrash, move |tx| tx.apply(&oldest)).await.is_ok() {
-            self.shared.backlog.lock().drain(..count);
-        }
-        self.shared.backlog.lock().is_empty()
-    }
-}
-
-fn in_memory((order, change): &Update) -> Arc<Order> {
-    // No stored order has this version, so a later write from this copy reads the order first.
-    let changed = order.changed(change, now_ms());
-    changed.map_or_else(|| order.clone(), |changed| Arc::new(Order { version: -2, ..changed }))
 }

@@ -12,6 +12,7 @@ use super::db::{Cell, Cells, Db, Error, Result, Row, Survives, cells};
 
 /// How many pages may gather in the write-ahead log before they are copied back.
 const CHECKPOINT_PAGES: i64 = 4000;
+const ROWS_A_TURN: usize = 8;
 /// SQLite's own checkpoint, which holds up the writer, is only a backstop.
 const WRITER_SETTINGS: &str = "PRAGMA journal_mode = WAL; PRAGMA fullfsync = ON; PRAGMA wal_autocheckpoint = 16000; \
     PRAGMA journal_size_limit = 67108864";
@@ -95,7 +96,14 @@ impl Db for Sqlite {
 
     fn execute_each(&mut self, sql: &str, sets: &[Cells]) -> Result<Vec<u64>> {
         let mut statement = self.connection.prepare_cached(sql)?;
-        sets.iter().map(|cells| Ok(statement.execute(params_from_iter(cells))? as u64)).collect()
+        let execute = |(row, cells): (usize, &Cells)| {
+            // The scheduler would let a long write finish its slice while a signer or a sync waits for the core.
+            if row % ROWS_A_TURN == ROWS_A_TURN - 1 {
+                std::thread::yield_now();
+            }
+            Ok(statement.execute(params_from_iter(cells))? as u64)
+        };
+        sets.iter().enumerate().map(execute).collect()
     }
 
     fn script(&mut self, sql: &str) -> Result<()> {

@@ -40,14 +40,16 @@ impl<'a> Tx<'a> {
 }
 
 /// What a write means for the inbox.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, PartialOrd)]
 pub enum Reach {
     /// It neither reads nor writes what the inbox holds or depends on.
     Aside,
     /// It comes after what the inbox holds so far.
     Fold,
-    /// It may change orders, halts, barriers or the use of limits.
+    /// It may change orders or the use of limits.
     Orders,
+    /// It may also raise a halt or a barrier, so no later intent may overtake it.
+    Anything,
 }
 
 pub trait Job: Send {
@@ -100,9 +102,9 @@ pub fn run(shared: &Shared, db: Box<dyn Db>, jobs: &Receiver<Message>) {
         };
         let mut group: Vec<_> =
             first.into_iter().chain(jobs.try_iter().take(MAX_JOBS_A_COMMIT).flatten()).collect();
-        let reach = group.iter().map(|job| job.needs().0).max().unwrap_or(Reach::Fold);
+        let reaches: Vec<_> = group.iter().map(|job| job.needs().0).collect();
         let survives = group.iter().map(|job| job.needs().1).max().unwrap_or(Survives::OurCrash);
-        let turn = inbox.map(|inbox| inbox.begin(reach, survives));
+        let turn = inbox.map(|inbox| inbox.begin(&reaches, survives));
         let survives = turn.as_ref().map_or(survives, |turn| turn.survives);
         let committed = commit(shared, &mut connection, survives, turn.as_ref(), &mut group);
         inbox.zip(turn).into_iter().for_each(|(inbox, turn)| inbox.end(&turn, committed.as_deref().ok()));

@@ -49,7 +49,7 @@ pub async fn find(
         Ok([orders::by_ids(db, ids.iter().copied())?, orders::by_client_ids(db, &owner.name, &names)?]
             .concat())
     };
-    let mut found = app.journal.glance(targets.len(), read).await?;
+    let mut found = app.journal.with_unwritten(app.journal.glance(targets.len(), read).await?);
     found.retain(|order| client.sees().is_none_or(|name| name == order.intent.client));
     let pick = |target: &Option<Target>| {
         let is_it = |order: &&Arc<Order>| match target {
@@ -66,6 +66,7 @@ pub async fn find(
 
 /// Returns each order as it stands afterwards, with the reason if its cancel could not be sent.
 pub async fn cancel(app: &Arc<App>, orders: Vec<Arc<Order>>) -> Vec<OrderView> {
+    let orders = app.journal.with_unwritten(orders);
     let mut views: Vec<_> = orders.iter().map(|order| OrderView::of(order)).collect();
     let sending = app.tasks.spawn(send(app.clone(), orders));
     let failures =
@@ -93,7 +94,8 @@ async fn send(app: Arc<App>, orders: Vec<Arc<Order>>) -> HashMap<Ulid, Problem> 
     if !parents.is_empty() {
         // Marking a parent marks its legs, and no further leg can join it.
         let parents = request(&parents).await;
-        orders.extend(app.journal.read(move |db| orders::legs_of(db, &parents)).await.unwrap_or_default());
+        let legs = app.journal.read(move |db| orders::legs_of(db, &parents)).await;
+        orders.extend(app.journal.with_unwritten(legs.unwrap_or_default()));
     }
     let mut accounts: HashMap<&str, Vec<Arc<Order>>> = HashMap::new();
     for order in orders.iter().filter(|order| order.stage() == Stage::Working) {

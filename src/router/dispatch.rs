@@ -14,7 +14,7 @@ use super::signing::Signing;
 use crate::budget::{Ask, Ticket};
 use crate::config::VenueConfig;
 use crate::journal::intake::{Admission, Intake};
-use crate::order::view::OrderView;
+use crate::order::view::{OrderView, Verdict};
 use crate::order::{Change, Mode, Order, Stage, next_id};
 
 /// A stamp older than this means that the disk stalled or the process was frozen. Another replica
@@ -23,6 +23,12 @@ const STAMP_LASTS: Duration = Duration::from_secs(3);
 
 pub fn skipped() -> Problem {
     Problem::new(Code::Skipped, "another order of the batch was not accepted")
+}
+
+/// For an order whose task did not come back.
+pub fn lost() -> OrderView {
+    let error = Problem::new(Code::NoAnswer, "ordermux lost track of the order; repeat the same request");
+    OrderView { outcome: Verdict::Unknown, error: Some(error), ..OrderView::default() }
 }
 
 /// The orders are for one venue. Its chunks go side by side, unless `manner` puts them in sequence.
@@ -59,10 +65,7 @@ pub async fn send(context: &Arc<Context>, mut orders: Vec<Ready>, manner: &Manne
     }
     let (counts, tasks): (Vec<_>, Vec<_>) = under_way.into_iter().unzip();
     for (count, done) in counts.into_iter().zip(join_all(tasks).await) {
-        let error =
-            Some(Problem::new(Code::NoAnswer, "ordermux lost track of the order; repeat the same request"));
-        let lost = OrderView { outcome: crate::order::view::Verdict::Unknown, error, ..OrderView::default() };
-        results.extend(done.unwrap_or_else(|_| vec![lost; count]));
+        results.extend(done.unwrap_or_else(|_| vec![lost(); count]));
     }
     results.extend(last);
     results

@@ -101,7 +101,7 @@ fn id_conflict() -> Problem {
 }
 
 fn replay(order: &NewOrder, known: &Order) -> OrderView {
-    if known.intent.request_digest == order.digest() {
+    if known.intent.request_digest == order.digest {
         OrderView { replayed: true, ..OrderView::of(known) }
     } else {
         order.not_sent(Some(id_conflict()))
@@ -112,12 +112,15 @@ fn replay(order: &NewOrder, known: &Order) -> OrderView {
 async fn triage(context: &Context, items: Vec<spec::Item>) -> Vec<Slot> {
     let ids = items.iter().flatten().filter_map(|order| order.client_order_id.clone()).collect();
     let recalled = context.recall(ids).await;
-    let mut known = recalled.clone().unwrap_or_default();
-    // Later, so that an outcome in hand overrules a row that still says "in flight".
-    known.extend(context.app.journal.unwritten(&context.client.name));
+    let journal = &context.app.journal;
+    let known = match recalled.clone() {
+        Ok(stored) => journal.with_unwritten(stored),
+        Err(_) => journal.unwritten(|order| order.intent.client == context.client.name),
+    };
     let known: HashMap<&String, _> =
         known.iter().filter_map(|order| Some((order.intent.client_order_id.as_ref()?, order))).collect();
-    let (mut slots, mut firsts) = (Vec::<Slot>::with_capacity(items.len()), HashMap::<String, usize>::new());
+    let (mut slots, mut firsts) =
+        (Vec::<Slot>::with_capacity(items.len()), HashMap::with_capacity(items.len()));
     for (index, item) in items.into_iter().enumerate() {
         let order = match item {
             Ok(order) => order,
@@ -131,7 +134,7 @@ async fn triage(context: &Context, items: Vec<spec::Item>) -> Vec<Slot> {
         slots.push(match (id.and_then(|id| known.get(id)), &recalled, slots.get(first)) {
             (Some(known), ..) => Slot::Done(replay(&order, known).into()),
             (_, Err(error), _) => Slot::Done(order.not_sent(Some(error.problem())).into()),
-            (.., Some(Slot::Fresh(twin))) if twin.digest() == order.digest() => Slot::Echo(first),
+            (.., Some(Slot::Fresh(twin))) if twin.digest == order.digest => Slot::Echo(first),
             (.., Some(_)) => Slot::Done(order.not_sent(Some(id_conflict())).into()),
             (.., None) => Slot::Fresh(order.into()),
         });
@@ -147,7 +150,7 @@ pub async fn place(context: &Arc<Context>, batch: Batch) -> Vec<OrderView> {
     await_other_replicas(context, &mut slots).await;
     let echoes: Vec<_> =
         slots.iter().map(|slot| if let Slot::Echo(first) = slot { Some(*first) } else { None }).collect();
-    let contested = contested(&slots).filter(|_| !batch.dry_run).collect();
+    let contested: Vec<_> = contested(&slots).filter(|_| !batch.dry_run).collect();
     let mut results = modes::run(context, slots, batch.dry_run).await;
     make_unsent_true(context, results.iter_mut().collect(), &contested).await;
     drop(claim);
@@ -180,26 +183,23 @@ pub async fn place(context: &Arc<Context>, batch: Batch) -> Vec<OrderView> {
 /// The digests, by id, of the new orders. Another request may be about to send any of them.
 fn contested(slots: &[Slot]) -> impl Iterator<Item = (String, String)> {
     slots.iter().filter_map(|slot| match slot {
-        Slot::Fresh(order) => Some((order.client_order_id.clone()?, order.digest())),
+        Slot::Fresh(order) => Some((order.client_order_id.clone()?, order.digest.clone())),
         _ => None,
     })
 }
 
 /// `not_sent` says that the id is free, so any other request for it that has arrived is stopped, or else reported.
-async fn make_unsent_true(
-    context: &Context,
-    mut views: Vec<&mut OrderView>,
-    contested: &HashMap<String, String>,
-) {
+async fn make_unsent_true(context: &Context, mut views: Vec<&mut OrderView>, contested: &[(String, String)]) {
     let claims_nothing = |view: &OrderView| {
         view.error.as_ref().is_some_and(|error| {
             matches!(error.code, Code::JournalUnavailable | Code::IdConflict | Code::InvalidOrder)
         })
     };
+    let digest_of = |view: &OrderView| {
+        contested.iter().find(|(id, _)| Some(id) == view.client_order_id.as_ref()).map(|(_, digest)| digest)
+    };
     views.retain(|view| {
-        view.outcome == Verdict::NotSent
-            && !claims_nothing(view)
-            && view.client_order_id.as_ref().is_some_and(|id| contested.contains_key(id))
+        view.outcome == Verdict::NotSent && !claims_nothing(view) && digest_of(view).is_some()
     });
     if views.is_empty() {
         return;
@@ -208,7 +208,7 @@ async fn make_unsent_true(
     let client = context.client.clone();
     let sent = context.app.journal.write(Survives::AnyCrash, move |tx| tx.bar_ids(&client.name, &ids)).await;
     for view in views {
-        let digest = view.client_order_id.as_ref().and_then(|id| contested.get(id));
+        let digest = digest_of(view);
         let is_it = |order: &&Arc<Order>| order.intent.client_order_id == view.client_order_id;
         match sent.as_ref().map(|sent| sent.iter().find(is_it)) {
             Ok(Some(order)) if Some(&order.intent.request_digest) == digest => {
@@ -249,6 +249,7 @@ pub async fn refresh(
         let Ok(orders) = app.journal.read(move |db| orders::by_ids(db, ids.iter().copied())).await else {
             break;
         };
+        let orders = app.journal.with_unwritten(orders);
         let orders: HashMap<_, _> = orders.into_iter().map(|order| (order.id, order)).collect();
         views.retain_mut(|view| {
             let Some(order) = view.order_id.and_then(|id| orders.get(&id)) else { return false };
@@ -279,7 +280,7 @@ pub async fn attach_legs(app: &App, views: &mut [OrderView]) {
     let read = app.journal.read(move |db| {
         orders::by_ids(db, parents.iter().copied()).and_then(|parents| orders::legs_of(db, &parents))
     });
-    let Ok(mut legs) = read.await else { return };
+    let Ok(mut legs) = read.await.map(|legs| app.journal.with_unwritten(legs)) else { return };
     legs.sort_by_key(|leg| leg.id);
     legs.dedup_by_key(|leg| leg.id);
     for view in views.iter_mut().filter(|view| lacks_legs(view) && view.order_id.is_some()) {

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use futures_util::future::{join, join_all};
 use ordermux_core::Problem;
 use ordermux_core::venue::Manner;
+use tracing::Instrument;
 
 use super::dispatch::{self, skipped};
 use super::instrument::{self, Route};
@@ -69,6 +70,18 @@ impl Group {
         }
         steps
     }
+
+    /// On a task of its own, its request leaves while the other groups are still being signed.
+    async fn place(self, context: &Arc<Context>, on_own_task: bool) -> Indexed<OrderView> {
+        let (indexes, own): (Vec<_>, _) =
+            (self.orders.iter().map(|(index, _)| *index).collect(), context.clone());
+        let placing = async move { side_by_side(&own, self.check(&own).await).await };
+        if !on_own_task {
+            return placing.await;
+        }
+        let placed = context.app.tasks.spawn(placing.in_current_span()).await;
+        placed.unwrap_or_else(|_| indexes.into_iter().map(|index| (index, dispatch::lost())).collect())
+    }
 }
 
 fn group(context: &Context, slots: impl Iterator<Item = (usize, Slot)>) -> (Vec<Group>, Indexed<Step>) {
@@ -110,8 +123,8 @@ pub async fn run(context: &Arc<Context>, slots: Vec<Slot>, dry_run: bool) -> Vec
     let finished = if context.mode == Mode::Independent && !dry_run {
         // Each venue goes as soon as its own orders are checked.
         let (groups, done) = group(context, slots.into_iter().enumerate());
-        let each =
-            groups.into_iter().map(|group| async { side_by_side(context, group.check(context).await).await });
+        let several = groups.len() > 1;
+        let each = groups.into_iter().map(|group| group.place(context, several));
         join_all(each).await.into_iter().flatten().chain(hold_back(done, None)).collect()
     } else {
         let mut steps = check_all(context, slots).await;

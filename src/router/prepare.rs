@@ -89,7 +89,7 @@ impl Context {
         Intent {
             client: self.client.name.clone(),
             client_order_id: order.client_order_id.clone(),
-            request_digest: order.client_order_id.as_ref().map(|_| order.digest()).unwrap_or_default(),
+            request_digest: order.client_order_id.as_ref().map(|_| order.digest.clone()).unwrap_or_default(),
             venue: String::new(),
             account: String::new(),
             market: String::new(),

@@ -69,7 +69,7 @@ pub async fn replace(
             _ => {}
         }
     }
-    let contested = &super::contested(&slots).collect();
+    let contested = &super::contested(&slots).collect::<Vec<_>>();
     let steps = modes::check_all(context, slots).await;
     let each = steps.into_iter().zip(olds.into_iter().zip(targets)).map(
         |((index, step), (old, target))| async move {

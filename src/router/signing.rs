@@ -4,6 +4,7 @@ use std::collections::VecDeque;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, LazyLock};
 use std::thread::Thread;
+use std::time::{Duration, Instant};
 
 use ordermux_core::Staged;
 use parking_lot::Mutex;
@@ -16,10 +17,13 @@ const SIGNATURES_WORTH_A_HELPER: usize = 4;
 /// Beyond this the helpers are so far behind that a task does better alone.
 const MAX_OFFERED: usize = 64;
 const SIGNATURES_A_TURN: usize = 16;
+/// A helper's last signature is done sooner than a sleeping thread would wake.
+const LAST_SIGNATURE: Duration = Duration::from_micros(100);
 
 struct Work {
     staged: Arc<dyn Staged>,
     next: AtomicUsize,
+    done: AtomicUsize,
     count: usize,
 }
 
@@ -27,7 +31,13 @@ impl Work {
     /// Returns whether there was one left.
     fn sign_next(&self) -> bool {
         let index = self.next.fetch_add(1, Relaxed);
-        (index < self.count).then(|| self.staged.sign(index)).is_some()
+        if index < self.count {
+            self.staged.sign(index);
+            self.done.fetch_add(1, Relaxed);
+            // A sync wakes several times, and would otherwise wait each time for the signing to end.
+            std::thread::yield_now();
+        }
+        index < self.count
     }
 }
 
@@ -62,7 +72,7 @@ impl Signing {
     /// The helpers start at once.
     pub fn start(staged: &Arc<dyn Staged>, count: usize) -> Self {
         let count = if staged.signs_each_order() { count } else { 0 };
-        let work = Arc::new(Work { staged: staged.clone(), next: AtomicUsize::new(0), count });
+        let work = Arc::new(Work { staged: staged.clone(), next: 0.into(), done: 0.into(), count });
         let wanted = count / SIGNATURES_WORTH_A_HELPER;
         if wanted > 0 && !HELPERS.is_empty() {
             let mut offered = OFFERED.lock();
@@ -82,6 +92,10 @@ impl Signing {
     pub async fn finish(self) {
         while (0..SIGNATURES_A_TURN).all(|_| self.0.sign_next()) {
             tokio::task::yield_now().await;
+        }
+        let started = Instant::now();
+        while self.0.done.load(Relaxed) < self.0.count && started.elapsed() < LAST_SIGNATURE {
+            std::thread::yield_now();
         }
     }
 }

@@ -57,16 +57,20 @@ pub struct NewOrder {
     #[serde(default, skip_serializing_if = "is_default")]
     #[schema(value_type = Object)]
     pub options: BTreeMap<String, Value>,
+    /// Tells a repeat of the order from another order under the same id.
+    #[serde(skip)]
+    pub digest: String,
 }
 
 impl NewOrder {
-    pub fn digest(&self) -> String {
+    pub fn with_digest(self) -> Self {
         let lower = |name: &Option<String>| name.as_ref().map(|name| name.to_ascii_lowercase());
         let (venue, market, instrument) = (lower(&self.venue), lower(&self.market), lower(&self.instrument));
-        let canonical =
-            Self { client_order_id: None, venue, market, instrument, options: self.options.clone(), ..*self };
-        let digest = Sha256::digest(serde_json::to_vec(&canonical).unwrap_or_default());
-        hex::encode(digest.get(..12).unwrap_or_default())
+        let (options, digest, mut json) = (self.options.clone(), String::new(), Vec::with_capacity(256));
+        let canonical = Self { client_order_id: None, venue, market, instrument, options, digest, ..self };
+        // Writing strings and decimals to memory cannot fail.
+        let _ = serde_json::to_writer(&mut json, &canonical);
+        Self { digest: hex::encode(Sha256::digest(json).get(..12).unwrap_or_default()), ..self }
     }
 
     pub fn request(&self) -> OrderRequest {

@@ -4,6 +4,7 @@
 mod follow;
 pub mod inquire;
 mod schedule;
+mod unwritten;
 mod upkeep;
 mod watchlist;
 

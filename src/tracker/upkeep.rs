@@ -7,7 +7,7 @@ use std::time::Duration;
 use tokio::time::{Instant, sleep};
 
 use crate::app::App;
-use crate::journal::orders::{self, Filter, Page};
+use crate::journal::orders::{self, Filter};
 use crate::journal::{Result, Survives, controls, events};
 use crate::order::{Change, Fate, Mode, Order, Stage};
 
@@ -38,6 +38,7 @@ pub async fn start(app: &Arc<App>) -> Result<()> {
     }
     tokio::spawn(stay_alive(app.clone()));
     tokio::spawn(watch_controls(app.clone()));
+    tokio::spawn(super::unwritten::keep_cancelling(app.clone()));
     tokio::spawn(keep_warm(app.clone()));
     tokio::spawn(prune(app.clone()));
     if app.journal.is_shared() {
@@ -82,17 +83,18 @@ async fn sweep(app: &App) -> Result<()> {
 }
 
 /// Marks orders for cancelling, which whoever follows their accounts then does. Returns how many.
+/// If the marks cannot be written that is an error, but this process still acts on them.
 pub async fn cancel_matching(app: &App, filter: Filter, wanted: impl Fn(&Order) -> bool) -> Result<usize> {
     // An order that was not found may yet appear.
     let filter = Filter { up_to: Some(Stage::Settling), ..filter };
     let wanted = |order: &Order| {
         wanted(order) && (order.stage() < Stage::Settling || order.state.fate == Fate::NotPlaced)
     };
-    let (mut before, mut count) = (None, 0);
+    let (mut before, mut count, mut written) = (None, 0, Ok(()));
     loop {
         let filter = filter.clone();
         let page = app.journal.read(move |db| orders::page(db, &filter, before, 1000)).await?;
-        let updates: Vec<_> = page
+        let updates: Arc<[_]> = page
             .orders
             .into_iter()
             .filter(|order| wanted(order))
@@ -100,11 +102,11 @@ pub async fn cancel_matching(app: &App, filter: Filter, wanted: impl Fn(&Order) 
             .collect();
         count += updates.iter().filter(|(order, _)| !order.status().is_final()).count();
         if !updates.is_empty() {
-            app.journal.write(Survives::AnyCrash, move |tx| tx.apply(&updates)).await?;
+            written = written.and(app.journal.write_or_keep(updates).await.map(drop));
         }
         before = page.next;
         if before.is_none() {
-            return Ok(count);
+            return written.map(|()| count);
         }
     }
 }
@@ -139,34 +141,10 @@ async fn watch_controls(app: Arc<App>) {
         }
         for (client, due_at) in app.journal.glance(1, controls::silent_clients).await.unwrap_or_default() {
             if fire_dead_man(&app, client.clone(), due_at).await.is_err() {
-                cancel_unrecorded(&app, &client).await;
+                sleep(Duration::from_secs(1)).await;
             }
         }
     }
-}
-
-/// For a journal that can be read but not written, such as on a full disk.
-async fn cancel_unrecorded(app: &App, client: &str) {
-    let filter = Filter::live(Some(client));
-    let Ok(Page { mut orders, .. }) =
-        app.journal.read(move |db| orders::page(db, &filter, None, 20_000)).await
-    else {
-        return;
-    };
-    let ended: HashSet<_> = app
-        .journal
-        .unwritten(client)
-        .iter()
-        .filter(|order| order.status().is_final())
-        .map(|order| order.id)
-        .collect();
-    orders.retain(|order| !ended.contains(&order.id));
-    orders.sort_by(|a, b| a.intent.account.cmp(&b.intent.account));
-    let each = orders.chunk_by(|a, b| a.intent.account == b.intent.account).map(async |orders| {
-        let link = app.tracker.link(&orders.first()?.intent.account)?;
-        Some(super::inquire::cancel(app, &link, orders.to_vec()).await)
-    });
-    tokio::join!(futures_util::future::join_all(each), sleep(Duration::from_secs(1)));
 }
 
 /// The timer is cleared last, so that a crash on the way fires it again.

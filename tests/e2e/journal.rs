@@ -278,33 +278,6 @@ async fn a_second_process_on_the_same_file_is_refused() {
 }
 
 #[tokio::test]
-async fn on_a_full_disk_nothing_is_sent_readyz_says_why_and_cancels_still_go() {
-    let stage = Setup::default().stage().await;
-    // A limit on the size of files fails writes as a full disk does.
-    let proxy = Proxy::start_after(&stage.file(), "trap '' XFSZ; ulimit -f 1200").await;
-    let (desk, mut accepted) = (proxy.api(DESK), 0);
-    desk.call("PUT", "/v1/dead-man", json!({"timeout_ms": 12_000})).await.ok();
-    let refused = loop {
-        let result = desk.place(resting(Venue::Polymarket, &accepted.to_string())).await;
-        if result["outcome"] != "accepted" {
-            break result;
-        }
-        accepted += 1;
-        assert!(accepted < 1000);
-    };
-    assert_eq!(
-        (verdict(&refused).as_str(), stage.open_at(Venue::Polymarket)),
-        ("not_sent journal_unavailable", accepted)
-    );
-    let ready = desk.get("/readyz").await;
-    assert!(ready.status == 503 && ready.text.contains("journal cannot be written"), "{ready:?}");
-    assert_eq!(desk.placed(resting(Venue::Polymarket, &(accepted - 1).to_string())).await["replayed"], true);
-    desk.cancel("0").await;
-    assert_eq!((stage.open_at(Venue::Polymarket), desk.get("/healthz").await.status), (accepted - 1, 200));
-    until("the dead-man switch", async || stage.open_at(Venue::Polymarket) == 0).await;
-}
-
-#[tokio::test]
 async fn a_batch_runs_to_its_end_after_a_hang_up_and_sigterm_waits_for_it() {
     let mut rig = Setup::default().start().await;
     rig.sandbox.inject(Venue::Kuest, Route::Place, Fault::StallAfter(millis(1500)), 2);

@@ -7,7 +7,10 @@ mod budgets;
 mod chaos;
 mod command_line;
 mod console;
+#[cfg(target_os = "linux")]
+mod full_disk;
 mod harness;
+mod inbox;
 mod journal;
 mod lifecycle;
 mod modes;

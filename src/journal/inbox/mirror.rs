@@ -17,19 +17,15 @@ use crate::order::Order;
 
 const MAX_FREE_IDS: usize = 1 << 16;
 
-struct Obstacles {
-    halts: Vec<Halt>,
-    /// When each client's last barrier was raised.
-    barriers: HashMap<String, i64>,
-}
-
 pub struct Mirror {
     db: Box<dyn Db>,
     hasher: RandomState,
     /// By their hash: clients' ids that only the inbox has, and ids that have been found unused.
     unfolded: HashSet<u64>,
     free: HashSet<u64>,
-    obstacles: Option<Obstacles>,
+    halts: Option<Vec<Halt>>,
+    /// When each client's last barrier was raised.
+    barriers: HashMap<String, i64>,
     usage: Usage,
     /// Orders that were admitted here, and that nothing has changed since.
     pub untouched: HashSet<Ulid>,
@@ -37,8 +33,8 @@ pub struct Mirror {
 
 impl Mirror {
     pub fn new(db: Box<dyn Db>) -> Self {
-        let (hasher, unfolded, free, obstacles, usage, untouched) = Default::default();
-        Self { db, hasher, unfolded, free, obstacles, usage, untouched }
+        let (hasher, unfolded, free, halts, barriers, usage, untouched) = Default::default();
+        Self { db, hasher, unfolded, free, halts, barriers, usage, untouched }
     }
 
     fn key(&self, order: &Order) -> Option<u64> {
@@ -49,7 +45,7 @@ impl Mirror {
         let keyed = ids.map(|id| (self.hasher.hash_one((client, id)), id));
         let (keys, ids): (Vec<_>, Vec<_>) = keyed.filter(|(key, _)| !self.free.contains(key)).unzip();
         let free = !keys.iter().any(|key| self.unfolded.contains(key))
-            && orders::by_client_ids(self.db.as_mut(), client, ids)?.is_empty();
+            && orders::are_unused(self.db.as_mut(), client, &ids)?;
         if self.free.len() > MAX_FREE_IDS {
             self.free.clear();
         }
@@ -66,16 +62,17 @@ impl Mirror {
     pub fn admits(&mut self, Intake { orders, rules, received_us, .. }: &Intake) -> Result<bool> {
         let Some(first) = orders.first() else { return Ok(false) };
         let (client, venue) = (&first.intent.client, &first.intent.venue);
-        let obstacles = match &mut self.obstacles {
-            Some(obstacles) => obstacles,
-            unread => {
-                let rows = self.db.query("SELECT client, max(at) FROM barriers GROUP BY client", cells![])?;
-                let barriers = rows.iter().map(|row| (row.text(0).to_owned(), row.int(1))).collect();
-                unread.insert(Obstacles { halts: controls::halts(self.db.as_mut())?, barriers })
-            }
+        let halts = match &mut self.halts {
+            Some(halts) => halts,
+            unread => unread.insert(controls::halts(self.db.as_mut())?),
         };
-        if obstacles.halts.iter().any(|halt| halt.stops(client, venue).is_some())
-            || obstacles.barriers.get(client).is_some_and(|at| at > received_us)
+        if !self.barriers.contains_key(client) {
+            let last =
+                self.db.number("SELECT max(at) FROM barriers WHERE client = ?1", cells![client.as_str()])?;
+            self.barriers.insert(client.clone(), last);
+        }
+        if halts.iter().any(|halt| halt.stops(client, venue).is_some())
+            || self.barriers.get(client).is_some_and(|at| at > received_us)
             || orders.iter().any(|order| order.intent.parent.is_some() || order.intent.is_parent())
             || !self
                 .are_free(client, orders.iter().filter_map(|order| order.intent.client_order_id.as_ref()))?
@@ -126,7 +123,7 @@ impl Mirror {
 
     /// After a write to the tables, with nothing left to fold.
     pub fn overtaken(&mut self, changed: &[Arc<Order>]) {
-        (self.obstacles, self.usage) = Default::default();
+        (self.halts, self.barriers, self.usage) = Default::default();
         self.free.clear();
         changed.iter().for_each(|order| _ = self.untouched.remove(&order.id));
     }

@@ -1,14 +1,12 @@
 //! A short cut to a SQLite journal for the usual order, which nothing stops and which the venue
 //! answers. Its intent and its outcome are appended to a file, and folded into the tables behind the reply.
-//!
-//! The inbox and the tables take turns. A write that touches orders closes the inbox, folds all of
-//! it first, and opens it again when it has committed. Whatever the inbox declines goes that way.
 
 mod entry;
 mod mirror;
 mod recover;
 mod ring;
-mod syncer;
+mod scribe;
+mod turns;
 
 use std::collections::VecDeque;
 use std::path::Path;
@@ -22,23 +20,23 @@ use ordermux_core::clock::now_ms;
 use parking_lot::Mutex;
 pub use recover::Remains;
 use ring::Ring;
-use syncer::Syncer;
+use scribe::Scribe;
 use tokio::sync::Notify;
+pub use turns::Turn;
 
 use super::db::{Db, Error, Location, Result, Survives, cells};
 use super::intake::Intake;
 use super::usage::{Scope, Usage};
-use super::writer::Reach;
-use super::{Reply, Tx, Update};
+use super::{Reply, Update};
 use crate::order::{Change, DAY_MS, Order};
 
-/// The longest that an order's event waits. Longer would fold more orders at once.
-const FOLD_AFTER: Duration = Duration::from_millis(10);
-const RETRY_AFTER: Duration = Duration::from_millis(200);
-/// A fold is synced once this much of the ring is waiting to be reused.
-const SYNC_AFTER_BYTES: u64 = ring::SIZE / 4;
-/// Appending only copies to the system's cache, so async threads do it. On a stalled disk even that may block.
+/// An order's event, and the tracker, wait for its fold. Folding more at once costs less for each.
+const FOLD_AFTER: Duration = Duration::from_millis(50);
+const FOLD_FOR_LISTENERS_AFTER: Duration = Duration::from_millis(2);
+/// Once a write has taken this long, nothing more piles up behind it.
 const STALL: Duration = Duration::from_millis(100);
+/// Meters are written with the next intent, unless this much of them has gathered.
+const MAX_WAITING_BYTES: usize = 1 << 16;
 
 /// An entry, and where it ends in the ring.
 type Pending = (Arc<Entry>, u64);
@@ -49,23 +47,21 @@ struct State {
     mirror: Mirror,
     pending: VecDeque<Pending>,
     fold_at: Option<Instant>,
-    /// The tables have the turn, or their last write failed.
+    /// The tables have the turn, or had it and failed.
     closed: bool,
+    /// How many writes that no intent may overtake are waiting for the turn.
+    queued: usize,
+    last_write_failed: bool,
     writing_since: Option<Instant>,
+    unsynced_since: Option<Instant>,
 }
 
 pub struct Inbox {
     state: Mutex<State>,
-    syncer: Syncer,
+    scribe: Scribe,
     turn_over: Notify,
     /// Has the writer look at `fold_at` again.
     nudge: Box<dyn Fn() + Send + Sync>,
-}
-
-/// One transaction's share in the inbox.
-pub struct Turn {
-    entries: Vec<Pending>,
-    pub survives: Survives,
 }
 
 pub enum Declined {
@@ -83,21 +79,23 @@ impl Inbox {
     ) -> Result<Option<Self>> {
         Remains::of(journal)?.fold_into(db)?;
         let epoch = getrandom::u64().map_err(Error::new)?.cast_signed();
-        let opened = Ring::create(&recover::path(journal), epoch)
-            .and_then(|ring| Ok((Syncer::start(ring.handle()?)?, ring)));
-        let Ok((syncer, ring)) = opened.inspect_err(warn_of_giving_up) else { return Ok(None) };
+        let opened = ring::open(&recover::path(journal)).and_then(Scribe::start);
+        let Ok(scribe) = opened.inspect_err(warn_of_giving_up) else { return Ok(None) };
         db.begin(Survives::PowerLoss)?;
         db.execute("INSERT INTO inbox VALUES (?1, 0)", cells![epoch])?;
         db.script("COMMIT")?;
         let state = State {
-            ring: Some(ring),
+            ring: Some(Ring::new(epoch)),
             mirror: Mirror::new(Location::Sqlite(journal.to_owned()).connect()?),
             pending: VecDeque::new(),
             fold_at: None,
             closed: false,
+            queued: 0,
+            last_write_failed: false,
             writing_since: None,
+            unsynced_since: None,
         };
-        Ok(Some(Self { state: Mutex::new(state), syncer, turn_over: Notify::new(), nudge: Box::new(nudge) }))
+        Ok(Some(Self { state: Mutex::new(state), scribe, turn_over: Notify::new(), nudge: Box::new(nudge) }))
     }
 
     /// Today's use of the limits, if none of the client's ids is taken.
@@ -112,12 +110,22 @@ impl Inbox {
             Some(Item::Admitted(order.clone(), serde_json::to_string(&order.intent).ok()?))
         };
         let items = intake.orders.iter().map(item).collect::<Option<_>>().ok_or(Declined::Otherwise)?;
-        self.append(Entry { at: now_ms(), items }, FOLD_AFTER, |mirror| mirror.admits(intake))?;
-        Ok(self.syncer.sync())
+        self.append(Entry { at: now_ms(), items }, Some(Survives::PowerLoss), FOLD_AFTER, |state| {
+            match (state.last_write_failed, state.closed || state.queued > 0) {
+                (false, true) => Err(Declined::Closed),
+                (false, false) if state.mirror.admits(intake).unwrap_or(false) => Ok(()),
+                _ => Err(Declined::Otherwise),
+            }
+        })
     }
 
-    /// Takes the venue's answers to orders that were admitted here, all or none.
-    pub fn answer(&self, updates: &[Update]) -> std::result::Result<Vec<Arc<Order>>, Declined> {
+    /// Takes the venue's answers to orders that were admitted here, all or none. They outlive this
+    /// process once the reply has come.
+    pub fn answer(
+        &self,
+        updates: &[Update],
+        has_listeners: bool,
+    ) -> std::result::Result<(Vec<Arc<Order>>, Reply<()>), Declined> {
         let at = now_ms();
         let item = |(order, change): &Update| {
             let Change::Answered(Outcome::Accepted(_) | Outcome::Rejected(_)) = change else { return None };
@@ -127,12 +135,21 @@ impl Inbox {
         };
         let items: Vec<_> = updates.iter().map(item).collect::<Option<_>>().ok_or(Declined::Otherwise)?;
         let orders: Vec<_> = items.iter().filter_map(Item::order).cloned().collect();
-        // The tracker hears of an order when it is folded, and these have fills to tell at once.
-        let is_urgent = orders.iter().any(|order| order.intent.time_in_force.is_immediate());
-        self.append(Entry { at, items }, if is_urgent { Duration::ZERO } else { FOLD_AFTER }, |mirror| {
-            updates.iter().try_fold(true, |all, (order, _)| Ok(all && mirror.may_answer(order)?))
+        let fold_after = match orders.iter().any(|order| order.intent.time_in_force.is_immediate()) {
+            // They have fills to tell.
+            true => Duration::ZERO,
+            false if has_listeners => FOLD_FOR_LISTENERS_AFTER,
+            false => FOLD_AFTER,
+        };
+        let reply = self.append(Entry { at, items }, Some(Survives::AnyCrash), fold_after, |state| {
+            let mut may_answer = |(order, _): &Update| state.mirror.may_answer(order).unwrap_or(false);
+            match state.closed {
+                true if !state.last_write_failed => Err(Declined::Closed),
+                false if updates.iter().all(&mut may_answer) => Ok(()),
+                _ => Err(Declined::Otherwise),
+            }
         })?;
-        Ok(orders)
+        Ok((orders, reply))
     }
 
     /// For orders whose answers go to the tables.
@@ -143,43 +160,39 @@ impl Inbox {
 
     pub fn keep_meters(&self, meters: Vec<(String, String)>) -> bool {
         let items = meters.into_iter().map(|(name, meter)| Item::Meter(name, meter)).collect();
-        self.append(Entry { at: now_ms(), items }, FOLD_AFTER, |_| Ok(true)).is_ok()
+        self.append(Entry { at: now_ms(), items }, None, FOLD_AFTER, |_| Ok(())).is_ok()
     }
 
+    /// Without `survives`, the entry is written along with the next one.
     fn append(
         &self,
         entry: Entry,
+        survives: Option<Survives>,
         fold_after: Duration,
-        allowed: impl FnOnce(&mut Mirror) -> Result<bool>,
-    ) -> std::result::Result<(), Declined> {
+        allowed: impl FnOnce(&mut State) -> std::result::Result<(), Declined>,
+    ) -> std::result::Result<Reply<()>, Declined> {
         let record = entry.encode().map_err(|_| Declined::Otherwise)?;
-        let (state, now) = (&mut *self.state.lock(), Instant::now());
-        let (syncing_since, failure) = {
-            let health = self.syncer.health.lock();
-            (health.syncing_since, health.failure.clone())
-        };
-        if let Some(error) = failure.filter(|_| state.ring.take().is_some()) {
+        let (state, now, health) = (&mut *self.state.lock(), Instant::now(), self.scribe.health());
+        if let Some(error) = health.failure.filter(|_| state.ring.take().is_some()) {
             warn_of_giving_up(&error);
         }
         let is_stalled =
-            [syncing_since, state.writing_since].into_iter().flatten().any(|since| now - since > STALL);
-        let Some(ring) = state.ring.as_mut().filter(|_| !is_stalled) else { return Err(Declined::Otherwise) };
-        if state.closed && entry.items.iter().any(|item| item.order().is_some()) {
-            return Err(if state.writing_since.is_some() { Declined::Closed } else { Declined::Otherwise });
-        }
-        if !allowed(&mut state.mirror).unwrap_or(false) {
+            [health.busy_since, state.writing_since].into_iter().flatten().any(|since| now - since > STALL);
+        if is_stalled || state.ring.is_none() {
             return Err(Declined::Otherwise);
         }
-        let end = ring.append(record.as_bytes()).inspect_err(warn_of_giving_up);
-        state.ring.take_if(|_| end.is_err());
-        let end = end.ok().flatten().ok_or(Declined::Otherwise)?;
+        allowed(state)?;
+        let ring = state.ring.as_mut().ok_or(Declined::Otherwise)?;
+        let end = ring.append(record.as_bytes()).ok_or(Declined::Otherwise)?;
+        let survives = survives.or((ring.waiting() > MAX_WAITING_BYTES).then_some(Survives::OurCrash));
+        let reply = survives.and_then(|survives| self.scribe.write(ring.take(), survives));
         state.mirror.appended(&entry);
         state.pending.push_back((Arc::new(entry), end));
         if state.fold_at.is_none_or(|at| now + fold_after < at) {
             state.fold_at = Some(now + fold_after);
             (self.nudge)();
         }
-        Ok(())
+        Ok(reply)
     }
 
     /// Tries once more after the write that has the turn.
@@ -211,52 +224,8 @@ impl Inbox {
         let pending = self.state.lock().pending.clone();
         entry::overlay(db, &pending.iter().map(|(entry, _)| entry.as_ref()).collect::<Vec<_>>())
     }
-
-    pub fn begin(&self, reach: Reach, survives: Survives) -> Turn {
-        let (mut state, now) = (self.state.lock(), Instant::now());
-        state.writing_since = Some(now);
-        state.closed |= reach == Reach::Orders;
-        if !state.closed && reach == Reach::Aside && state.fold_at.is_none_or(|at| at > now) {
-            return Turn { entries: Vec::new(), survives };
-        }
-        state.fold_at = None;
-        let needs_room = !state.pending.is_empty()
-            && state.ring.as_ref().is_some_and(|ring| ring.used() > SYNC_AFTER_BYTES);
-        let survives = if needs_room { Survives::PowerLoss } else { survives };
-        Turn { entries: state.pending.iter().cloned().collect(), survives }
-    }
-
-    /// `changed` is `None` if the commit failed.
-    pub fn end(&self, turn: &Turn, changed: Option<&[Arc<Order>]>) {
-        let state = &mut *self.state.lock();
-        state.writing_since = None;
-        if let Some(changed) = changed {
-            state.pending.drain(..turn.entries.len()).for_each(|(entry, _)| state.mirror.folded(&entry));
-            let synced = turn.entries.last().filter(|_| turn.survives == Survives::PowerLoss);
-            state.ring.iter_mut().zip(synced).for_each(|(ring, (_, end))| ring.tail = *end);
-            if std::mem::take(&mut state.closed) {
-                state.mirror.overtaken(changed);
-            }
-        } else {
-            // It may have gone through all the same.
-            state.closed = true;
-            state.mirror.untouched.clear();
-            state.fold_at = (!state.pending.is_empty()).then(|| Instant::now() + RETRY_AFTER);
-        }
-        self.turn_over.notify_waiters();
-    }
 }
 
 fn warn_of_giving_up(error: &impl std::fmt::Display) {
     tracing::warn!(%error, "the journal's inbox cannot be written; until a restart, orders take a slower way");
-}
-
-impl Turn {
-    pub fn fold(&self, tx: &mut Tx) -> Result<()> {
-        let Some((_, end)) = self.entries.last() else { return Ok(()) };
-        let folded = tx.db.number("SELECT folded FROM inbox", cells![])?.cast_unsigned();
-        let new = self.entries.iter().filter(|(_, end)| *end > folded);
-        tx.fold(&new.map(|(entry, _)| entry.as_ref()).collect::<Vec<_>>())?;
-        tx.db.execute("UPDATE inbox SET folded = ?1", cells![end.cast_signed()]).map(drop)
-    }
 }

@@ -41,6 +41,7 @@ impl Remains {
         db.begin(Survives::PowerLoss)?;
         // No live replica has this number, so what was in flight counts as abandoned.
         let mut tx = Tx::new(db, 0);
+        tx.skip_event_numbers()?;
         for record in ring::records(bytes, open.int(0), open.int(1).cast_unsigned()) {
             let entry = Entry::decode(&record, tx.db)?;
             tx.erase_former_owners(&entry)?;

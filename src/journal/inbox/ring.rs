@@ -9,15 +9,22 @@ use std::path::Path;
 pub const SIZE: u64 = 4 << 20;
 /// The epoch and the position, which tell a record from an earlier run's or lap's; its length; a checksum.
 const HEADER: usize = 8 + 8 + 4 + 4;
-const PAGE: [u8; 4096] = [0; 4096];
+const PAGE: usize = 4096;
 
-/// Positions count bytes since the epoch began, and never wrap.
+/// Gives out places in the file. Positions count bytes since the epoch began, and never wrap.
 pub struct Ring {
-    file: File,
     epoch: i64,
     head: u64,
     /// What lies before this is synced in the tables, and may be overwritten.
     pub tail: u64,
+    /// The records up to the head that are yet to be taken.
+    waiting: Vec<u8>,
+}
+
+/// Records that follow one another.
+pub struct Stretch {
+    position: u64,
+    bytes: Vec<u8>,
 }
 
 fn header(epoch: i64, position: u64, payload: &[u8]) -> Vec<u8> {
@@ -26,37 +33,67 @@ fn header(epoch: i64, position: u64, payload: &[u8]) -> Vec<u8> {
         .concat()
 }
 
-impl Ring {
-    pub fn create(path: &Path, epoch: i64) -> io::Result<Self> {
-        let file = File::options().create(true).truncate(false).read(true).write(true).open(path)?;
-        // Page by page, which keeps the cache's pages small and so each sync short.
-        (0..SIZE).step_by(PAGE.len()).try_for_each(|offset| file.write_all_at(&PAGE, offset))?;
-        file.set_len(SIZE)?;
-        file.sync_all()?;
-        path.parent().into_iter().try_for_each(|folder| File::open(folder)?.sync_all())?;
-        Ok(Self { file, epoch, head: 0, tail: 0 })
-    }
+/// Gives the file all of its blocks. What it holds stays, since the tables' word that it is folded may
+/// not be synced yet.
+pub fn open(path: &Path) -> io::Result<File> {
+    let file = File::options().create(true).truncate(false).read(true).write(true).open(path)?;
+    let length = file.metadata()?.len();
+    // Page by page, which keeps the cache's pages small and so each sync short.
+    let filled = (0..SIZE).step_by(PAGE).try_for_each(|offset| {
+        let mut page = [0; PAGE];
+        if offset + PAGE as u64 <= length {
+            file.read_exact_at(&mut page, offset)?;
+        }
+        file.write_all_at(&page, offset)
+    });
+    // A part of a ring is of no use, and the tables need the room.
+    file.set_len(if filled.is_ok() { SIZE } else { length })?;
+    filled?;
+    file.sync_all()?;
+    path.parent().into_iter().try_for_each(|folder| File::open(folder)?.sync_all())?;
+    Ok(file)
+}
 
-    pub fn handle(&self) -> io::Result<File> {
-        self.file.try_clone()
+impl Ring {
+    pub fn new(epoch: i64) -> Self {
+        Self { epoch, head: 0, tail: 0, waiting: Vec::new() }
     }
 
     pub fn used(&self) -> u64 {
         self.head - self.tail
     }
 
+    pub fn waiting(&self) -> usize {
+        self.waiting.len()
+    }
+
     /// Returns where the record ends, or `None` if there is no room for it.
-    pub fn append(&mut self, payload: &[u8]) -> io::Result<Option<u64>> {
-        if self.used() + (HEADER + payload.len()) as u64 > SIZE {
-            return Ok(None);
+    pub fn append(&mut self, payload: &[u8]) -> Option<u64> {
+        let length = HEADER + payload.len();
+        if self.used() + length as u64 > SIZE {
+            return None;
         }
-        let (record, offset) =
-            ([&header(self.epoch, self.head, payload), payload].concat(), self.head % SIZE);
-        let (first, wrapped) = record.split_at(record.len().min((SIZE - offset) as usize));
-        self.file.write_all_at(first, offset)?;
-        self.file.write_all_at(wrapped, 0)?;
-        self.head += record.len() as u64;
-        Ok(Some(self.head))
+        self.waiting.reserve(length);
+        self.waiting.extend_from_slice(&header(self.epoch, self.head, payload));
+        self.waiting.extend_from_slice(payload);
+        self.head += length as u64;
+        Some(self.head)
+    }
+
+    pub fn take(&mut self) -> Stretch {
+        Stretch { position: self.head - self.waiting() as u64, bytes: std::mem::take(&mut self.waiting) }
+    }
+}
+
+impl Stretch {
+    pub fn write_to(&self, file: &File) -> io::Result<()> {
+        let (mut rest, mut offset) = (self.bytes.as_slice(), self.position % SIZE);
+        while !rest.is_empty() {
+            let (first, wrapped) = rest.split_at(rest.len().min((SIZE - offset) as usize));
+            file.write_all_at(first, offset)?;
+            (rest, offset) = (wrapped, 0);
+        }
+        Ok(())
     }
 }
 
@@ -86,17 +123,22 @@ mod tests {
     fn what_is_past_the_tail_reads_back_over_many_laps_and_damage_ends_it_there() {
         let (folder, mut rng) = (tempfile::tempdir().unwrap(), fastrand::Rng::with_seed(1));
         let path = folder.path().join("ring");
-        let mut ring = Ring::create(&path, 7).unwrap();
+        let (disk, mut ring) = (open(&path).unwrap(), Ring::new(7));
         let (mut payloads, mut ends) = (Vec::new(), Vec::new());
         for lap in 0..6 {
             loop {
                 // Equal lengths put an older lap's record exactly where the next one would be.
                 let length = if lap < 3 { (1 << 18) - HEADER } else { rng.usize(..400_000) };
                 let payload = vec![rng.u8(..); length];
-                let Some(end) = ring.append(&payload).unwrap() else { break };
+                let Some(end) = ring.append(&payload) else { break };
+                if rng.bool() {
+                    ring.take().write_to(&disk).unwrap();
+                }
                 payloads.push(payload);
                 ends.push(end);
             }
+            ring.take().write_to(&disk).unwrap();
+            drop(open(&path).unwrap());
             let mut file = std::fs::read(&path).unwrap();
             assert_eq!(file.len() as u64, SIZE);
             assert!(records(&file, 7, ring.tail).eq(payloads.iter().cloned()));
