@@ -41,7 +41,7 @@ const LONGEST_WAIT: Duration = Duration::from_secs(5);
 /// A full disk may let a small write through, so one success does not end the trouble.
 const TROUBLE_LASTS: Duration = Duration::from_secs(2);
 /// More lookups than this are not done on an async thread.
-const MAX_KEYS_A_GLANCE: usize = 50;
+const MAX_KEYS_A_GLANCE: usize = 100;
 
 /// `None` if the queue was full.
 type Reply<T> = Option<oneshot::Receiver<Result<T>>>;

@@ -40,12 +40,13 @@ pub fn by_client_ids<'a>(
         .collect()
 }
 
-/// Ids that count up, as most do, take one lookup for all.
+/// Ids that count up, as most do, take one lookup for all. Too many others to look up quickly count as used.
 pub fn are_unused(db: &mut dyn Db, client: &str, ids: &[&String]) -> Result<bool> {
     let Some((least, most)) = ids.iter().min().zip(ids.iter().max()) else { return Ok(true) };
     let sql = "SELECT 1 FROM orders WHERE client = ?1 AND client_order_id BETWEEN ?2 AND ?3 LIMIT 1";
     Ok(db.query(sql, cells![client, least.as_str(), most.as_str()])?.is_empty()
-        || by_client_ids(db, client, ids.iter().copied())?.is_empty())
+        || (ids.len() <= super::MAX_KEYS_A_GLANCE
+            && by_client_ids(db, client, ids.iter().copied())?.is_empty()))
 }
 
 pub fn legs_of(db: &mut dyn Db, parents: &[Arc<Order>]) -> Result<Vec<Arc<Order>>> {

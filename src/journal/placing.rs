@@ -9,7 +9,7 @@ use super::inbox::Declined;
 use super::intake::{Admission, Intake};
 use super::usage::{Scope, Usage};
 use super::writer::Reach;
-use super::{Journal, MAX_KEYS_A_GLANCE, Result, Survives, Update, backlog, orders};
+use super::{Journal, Result, Survives, Update, backlog, orders};
 use crate::order::{DAY_MS, Order};
 
 /// Whose use of their limits is wanted.
@@ -36,7 +36,7 @@ impl Journal {
         ids: Vec<String>,
         limited: Limited,
     ) -> Result<(Vec<Arc<Order>>, Usage)> {
-        let inbox = self.shared.inbox.as_ref().filter(|_| ids.len() <= MAX_KEYS_A_GLANCE);
+        let inbox = self.shared.inbox.as_ref();
         if let Some(usage) = inbox.and_then(|inbox| inbox.usage_if_free(client, &ids, &limited.scopes())) {
             return Ok((Vec::new(), usage));
         }
