@@ -54,7 +54,7 @@ impl Tx<'_> {
                 let fits = |column, same: &dyn Fn(&str) -> bool| {
                     row.text(column).is_empty() || same(row.text(column))
                 };
-                fits(0, &|venue| venue == intent.venue)
+                fits(0, &|venue| *venue == *intent.venue)
                     && fits(1, &|market| market.eq_ignore_ascii_case(&intent.market))
                     && fits(2, &|id| Some(id) == intent.client_order_id.as_deref())
             })

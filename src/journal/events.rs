@@ -40,7 +40,7 @@ impl Tx<'_> {
         let mut rows = Vec::with_capacity(self.changed.len());
         for ((order, snapshot), seq) in self.changed.iter().zip(latest(self.db)? + 1..) {
             let snapshot = snapshot.as_ref().map(serde_json::to_string).transpose()?;
-            rows.push(cells![seq, order.intent.client.as_str(), order.id, self.replica, self.now, snapshot]);
+            rows.push(cells![seq, &*order.intent.client, order.id, self.replica, self.now, snapshot]);
         }
         self.db.execute_each("INSERT INTO events VALUES (?1, ?2, ?3, ?4, ?5, ?6)", &rows).map(drop)
     }

@@ -36,8 +36,8 @@ pub(super) fn row<'a>(
     intent: Cell<'a>,
     state: Cell<'a>,
 ) -> Cells<'a> {
-    let (client, client_order_id) = (order.intent.client.as_str(), order.intent.client_order_id.as_deref());
-    let (account, parent) = (order.intent.account.as_str(), order.intent.parent);
+    let (client, client_order_id) = (&*order.intent.client, order.intent.client_order_id.as_deref());
+    let (account, parent) = (&*order.intent.account, order.intent.parent);
     let (version, stage, status) = (order.version, order.stage() as i64, order.status().name());
     cells![
         order.id,

@@ -113,7 +113,7 @@ pub fn page(db: &mut dyn Db, filter: &Filter, before: Option<Ulid>, limit: usize
     let mut orders: Vec<_> = rows.iter().take(limit).map(decode).collect::<Result<_>>()?;
     let next = orders.last().filter(|_| rows.len() > limit).map(|order| order.id);
     orders.retain(|order| {
-        filter.venue.as_ref().is_none_or(|venue| *venue == order.intent.venue)
+        filter.venue.as_ref().is_none_or(|venue| **venue == *order.intent.venue)
             && filter.market.as_ref().is_none_or(|market| market.eq_ignore_ascii_case(&order.intent.market))
     });
     Ok(Page { orders, next })

@@ -33,7 +33,7 @@ pub(super) fn row<'a>(before: &Order, after: &Order, at: i64, state: Cell<'a>) -
 pub(super) fn claim(before: &Order, after: &Order) -> Option<Cells<'static>> {
     let id = after.state.venue_order_id.as_ref().filter(|id| **id != after.intent.handle.key)?;
     (before.state.venue_order_id.is_none() && after.intent.settles_on_chain)
-        .then(|| cells![after.intent.account.clone(), id.clone(), after.id])
+        .then(|| cells![after.intent.account.to_string(), id.clone(), after.id])
 }
 
 struct Draft {

@@ -38,16 +38,17 @@ pub fn is_default<T: Default + PartialEq>(value: &T) -> bool {
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Intent {
-    pub client: String,
+    /// Like the other names, shared by the orders of a batch.
+    pub client: Arc<str>,
     #[serde(default, skip_serializing_if = "is_default")]
     pub client_order_id: Option<String>,
     /// Tells a repeat of this order from another order under the same id.
     pub request_digest: String,
     /// These four and `handle` are empty on the parent of an order by instrument.
-    pub venue: String,
-    pub account: String,
-    pub market: String,
-    pub native_id: String,
+    pub venue: Arc<str>,
+    pub account: Arc<str>,
+    pub market: Arc<str>,
+    pub native_id: Arc<str>,
     pub handle: Handle,
     #[serde(default, skip_serializing_if = "is_default")]
     pub instrument: Option<String>,
@@ -159,8 +160,8 @@ impl Order {
     pub fn placed(&self) -> Placed {
         let (intent, state) = (&self.intent, &self.state);
         Placed {
-            market: intent.market.clone(),
-            native_id: intent.native_id.clone(),
+            market: intent.market.to_string(),
+            native_id: intent.native_id.to_string(),
             side: intent.side,
             price: intent.price,
             size: intent.size,

@@ -11,7 +11,7 @@ fn intent() -> Intent {
         venue: "v".into(),
         account: "a".into(),
         market: "m".into(),
-        native_id: String::new(),
+        native_id: "".into(),
         handle: Handle::default(),
         instrument: None,
         parent: None,

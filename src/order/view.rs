@@ -103,7 +103,7 @@ pub struct Step {
 impl OrderView {
     pub fn of(order: &Order) -> Self {
         let (intent, state, status) = (&order.intent, &order.state, order.status());
-        let named = |text: &String| (!text.is_empty()).then(|| text.clone());
+        let named = |text: &str| (!text.is_empty()).then(|| text.to_owned());
         let error = match (state.fate, status) {
             (Fate::Sending, _) => {
                 Some(Problem::new(Code::NoAnswer, "the order is in flight; repeat the same request"))

@@ -50,12 +50,12 @@ pub async fn find(
             .concat())
     };
     let mut found = app.journal.with_unwritten(app.journal.glance(targets.len(), read).await?);
-    found.retain(|order| client.sees().is_none_or(|name| name == order.intent.client));
+    found.retain(|order| client.sees().is_none_or(|name| *name == *order.intent.client));
     let pick = |target: &Option<Target>| {
         let is_it = |order: &&Arc<Order>| match target {
             Some(Target::OrderId(id)) => order.id == *id,
             Some(Target::ClientOrderId(name)) => {
-                order.intent.client == client.name && order.intent.client_order_id.as_ref() == Some(name)
+                *order.intent.client == client.name && order.intent.client_order_id.as_ref() == Some(name)
             }
             None => false,
         };

@@ -34,6 +34,7 @@ pub struct Context {
     pub app: Arc<App>,
     pub config: Arc<Config>,
     pub client: Arc<Client>,
+    client_name: Arc<str>,
     pub batch_id: Ulid,
     pub mode: Mode,
     pub max_wait: Duration,
@@ -58,6 +59,7 @@ impl Context {
         Arc::new(Self {
             app,
             config,
+            client_name: client.name.as_str().into(),
             client,
             batch_id,
             mode,
@@ -115,7 +117,7 @@ async fn triage(context: &Context, items: Vec<spec::Item>) -> Vec<Slot> {
     let journal = &context.app.journal;
     let known = match recalled.clone() {
         Ok(stored) => journal.with_unwritten(stored),
-        Err(_) => journal.unwritten(|order| order.intent.client == context.client.name),
+        Err(_) => journal.unwritten(|order| order.intent.client == context.client_name),
     };
     let known: HashMap<&String, _> =
         known.iter().filter_map(|order| Some((order.intent.client_order_id.as_ref()?, order))).collect();

@@ -87,13 +87,13 @@ impl Context {
 
     pub(super) fn intent(&self, order: &NewOrder) -> Intent {
         Intent {
-            client: self.client.name.clone(),
+            client: self.client_name.clone(),
             client_order_id: order.client_order_id.clone(),
             request_digest: order.client_order_id.as_ref().map(|_| order.digest.clone()).unwrap_or_default(),
-            venue: String::new(),
-            account: String::new(),
-            market: String::new(),
-            native_id: String::new(),
+            venue: Arc::default(),
+            account: Arc::default(),
+            market: Arc::default(),
+            native_id: Arc::default(),
             handle: Handle::default(),
             instrument: order.instrument.clone(),
             parent: None,
@@ -158,7 +158,11 @@ impl Context {
         deadline: Instant,
     ) -> Vec<(usize, Result<Ready, Problem>)> {
         let check_all = |facts: &Facts| {
-            orders.iter().map(|(index, order)| (*index, self.check(venue, order, facts))).collect::<Vec<_>>()
+            let (account, market) = (&venue.link.adapter.profile().account, &facts.rules.market);
+            let names =
+                [&venue.name, account, &market.name, &market.native_id].map(|name| name.as_str().into());
+            let check = |order| self.check(venue, order, facts, names.clone());
+            orders.iter().map(|(index, order)| (*index, check(order))).collect::<Vec<_>>()
         };
         let mut facts = match self.facts(venue, name, &orders, deadline).await {
             Ok(facts) => facts,
@@ -218,7 +222,13 @@ impl Context {
         venue.link.adapter.needs_price(order) || (order.size.is_some() && self.rules(venue).has_band())
     }
 
-    fn check(&self, venue: &Arc<VenueConfig>, order: &NewOrder, facts: &Facts) -> Result<Ready, Problem> {
+    fn check(
+        &self,
+        venue: &Arc<VenueConfig>,
+        order: &NewOrder,
+        facts: &Facts,
+        [venue_name, account, market_name, native_id]: [Arc<str>; 4],
+    ) -> Result<Ready, Problem> {
         let (adapter, market, mut request) = (&venue.link.adapter, &facts.rules.market, order.request());
         let profile = adapter.profile();
         profile.capabilities.admit(&request)?;
@@ -251,10 +261,10 @@ impl Context {
         }
         let shaped = adapter.shape(&request, market)?;
         let intent = Intent {
-            venue: venue.name.clone(),
-            account: profile.account.clone(),
-            market: market.name.clone(),
-            native_id: market.native_id.clone(),
+            venue: venue_name,
+            account,
+            market: market_name,
+            native_id,
             price: shaped.order.price,
             size: shaped.order.size,
             notional: shaped.order.notional,

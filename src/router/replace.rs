@@ -138,7 +138,7 @@ async fn replace_one(context: &Arc<Context>, old: Arc<Order>, step: Step) -> [Or
 /// the venue drops it if the old one has any fill. Either case goes the long way.
 fn is_native(context: &Context, old: &Order, venue: &VenueConfig) -> bool {
     venue.link.adapter.profile().capabilities.native_replace
-        && venue.link.account() == old.intent.account
+        && venue.link.account() == &*old.intent.account
         && old.stage() == Stage::Working
         && !old.state.cancel_requested
         && old.state.filled().is_none_or(|filled| filled.is_zero())

@@ -90,6 +90,10 @@ impl Signing {
 
     /// Signs what no helper has taken, and lets other tasks run in between.
     pub async fn finish(self) {
+        if self.0.count >= SIGNATURES_WORTH_A_HELPER {
+            // Other tasks offer their work first, so that the helpers never run dry.
+            tokio::task::yield_now().await;
+        }
         while (0..SIGNATURES_A_TURN).all(|_| self.0.sign_next()) {
             tokio::task::yield_now().await;
         }

@@ -25,7 +25,7 @@ pub struct Mirror {
     free: HashSet<u64>,
     halts: Option<Vec<Halt>>,
     /// When each client's last barrier was raised.
-    barriers: HashMap<String, i64>,
+    barriers: HashMap<Arc<str>, i64>,
     usage: Usage,
     /// Orders that were admitted here, and that nothing has changed since.
     pub untouched: HashSet<Ulid>,
@@ -38,7 +38,7 @@ impl Mirror {
     }
 
     fn key(&self, order: &Order) -> Option<u64> {
-        Some(self.hasher.hash_one((order.intent.client.as_str(), order.intent.client_order_id.as_ref()?)))
+        Some(self.hasher.hash_one((&*order.intent.client, order.intent.client_order_id.as_ref()?)))
     }
 
     pub fn are_free<'a>(&mut self, client: &str, ids: impl Iterator<Item = &'a String>) -> Result<bool> {
@@ -67,8 +67,7 @@ impl Mirror {
             unread => unread.insert(controls::halts(self.db.as_mut())?),
         };
         if !self.barriers.contains_key(client) {
-            let last =
-                self.db.number("SELECT max(at) FROM barriers WHERE client = ?1", cells![client.as_str()])?;
+            let last = self.db.number("SELECT max(at) FROM barriers WHERE client = ?1", cells![&**client])?;
             self.barriers.insert(client.clone(), last);
         }
         if halts.iter().any(|halt| halt.stops(client, venue).is_some())
