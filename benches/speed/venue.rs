@@ -2,6 +2,7 @@
 //! Polymarket or Nado answers with the digest, and ordermux believes no other id.
 
 use std::net::TcpListener;
+use std::sync::Mutex;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::Duration;
 
@@ -54,6 +55,11 @@ fn list(items: impl Iterator<Item = String>) -> String {
 fn next_id() -> u64 {
     static LAST: AtomicU64 = AtomicU64::new(0);
     now_ms().unsigned_abs() * 1_000_000 + LAST.fetch_add(1, Relaxed) % 1_000_000
+}
+
+fn next_ulid() -> String {
+    static GENERATOR: Mutex<ulid::Generator> = Mutex::new(ulid::Generator::new());
+    GENERATOR.lock().unwrap().generate().unwrap().to_string()
 }
 
 fn live(id: impl std::fmt::Display) -> String {
@@ -112,7 +118,7 @@ fn answer(target: &str, body: &str, separator: &B256) -> String {
     let xt = |result: String| format!(r#"{{"rc":0,"mc":"SUCCESS","ma":[],"result":{result}}}"#);
     match route {
         "orders" if !["kuest", "forkast"].contains(&venue) => place_on_polymarket(body, separator),
-        "orders" => format!("[{}]", list(body.matches("\"signature\"").map(|_| live(next_id())))),
+        "orders" => format!("[{}]", list(body.matches("\"signature\"").map(|_| live(next_ulid())))),
         "execute" => place_on_nado(body),
         "v4/batch-order" if body.is_empty() => {
             let ids = query.trim_start_matches("orderIds=").split("%2C");

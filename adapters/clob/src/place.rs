@@ -98,11 +98,11 @@ impl Batch {
         if by_position { self.check_positions(entries, outcomes).await } else { outcomes }
     }
 
-    /// The engine's ids rise with time, so a reply whose ids rise and that refuses nothing is in
+    /// A reply whose ids were made in turn and that refuses nothing is in
     /// order. Any other is held against the venue's own records.
     async fn check_positions(&self, entries: &[&Entry], outcomes: Vec<Outcome>) -> Vec<Outcome> {
         let ids: Vec<&str> = outcomes.iter().filter_map(accepted_id).collect();
-        let rising = ids.is_sorted();
+        let rising = ids.is_sorted_by(|a, b| was_made_before(a, b));
         let all_alike = entries
             .windows(2)
             .all(|pair| pair.first().map(|a| &a.fingerprint) == pair.last().map(|b| &b.fingerprint));
@@ -162,6 +162,12 @@ impl Batch {
     }
 }
 
+/// A ULID is ten digits of time and then chance, so within a millisecond only ids that count up show anything.
+fn was_made_before(a: &str, b: &str) -> bool {
+    let shared = a.bytes().zip(b.bytes()).take_while(|(a, b)| a == b).count();
+    a < b && !(10..22).contains(&shared)
+}
+
 fn accepted_id(outcome: &Outcome) -> Option<&str> {
     match outcome {
         Outcome::Accepted(report) => Some(&report.venue_order_id),
@@ -200,5 +206,19 @@ impl Staged for Batch {
         } else {
             self.post_by_market(&entries).await
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn ids_that_rise_by_chance_show_no_order() {
+        let first = "01MABX53BV601JTCBDHVBA5JYE";
+        assert!(was_made_before(first, "01MABX53BW0000000000000000"));
+        assert!(was_made_before(first, "01MABX53BV601JTCBDHVBA5JYF"));
+        assert!(!was_made_before(first, "01MABX53BVQ4T0XT5N9WV9F66B"));
+        assert!(!was_made_before(first, "01MABX53BTZZZZZZZZZZZZZZZZ"));
     }
 }
