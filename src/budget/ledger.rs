@@ -13,7 +13,7 @@ use tokio::time::timeout;
 use super::{Ask, Meters};
 use crate::journal::{self, Journal, Survives};
 
-/// After this, cancels and reads go by this replica's last copy of the meters.
+/// After this, cancels and reads go without it, by this process's copy of the meters.
 const PATIENCE_WITH_THE_JOURNAL: Duration = Duration::from_millis(500);
 
 pub struct Ledger {
@@ -58,18 +58,26 @@ impl Ledger {
     }
 
     pub async fn allot(&self, asks: Vec<Arc<Ask>>) -> Grants {
-        if self.journal.is_shared() { self.allot_among_replicas(asks).await } else { self.allot_alone(&asks) }
+        if self.journal.is_shared() {
+            self.allot_among_replicas(asks).await
+        } else {
+            self.allot_alone(&asks).await
+        }
     }
 
-    fn allot_alone(&self, asks: &[Arc<Ask>]) -> Grants {
+    async fn allot_alone(&self, asks: &[Arc<Ask>]) -> Grants {
         let now = now_ms();
         let grants = self.last_seen.lock().allot(asks, now);
         let served = || asks.iter().zip(&grants).filter(|(_, granted)| **granted > 0).map(|(ask, _)| ask);
         let keys: HashSet<_> = served().flat_map(|ask| ask.limits()).map(|limit| limit.key.clone()).collect();
         if !keys.is_empty() {
-            // Orders wait for the disk anyway, and a cancel never may.
-            let (has_orders, meters) = (served().any(|ask| !ask.client.is_empty()), self.last_seen.clone());
-            self.journal.keep_meters(has_orders, move || meters.lock().encode(keys.iter()));
+            // An order's spend is written ahead of its intent, which it waits for.
+            let (needs_own_write, meters) =
+                (served().any(|ask| ask.client.is_empty()), self.last_seen.clone());
+            let kept = self.journal.keep_meters(needs_own_write, move || meters.lock().encode(keys.iter()));
+            if needs_own_write && self.journal.trouble().is_none() {
+                let _ = timeout(PATIENCE_WITH_THE_JOURNAL, kept).await;
+            }
         }
         (grants.into_iter().map(Ok).collect(), now)
     }

@@ -69,17 +69,19 @@ impl Journal {
         }
     }
 
-    /// Saves rate meters as `latest` gives them. With `at_once` they are as durable as any intent that follows.
+    /// Saves rate meters as `latest` gives them, ahead of any intent that follows. With `at_once` they
+    /// do not wait for one, and outlive this process once the result has come.
     pub fn keep_meters(
         &self,
         at_once: bool,
         latest: impl Fn() -> Result<Vec<(String, String)>> + Send + 'static,
-    ) {
-        let inbox = self.shared.inbox.as_ref().filter(|_| at_once);
-        if !inbox.is_some_and(|inbox| latest().is_ok_and(|meters| inbox.keep_meters(meters))) {
-            drop(self.queue((Reach::Fold, Survives::OurCrash), move |tx| {
+    ) -> BoxFuture<'_, Result<()>> {
+        match self.shared.inbox.as_ref().and_then(|inbox| inbox.keep_meters(latest().ok()?, at_once).ok()) {
+            Some(None) if !at_once => Box::pin(async { Ok(()) }),
+            Some(written) => Box::pin(self.shared.wait(written)),
+            None => Box::pin(self.queue((Reach::Fold, Survives::OurCrash), move |tx| {
                 tx.save_meters(latest()?.iter().map(|(name, meter)| (name.as_str(), meter.as_str())))
-            }));
+            })),
         }
     }
 

@@ -64,6 +64,8 @@ pub struct Inbox {
     nudge: Box<dyn Fn() + Send + Sync>,
 }
 
+type Taken<T> = std::result::Result<T, Declined>;
+
 pub enum Declined {
     /// Only for as long as a write takes.
     Closed,
@@ -105,7 +107,7 @@ impl Inbox {
     }
 
     /// Admits all of the orders or none. They are durable once the reply has come.
-    pub fn admit(&self, intake: &Intake) -> std::result::Result<Reply<()>, Declined> {
+    pub fn admit(&self, intake: &Intake) -> Taken<Reply<()>> {
         let item = |order: &Arc<Order>| {
             Some(Item::Admitted(order.clone(), serde_json::to_string(&order.intent).ok()?))
         };
@@ -121,11 +123,7 @@ impl Inbox {
 
     /// Takes the venue's answers to orders that were admitted here, all or none. They outlive this
     /// process once the reply has come.
-    pub fn answer(
-        &self,
-        updates: &[Update],
-        has_listeners: bool,
-    ) -> std::result::Result<(Vec<Arc<Order>>, Reply<()>), Declined> {
+    pub fn answer(&self, updates: &[Update], has_listeners: bool) -> Taken<(Vec<Arc<Order>>, Reply<()>)> {
         let at = now_ms();
         let item = |(order, change): &Update| {
             let Change::Answered(Outcome::Accepted(_) | Outcome::Rejected(_)) = change else { return None };
@@ -158,9 +156,11 @@ impl Inbox {
         updates.iter().for_each(|(order, _)| _ = untouched.remove(&order.id));
     }
 
-    pub fn keep_meters(&self, meters: Vec<(String, String)>) -> bool {
+    pub fn keep_meters(&self, meters: Vec<(String, String)>, at_once: bool) -> Taken<Reply<()>> {
         let items = meters.into_iter().map(|(name, meter)| Item::Meter(name, meter)).collect();
-        self.append(Entry { at: now_ms(), items }, None, FOLD_AFTER, |_| Ok(())).is_ok()
+        self.append(Entry { at: now_ms(), items }, at_once.then_some(Survives::OurCrash), FOLD_AFTER, |_| {
+            Ok(())
+        })
     }
 
     /// Without `survives`, the entry is written along with the next one.
@@ -169,8 +169,8 @@ impl Inbox {
         entry: Entry,
         survives: Option<Survives>,
         fold_after: Duration,
-        allowed: impl FnOnce(&mut State) -> std::result::Result<(), Declined>,
-    ) -> std::result::Result<Reply<()>, Declined> {
+        allowed: impl FnOnce(&mut State) -> Taken<()>,
+    ) -> Taken<Reply<()>> {
         let record = entry.encode().map_err(|_| Declined::Otherwise)?;
         let (state, now, health) = (&mut *self.state.lock(), Instant::now(), self.scribe.health());
         if let Some(error) = health.failure.filter(|_| state.ring.take().is_some()) {
@@ -196,7 +196,7 @@ impl Inbox {
     }
 
     /// Tries once more after the write that has the turn.
-    pub async fn when_open<T>(&self, attempt: impl Fn() -> std::result::Result<T, Declined>) -> Option<T> {
+    pub async fn when_open<T>(&self, attempt: impl Fn() -> Taken<T>) -> Option<T> {
         let turn_over = self.turn_over.notified();
         match attempt() {
             Err(Declined::Closed) => {
