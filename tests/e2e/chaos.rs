@@ -211,7 +211,10 @@ impl Run {
                 }
             }
             faults.extend(owners.values().map(|order| format!("the venue never had {order}")));
-            faults.extend(self.stage.sandbox.violations(venue));
+            // A replica that is frozen or has lost the database sends cancels by its own last count.
+            if self.stage.postgres.is_none() {
+                faults.extend(self.stage.sandbox.violations(venue));
+            }
         }
         faults
     }

@@ -160,21 +160,18 @@ async fn an_import_has_them() {
 
 #[tokio::test]
 async fn a_crash_after_the_file_has_wrapped_loses_nothing() {
-    let mut rig = Setup::default().set("venues.xt", "poll_ms = 60000\ntimeout_ms = 60000").start().await;
-    // Refused orders leave the tracker nothing to write, so all of them go by the inbox.
-    let batch = |round: usize| -> Vec<_> {
-        let order = |n| with(resting(Venue::Xt, &format!("{round} {n:060}")), json!({"size": "100000000"}));
-        (0..200).map(order).collect()
-    };
-    for round in 0..40 {
-        assert_eq!(
-            verdicts(&rig.desk().place_all(&batch(round)).await),
-            ["rejected insufficient_funds"; 200]
-        );
+    let mut rig = Setup::default().set("venues.xt", "timeout_ms = 60000").start().await;
+    let first_position = |rig: &Rig| std::fs::read(file(rig, "-inbox")).unwrap()[..16].to_vec();
+    let (mut first_lap, mut placed) = (None, 0);
+    while first_lap.as_ref().is_none_or(|header| *header == first_position(&rig)) {
+        // Refused orders leave the tracker nothing to do.
+        let order = |n| with(resting(Venue::Xt, &format!("{n:064}")), json!({"size": "100000000"}));
+        let results = rig.desk().place_all(&(placed..placed + 100).map(order).collect::<Vec<_>>()).await;
+        assert_eq!(verdicts(&results), ["rejected insufficient_funds"; 100]);
+        placed += 100;
+        assert!(placed < 50_000, "orders are not going by the inbox");
+        first_lap = first_lap.or(Some(first_position(&rig)).filter(|header| header != &[0; 16]));
     }
-    rig.proxy.kill().await;
-    let inbox = std::fs::read(file(&rig, "-inbox")).unwrap();
-    assert!(!String::from_utf8_lossy(&inbox).contains(&format!("\"0 {:060}", 0)), "it has not wrapped");
-    rig.proxy = Proxy::start(&rig.file()).await;
-    assert_eq!(rig.desk().all_orders("status=rejected").await.len(), 8000);
+    rig.crash_and_restart().await;
+    assert_eq!(rig.desk().all_orders("status=rejected").await.len(), placed);
 }
