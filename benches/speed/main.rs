@@ -59,7 +59,10 @@ fn main() {
         .filter(|(name, _)| arguments.is_empty() || arguments.iter().any(|wanted| wanted == name))
     {
         println!("\n== {name}");
+        let before = rig::ticks();
         section(&address);
+        let [all, stolen] = [0, 1].map(|kind| rig::ticks()[kind] - before[kind]);
+        println!("({:.1}% of the cores' time went to other guests of the host)", 100.0 * stolen / all);
     }
 }
 
@@ -86,12 +89,12 @@ fn rust_sdk(venue: &str) -> (f64, f64) {
     let mut sdk = Command::new("target/peer/release/ordermux-bench-peer");
     let mut sdk = Process::start(sdk.args([&format!("http://{venue}"), PRIVATE_KEY, TOKEN_ID]));
     let [ours, theirs, metered, random] = in_turns(
-        60,
+        20,
         [
-            &mut || plain.turn(50, POLYMARKET, 15),
-            &mut || sdk.turn(50),
-            &mut || metered.turn(50, POLYMARKET, 15),
-            &mut || random.turn(50, POLYMARKET, 15),
+            &mut || plain.turn(200, POLYMARKET, 15),
+            &mut || sdk.turn(200),
+            &mut || metered.turn(200, POLYMARKET, 15),
+            &mut || random.turn(200, POLYMARKET, 15),
         ],
     );
     println!("15 Polymarket orders\n  ordermux  {ours}\n  Rust SDK  {theirs}");
@@ -117,7 +120,7 @@ fn peers(venue: &str) {
         let mut python = Command::new(format!(".cache/venvs/{name}/bin/python"));
         python.args(["benches/peers.py", name, &format!("http://{venue}/{name}"), PRIVATE_KEY, TOKEN_ID]);
         let mut python = Process::start(python.env("PYTHONPATH", "sandbox/sdk:.cache/coincurve"));
-        let [ours, theirs] = in_turns(15, [&mut || caller.turn(20, &[name], 15), &mut || python.turn(20)]);
+        let [ours, theirs] = in_turns(8, [&mut || caller.turn(200, &[name], 15), &mut || python.turn(50)]);
         println!(
             "15 {name} orders\n  ordermux  {ours}\n  {client}  {theirs}\n  faster by {:.1}x",
             theirs.median() / ours.median()
@@ -142,7 +145,7 @@ fn floor(venue: &str) {
         parts[2].extend(timed(2, || drop(wire.post("/floor", "", &payload))));
     };
     let [ours, floor] =
-        in_turns(60, [&mut || caller.turn(100, POLYMARKET, 1), &mut || timed(100, &mut least)]);
+        in_turns(20, [&mut || caller.turn(400, POLYMARKET, 1), &mut || timed(400, &mut least)]);
     let [signature, commit, round_trip] = parts.map(|times| Times::of(times).median() * 1000.0);
     println!(
         "one order\n  ordermux  {ours}\n  floor     {floor}\n  {:.2}x the floor",
@@ -165,6 +168,7 @@ fn load(venue: &str) {
         by_k256.extend(timed(2000, k256_signer()));
         rates.push(flood(&proxies, 8, 139));
     }
+    std::thread::sleep(rig::FOLDING);
     let (each, signature) = (
         (process.cpu() - cpu_before).as_secs_f64() * 1e6 / 100_080.0,
         Times::of(signatures).median() * 1000.0,
@@ -194,7 +198,7 @@ fn batch_size(venue: &str) {
     let proxy = Proxy::on_sqlite(venue);
     let (mut first, mut second) = (proxy.caller(), proxy.caller());
     let [hundred, thousand] =
-        in_turns(30, [&mut || first.turn(10, POLYMARKET, 100), &mut || second.turn(1, POLYMARKET, 1000)]);
+        in_turns(10, [&mut || first.turn(50, POLYMARKET, 100), &mut || second.turn(5, POLYMARKET, 1000)]);
     let (small, large) = (hundred.median() * 10.0, thousand.median());
     println!(
         "time an order: {small:.1} us in batches of 100, {large:.1} us in batches of 1,000: {:.2}x",
@@ -213,7 +217,7 @@ fn history(venue: &str) {
     let empty = Proxy::on_sqlite(venue);
     let mut other = empty.caller();
     let [old, new] =
-        in_turns(20, [&mut || caller.turn(50, POLYMARKET, 15), &mut || other.turn(50, POLYMARKET, 15)]);
+        in_turns(10, [&mut || caller.turn(200, POLYMARKET, 15), &mut || other.turn(200, POLYMARKET, 15)]);
     println!(
         "15 orders\n  after 1,000,000  {old}\n  after none       {new}\n  {:.2}x",
         old.median() / new.median()

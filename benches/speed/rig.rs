@@ -11,6 +11,8 @@ use crate::TOKEN_ID;
 use crate::wire::Wire;
 
 const BEARER: &str = "benchmark-token-0123456789";
+/// What ordermux does behind its last reply is over by then, and so falls into no other contestant's turn.
+pub const FOLDING: Duration = Duration::from_millis(100);
 pub const VENUES: [&str; 5] = ["polymarket", "kuest", "forkast", "nado", "xt"];
 
 pub struct Process {
@@ -214,6 +216,14 @@ impl std::fmt::Display for Times {
     }
 }
 
+/// All the cores' time so far, and how much of it the host took away.
+pub fn ticks() -> [f64; 2] {
+    let stat = std::fs::read_to_string("/proc/stat").unwrap();
+    let ticks: Vec<f64> =
+        stat.split_whitespace().skip(1).take(8).map(|ticks| ticks.parse().unwrap()).collect();
+    [ticks.iter().sum(), ticks[7]]
+}
+
 /// Each contestant takes a turn in every round, so that all meet the same machine. One more round
 /// comes first, to warm up.
 pub fn in_turns<const N: usize>(
@@ -224,6 +234,7 @@ pub fn in_turns<const N: usize>(
     for round in 0..=rounds {
         for (times, turn) in all.iter_mut().zip(&mut contestants) {
             times.extend(turn().into_iter().filter(|_| round > 0));
+            std::thread::sleep(FOLDING);
         }
     }
     all.map(Times::of)
