@@ -123,8 +123,8 @@ pub async fn run(context: &Arc<Context>, slots: Vec<Slot>, dry_run: bool) -> Vec
     let finished = if context.mode == Mode::Independent && !dry_run {
         // Each venue goes as soon as its own orders are checked.
         let (groups, done) = group(context, slots.into_iter().enumerate());
-        let several = groups.len() > 1;
-        let each = groups.into_iter().map(|group| group.place(context, several));
+        // The first stays on this task, and starts once the others have been handed out.
+        let each = groups.into_iter().enumerate().rev().map(|(at, group)| group.place(context, at > 0));
         join_all(each).await.into_iter().flatten().chain(hold_back(done, None)).collect()
     } else {
         let mut steps = check_all(context, slots).await;
