@@ -210,6 +210,18 @@ impl Journal {
             tx.db.script("DELETE FROM inbox")?;
             tx.check_out()
         })
+        .await?;
+        if self.is_shared() {
+            return Ok(());
+        }
+        // Until this, a copy of the database file alone lacks whatever is in its write-ahead log.
+        self.read_folded(|db| {
+            let busy = db.number("PRAGMA wal_checkpoint(TRUNCATE)", Vec::new())?;
+            if busy != 0 {
+                return Err(Error::new("another program is reading it, so its -wal file is still needed"));
+            }
+            Ok(())
+        })
         .await
     }
 }

@@ -316,3 +316,19 @@ async fn a_backup_taken_while_serving_restores() {
     rig.crash_and_restart().await;
     assert_eq!(rig.desk().placed(resting(Venue::Xt, "a")).await["replayed"], true);
 }
+
+#[tokio::test]
+async fn after_a_clean_stop_the_file_alone_is_the_whole_journal() {
+    let mut rig = Setup::default().start().await;
+    let first = rig.desk().placed(resting(Venue::Xt, "a")).await;
+    rig.proxy.signal("TERM");
+    assert!(rig.proxy.exit().await.success());
+
+    let folder = rig.folder.path();
+    std::fs::copy(folder.join("ordermux.db"), folder.join("copy.db")).unwrap();
+    rig.write(&Setup::default().set("journal", "url = 'sqlite:copy.db'"));
+    rig.proxy = Proxy::start(&rig.file()).await;
+    let again = rig.desk().placed(resting(Venue::Xt, "a")).await;
+    assert_eq!(again["order_id"], first["order_id"]);
+    assert_eq!(rig.open_at(Venue::Xt), 1);
+}
