@@ -120,3 +120,48 @@ async fn one_candidate_for_two_equal_orders_is_left_to_an_admin() {
             && entry.text(&["detail"]).ends_with("checked by phone")
     );
 }
+
+#[tokio::test]
+async fn an_error_in_unlisted_words_is_unknown_and_the_order_is_found() {
+    let rig = impatient().start().await;
+    on_every_venue(async |venue| {
+        let faults = [
+            (400, r#"{"error":"context canceled"}"#),
+            (400, r#"{"error":"the owner's shard moved while a signature was stored"}"#),
+            (400, "<html>invalid signature of the edge</html>"),
+            (200, r#"[{"success":true,"errorMsg":"something new","orderID":""}]"#),
+        ];
+        for (size, (status, body)) in (21..).zip(faults) {
+            let order = with(resting(venue, &format!("{venue:?}{size}")), json!({"size": size}));
+            let fault = Fault::ReplyAfter { status, body: body.to_owned() };
+            let lost = lose(&rig, venue, fault, order).await;
+            rig.desk().sees(&lost, json!({"status": "open"})).await;
+        }
+    })
+    .await;
+
+    let body = r#"{"error":"rpc error: unauthorized replica"}"#.to_owned();
+    let fault = Fault::ReplyAfter { status: 401, body };
+    lose(&rig, Venue::Polymarket, fault, resting(Venue::Polymarket, "401")).await;
+}
+
+#[tokio::test]
+async fn an_order_that_awaits_the_chain_has_not_ended_and_is_not_replaced() {
+    let rig = impatient().set("venues.kuest", "timeout_ms = 1000").start().await;
+    let old = rig.desk().placed(resting(Venue::Kuest, "old")).await;
+    let record = json!({
+        "id": old["venue_order_id"], "status": "pending_settlement",
+        "original_size": "20", "size_matched": "4", "order_type": "GTC",
+    });
+    // The bulk read finds the record. As a list of open orders, the same body lacks it.
+    let body = json!([{"status": 200, "order": record}]);
+    rig.sandbox.inject(Venue::Kuest, Route::Lookup, reply(200, &body.to_string()), u32::MAX);
+    rig.sandbox.inject(Venue::Kuest, Route::Cancel, reply(200, r#"{"canceled":[]}"#), u32::MAX);
+
+    let pair = json!({"cancel": {"client_order_id": "old"}, "place": resting(Venue::Kuest, "new")});
+    let both = rig.desk().post("/v1/orders/replace", json!({"orders": [pair]})).await.results().remove(0);
+    assert_eq!(verdict(&both["place"]), "not_sent skipped");
+    assert_eq!(both["cancel"]["status"], "open");
+    assert_eq!(both["cancel"]["filled_size"], "4");
+    assert_eq!(rig.open_at(Venue::Kuest), 1);
+}

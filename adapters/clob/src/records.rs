@@ -43,7 +43,8 @@ pub fn order(record: &Value) -> Option<Record> {
         }
         "UNMATCHED" if order_type == "FOK" => Progress::Ended(End::Cancelled),
         "LIVE" => Progress::Resting,
-        "DELAYED" => Progress::Taken,
+        // Whether an order that awaits the chain is listed as open is not known, so the list shows nothing.
+        "DELAYED" | "PENDING_SETTLEMENT" => Progress::Taken,
         "" if event == "PLACEMENT" && !immediate => Progress::Resting,
         _ => {
             unclear = true;
@@ -124,7 +125,7 @@ mod tests {
             (Progress::Ended(End::Cancelled), false)
         );
         assert_eq!(progress("unmatched", "0", "GTC"), (Progress::Taken, true));
-        assert_eq!(progress("pending_settlement", "0", "FOK"), (Progress::Taken, true));
+        assert_eq!(progress("pending_settlement", "0", "FOK"), (Progress::Taken, false));
         assert_eq!(progress("unmatched", "0", "FAK"), (Progress::Taken, true));
         assert_eq!(progress("parked", "0", "GTC"), (Progress::Taken, true));
     }

@@ -1,10 +1,11 @@
 //! The venues' error texts and statuses: which of them prove that nothing was placed, and why.
+//! Words that are not listed here prove nothing.
 
 use ordermux_core::json::Fields;
 use ordermux_core::transport::Reply;
 use ordermux_core::{Code, Outcome};
 
-/// Faults after which the order may exist all the same.
+/// Faults after which the order may exist, even if the text also has a refusal's words.
 const DOUBTFUL: &[&str] = &[
     "duplicated",
     "already exists",
@@ -18,73 +19,146 @@ const DOUBTFUL: &[&str] = &[
     "transaction reverted",
     "transport error",
     "dropped response",
+    "context canceled",
+    "deadline exceeded",
     "internal",
     "timed out",
     "timeout",
 ];
 
-const HALTED: &[&str] =
-    &["trading is disabled", "trading is currently disabled", "trading is currently cancel-only"];
-
-const REFUSALS: &[(Code, &[&str])] = &[
-    (Code::OffTick, &["minimum tick size", "min_tick_size"]),
-    (Code::OffStep, &["max accuracy"]),
-    (Code::BelowMinimum, &["lower than the minimum", "invalid amount", "min_size"]),
-    (
-        Code::InsufficientFunds,
-        &["not enough balance", "not_enough_balance", "insufficient", "precheck failed"],
-    ),
-    (Code::WouldCross, &["crosses book", "crosses the book", "would cross"]),
-    (Code::NotFilled, &["fully filled", "no orders found to match", "fok_order_not_filled"]),
-    (
-        Code::VenuePaused,
-        &["_paused", "post-only mode", "post_only_mode", "not yet", "not_ready", "restarting"],
-    ),
-    (Code::VenuePaused, HALTED),
-    (Code::VenueBlocked, &["banned", "restricted", "close-only", "closed only"]),
-    (
-        Code::VenueAuth,
-        &["signature", "owner", "signer", "api key", "invalid_l2", "maker address not allowed"],
-    ),
-    (Code::UnknownMarket, &["not registered", "no orderbook", "invalid token"]),
-    (Code::RateLimited, &["rate limit", "too many requests"]),
-    (Code::InvalidOrder, &["expir", "version_mismatch", "payload", "verifying contract", "requires gtc"]),
+const HALTED: &[&str] = &[
+    "trading is disabled",
+    "trading is currently disabled",
+    "trading is currently cancel-only",
 ];
 
-/// `None` when the words leave room for a live order. `strict` is for Polymarket, where a failed
-/// insert is an engine fault; elsewhere it is plain validation.
+const BAD_CREDENTIALS: &[&str] = &[
+    "invalid api key",
+    "invalid l1 request headers",
+    "invalid_l2",
+];
+
+/// Whole phrases, since a single word such as "owner" can turn up in any fault's text.
+const REFUSALS: &[(Code, &[&str])] = &[
+    (Code::OffTick, &["breaks minimum tick size", "invalid_order_min_tick_size"]),
+    (Code::OffStep, &["supports a max accuracy"]),
+    (Code::BelowMinimum, &["lower than the minimum", "invalid amount", "invalid_order_min_size"]),
+    (
+        Code::InsufficientFunds,
+        &[
+            "not enough balance",
+            "not_enough_balance",
+            "allowance is not enough",
+            "insufficient unlocked",
+            "not enough unlocked balance",
+            "below required",
+            "on-chain precheck failed",
+        ],
+    ),
+    (Code::WouldCross, &["order crosses book", "crosses the book", "would cross the best"]),
+    (
+        Code::NotFilled,
+        &["fok orders are fully filled", "no orders found to match", "fok_order_not_filled"],
+    ),
+    (
+        Code::VenuePaused,
+        &[
+            "system_paused",
+            "condition_paused",
+            "post-only mode",
+            "post_only_mode",
+            "not yet ready to process",
+            "not yet accepting orders",
+            "market_not_ready",
+            "orderbook not ready",
+            "unable to derive price for",
+            "trading_restarting",
+        ],
+    ),
+    (Code::VenuePaused, HALTED),
+    (
+        Code::VenueBlocked,
+        &["address banned", "user_banned", "trading restricted", "close-only", "closed only mode"],
+    ),
+    (Code::VenueAuth, BAD_CREDENTIALS),
+    (
+        Code::VenueAuth,
+        &[
+            "invalid signature",
+            "invalid order signature",
+            "owner has to be the owner",
+            "signer address has to be",
+            "owner_address_mismatch",
+            "maker address not allowed",
+        ],
+    ),
+    (Code::UnknownMarket, &["is not registered", "no orderbook exists", "invalid token id"]),
+    (Code::RateLimited, &["rate limit exceeded", "too many requests"]),
+    (
+        Code::InvalidOrder,
+        &[
+            "invalid expiration",
+            "invalid_order_expiration",
+            "order expired",
+            "order_version_mismatch",
+            "invalid order payload",
+            "too many orders in payload",
+            "batch supports at most",
+            "unsupported verifying contract",
+            "requires gtc or gtd",
+            "invalid post-only order",
+        ],
+    ),
+];
+
+/// Plain validation on Kuest and Forkast, but a fault of the engine on Polymarket.
+const INSERT_FAILED: &[&str] = &["could not insert order", "invalid_order_error"];
+
+fn mentions(text: &str, phrases: &[&str]) -> bool {
+    phrases.iter().any(|phrase| text.contains(phrase))
+}
+
+/// `None` when the words leave room for a live order. `strict` is for Polymarket.
 pub fn classify(code: &str, message: &str, strict: bool) -> Option<Code> {
     let text = format!("{code} {message}").to_lowercase();
-    let mentions = |fragments: &[&str]| fragments.iter().any(|fragment| text.contains(fragment));
-    if mentions(DOUBTFUL) || (strict && text.contains("could not insert")) {
+    if mentions(&text, DOUBTFUL) {
         return None;
     }
-    Some(
-        REFUSALS
-            .iter()
-            .find(|(_, fragments)| mentions(fragments))
-            .map_or(Code::VenueRefused, |(code, _)| *code),
-    )
+    if strict && mentions(&text, INSERT_FAILED) {
+        return None;
+    }
+    for (refusal, phrases) in REFUSALS {
+        if mentions(&text, phrases) {
+            return Some(*refusal);
+        }
+    }
+    mentions(&text, INSERT_FAILED).then_some(Code::VenueRefused)
 }
 
 /// What a reply other than 2xx means for every order in the request.
 pub fn whole_request(reply: &Reply, strict: bool) -> Outcome {
-    let (body, raw) = (reply.json(), reply.text());
-    let message = Some(body.text(&["error", "errorMsg"])).filter(|text| !text.is_empty()).unwrap_or(&raw);
-    let said = classify(body.text(&["code"]), message, strict);
-    let from_signer_bucket = || reply.headers.keys().any(|name| name.as_str().starts_with("poly-ratelimit"));
-    let is_halted = HALTED.iter().any(|words| body.text(&["error"]).to_lowercase().starts_with(words));
+    let body = reply.json();
+    let raw = reply.text();
+    let stated = body.text(&["error", "errorMsg"]);
+    let message = if stated.is_empty() { &raw } else { stated };
+    // An edge server's page is not the venue's word, whatever it happens to contain.
+    let said = classify(body.text(&["code"]), stated, strict);
+    let from_signer_bucket =
+        reply.headers.keys().any(|name| name.as_str().starts_with("poly-ratelimit"));
+    let is_halted = HALTED.iter().any(|words| stated.to_lowercase().starts_with(words));
     let refusal = match reply.status {
         400 => said,
+        // Polymarket answers 401 to any fault whose text has the word "unauthorized".
+        401 if strict => said.filter(|code| *code == Code::VenueAuth),
         401 => Some(Code::VenueAuth),
-        403 => said.filter(|code| *code == Code::VenueAuth).or(Some(Code::VenueBlocked)),
+        403 if said == Some(Code::VenueAuth) => said,
+        403 => Some(Code::VenueBlocked),
         409 => said.filter(|code| *code == Code::VenuePaused),
-        // A gateway's 503 may come after it has passed the request on.
-        503 => {
-            (body.text(&["code"]) == "post_only_mode" || (strict && is_halted)).then_some(Code::VenuePaused)
-        }
+        // Any other 503 may come from a gateway that has passed the request on.
+        503 if body.text(&["code"]) == "post_only_mode" => Some(Code::VenuePaused),
+        503 if strict && is_halted => Some(Code::VenuePaused),
         425 if !strict => Some(Code::VenuePaused),
-        429 if !strict || from_signer_bucket() => Some(Code::RateLimited),
+        429 if !strict || from_signer_bucket => Some(Code::RateLimited),
         _ => None,
     };
     Outcome::judged(refusal, &reply.status.to_string(), message)

@@ -121,7 +121,8 @@ fn whole_request(reply: &Reply, body: &Value, alone: bool) -> Outcome {
         return Outcome::judged(refusal, &code.to_string(), body.text(&["error"]));
     }
     let refusal = match reply.status {
-        400 => Some(Code::InvalidOrder),
+        // The gateway answers in plain text when it cannot parse a request.
+        400 if body.is_null() && !reply.text().contains('<') => Some(Code::InvalidOrder),
         403 => Some(Code::VenueBlocked),
         429 => Some(Code::RateLimited),
         status => (status < 500 && is_blocked(body)).then_some(Code::VenueBlocked),
