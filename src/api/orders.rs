@@ -57,7 +57,7 @@ async fn to_the_end<T: Send + 'static>(
         .map_err(|_| Failure::unavailable("too many batches are under way; nothing was sent"))?;
     let task = app.tasks.spawn(async move { (work.await, turn).0 }.in_current_span());
     task.await.map_err(|_| {
-        Failure::new(StatusCode::INTERNAL_SERVER_ERROR, "orders may have been sent; repeat the same request")
+        Failure::new(StatusCode::INTERNAL_SERVER_ERROR, "orders may have been sent; repeat only those with ids")
     })
 }
 

@@ -64,6 +64,14 @@ impl Client {
         })
     }
 
+    fn in_doubt(&self, what_happened: &str) -> String {
+        format!(
+            "{} {what_happened}. It may have acted, and any orders may be live: \
+             see `ordermux orders` before you run this again",
+            self.base
+        )
+    }
+
     /// A lost answer is asked for again, under the same `Idempotency-Key`.
     pub async fn call(&self, method: Method, target: &str, body: impl Into<String>) -> Result<Value, String> {
         let (key, body, mut tries) = (ulid::Ulid::generate().to_string(), body.into(), 0);
@@ -77,6 +85,16 @@ impl Client {
             tries += 1;
             match exchange.await {
                 Ok((status, answer)) if status.is_success() && answer.is_object() => return Ok(answer),
+                // A balancer's error, or our own, may come after the orders have left.
+                Ok((status, answer)) if is_doubt(status, &answer) => {
+                    if tries == TRIES {
+                        return Err(self.in_doubt(&format!("answered {status}")));
+                    }
+                    tokio::time::sleep(Duration::from_secs(1)).await;
+                }
+                Ok((status, _)) if tries > 1 && method != Method::GET => {
+                    return Err(self.in_doubt(&format!("gave no answer, and then {status}")));
+                }
                 Ok((status, answer)) => {
                     return Err(format!("{status}: {}", super::table::plain(answer.text(&["detail"]))));
                 }
@@ -86,14 +104,18 @@ impl Client {
                 Err(error) if error.is_connect() && tries == 1 => {
                     return Err(format!("cannot connect to {}; nothing was sent", self.base));
                 }
-                Err(_) if tries == TRIES => {
-                    return Err(format!(
-                        "{} did not answer, and may have acted; see `ordermux orders`",
-                        self.base
-                    ));
-                }
+                Err(_) if tries == TRIES => return Err(self.in_doubt("did not answer")),
                 Err(_) => tokio::time::sleep(Duration::from_secs(1)).await,
             }
         }
     }
+}
+
+/// Only a refusal in ordermux's own words shows that the request was not carried out.
+fn is_doubt(status: reqwest::StatusCode, answer: &Value) -> bool {
+    let is_ours = answer.text(&["type"]) == "about:blank";
+    if is_ours {
+        return status == reqwest::StatusCode::INTERNAL_SERVER_ERROR;
+    }
+    status.is_server_error() || status.is_success() || status == reqwest::StatusCode::REQUEST_TIMEOUT
 }

@@ -18,7 +18,7 @@ impl Error {
     }
 
     pub fn problem(&self) -> Problem {
-        let message = format!("the journal is unavailable ({self}), so this request sent nothing; repeat it");
+        let message = format!("the journal is unavailable ({self}), so this order was not sent now; send it again");
         Problem::new(Code::JournalUnavailable, message)
     }
 }

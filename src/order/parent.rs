@@ -63,7 +63,7 @@ impl State {
         } else if any(Fate::Unknown) || any(Fate::Sending) {
             (
                 Fate::Unknown,
-                Some((Code::NoAnswer, "a leg may be live; repeat the same request to learn its fate")),
+                Some((Code::NoAnswer, "a leg has no answer")),
             )
         } else if any(Fate::Placed) {
             (Fate::Placed, None)

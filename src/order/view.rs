@@ -14,7 +14,7 @@ use super::{Fate, Order, OrderType, Routing, Snapshot, Status};
 pub enum Verdict {
     Accepted,
     Rejected,
-    /// It may be live. Repeat the same request.
+    /// It may be live. `error.message` says how to find out.
     Unknown,
     /// It never left ordermux, and its `client_order_id` is still free.
     #[default]
@@ -106,13 +106,14 @@ impl OrderView {
         let named = |text: &str| (!text.is_empty()).then(|| text.to_owned());
         let error = match (state.fate, status) {
             (Fate::Sending, _) => {
-                Some(Problem::new(Code::NoAnswer, "the order is in flight; repeat the same request"))
+                Some(Problem::new(Code::NoAnswer, "the order is in flight"))
             }
             (Fate::Placed, Status::Rejected) => {
                 Some(Problem::new(Code::VenueRefused, "the venue's engine refused the order"))
             }
             _ => state.problem.as_deref().cloned(),
         };
+        let error = error.map(|problem| with_advice(problem, order));
         Self {
             outcome: match state.fate {
                 Fate::Sending | Fate::Unknown => Verdict::Unknown,
@@ -189,4 +190,18 @@ impl OrderView {
     pub fn holds(&self) -> bool {
         self.outcome == Verdict::Accepted && !self.cancel_requested && self.status != Some(Status::Rejected)
     }
+}
+
+/// Sending an order again is safe only if it has an id.
+fn with_advice(mut problem: Problem, order: &Order) -> Problem {
+    if order.state.fate > Fate::Unknown {
+        return problem;
+    }
+    let id = order.id;
+    let advice = match order.intent.client_order_id {
+        Some(_) => format!("send it again under the same client_order_id, or read GET /v1/orders/{id}"),
+        None => format!("do not send it again, which would place it twice; read GET /v1/orders/{id}"),
+    };
+    problem.message = format!("{}. The order may be live: {advice}", problem.message);
+    problem
 }

@@ -27,7 +27,7 @@ pub fn skipped() -> Problem {
 
 /// For an order whose task did not come back.
 pub fn lost() -> OrderView {
-    let error = Problem::new(Code::NoAnswer, "ordermux lost track of the order; repeat the same request");
+    let error = Problem::new(Code::NoAnswer, "ordermux lost track of the order, which may be live; look for it in GET /v1/orders");
     OrderView { outcome: Verdict::Unknown, error: Some(error), ..OrderView::default() }
 }
 
@@ -101,7 +101,7 @@ async fn wait_for_budget(
             biased;
             ticket = &mut waiting => return ticket,
             _ = interrupts.changed() => {}
-            () = &mut stopped => return Err(Problem::new(Code::Halted, "ordermux is shutting down; repeat the request")),
+            () = &mut stopped => return Err(Problem::new(Code::Halted, "ordermux is shutting down; send this order again")),
         }
     }
 }

@@ -199,7 +199,7 @@ impl Context {
         if Instant::now() > deadline {
             return Err(Problem::new(
                 Code::VenueUnavailable,
-                "reading this batch's markets takes too long; repeat it, or preload them",
+                "reading this batch's markets takes too long; send this order again, or preload them",
             ));
         }
         let rules =

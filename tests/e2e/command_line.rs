@@ -255,3 +255,45 @@ async fn the_examples_place_once_though_the_first_answer_is_in_doubt() {
         assert_eq!(rig.sandbox.orders(Venue::Xt).len(), count.min(3), "{script}");
     }
 }
+
+/// Passes every request on, and answers the first `failures` of them with 504 all the same.
+async fn balancer(proxy: &Proxy, failures: usize) -> String {
+    use std::sync::Arc;
+    use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+
+    use axum::http::{HeaderMap, StatusCode};
+
+    let api = proxy.api(DESK);
+    let seen = Arc::new(AtomicUsize::new(0));
+    let relay = async move |headers: HeaderMap, body: String| {
+        let request = api.request("POST", "/v1/orders", body).header("idempotency-key", &headers["idempotency-key"]);
+        let reply = Reply::of(request).await.unwrap();
+        if seen.fetch_add(1, Relaxed) < failures {
+            return (StatusCode::GATEWAY_TIMEOUT, String::new());
+        }
+        (StatusCode::OK, reply.text)
+    };
+    let routes = axum::Router::new().route("/v1/orders", axum::routing::post(relay));
+    let listener = tokio::net::TcpListener::bind("127.0.0.1:0").await.unwrap();
+    let url = format!("http://{}", listener.local_addr().unwrap());
+    tokio::spawn(axum::serve(listener, routes).into_future());
+    url
+}
+
+#[tokio::test]
+async fn place_asks_again_after_a_balancers_504_and_then_says_that_orders_may_be_live() {
+    let rig = Setup::default().start().await;
+    let file = rig.folder.path().join("batch.json");
+    let nameless = with(resting(Venue::Xt, ""), json!({"client_order_id": null}));
+    std::fs::write(&file, json!([nameless]).to_string()).unwrap();
+    let place = async |failures| {
+        let url = balancer(&rig.proxy, failures).await;
+        run(command(&["place", "--url", &url]).arg(&file).env("ORDERMUX_TOKEN", DESK)).await
+    };
+
+    let (code, text) = place(1).await;
+    assert_eq!((code, rig.open_at(Venue::Xt)), (0, 1), "{text}");
+    let (code, text) = place(usize::MAX).await;
+    assert_eq!((code, rig.open_at(Venue::Xt)), (1, 2), "{text}");
+    assert!(text.contains("may be live"), "{text}");
+}

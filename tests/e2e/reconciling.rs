@@ -165,3 +165,20 @@ async fn an_order_that_awaits_the_chain_has_not_ended_and_is_not_replaced() {
     assert_eq!(both["cancel"]["filled_size"], "4");
     assert_eq!(rig.open_at(Venue::Kuest), 1);
 }
+
+#[tokio::test]
+async fn only_an_order_with_an_id_is_advised_to_be_sent_again() {
+    let rig = Setup::default().start().await;
+    on_every_venue(async |venue| {
+        let named = lose(&rig, venue, Fault::DropBefore, resting(venue, venue.name())).await;
+        let advice = named["error"].text(&["message"]);
+        assert!(advice.contains("send it again under the same client_order_id"), "{advice}");
+
+        let order = with(resting(venue, ""), json!({"client_order_id": null}));
+        let nameless = lose(&rig, venue, reply(502, ""), order).await;
+        let advice = nameless["error"].text(&["message"]);
+        assert!(advice.contains("do not send it again"), "{advice}");
+        assert!(advice.ends_with(nameless.text(&["order_id"])), "{advice}");
+    })
+    .await;
+}

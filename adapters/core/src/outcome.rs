@@ -29,7 +29,7 @@ impl Outcome {
     /// For an order that a readable reply does not surely mention.
     pub fn unmatched() -> Self {
         let message =
-            "no item of the venue's reply is surely this order's; repeat the same request to learn its fate";
+            "no item of the venue's reply is surely this order's";
         Self::Unknown { problem: Problem::new(Code::NoAnswer, message), lead: None }
     }
 

@@ -115,7 +115,7 @@ fn advice(code: Code) -> &'static str {
         Code::VenueUnavailable => "the venue is not available; try again later",
         Code::RateLimited => "the venue's rate limit was reached; try again shortly",
         Code::NoAnswer => {
-            "the venue's answer does not say whether the order is live; repeat the same request"
+            "the venue's answer does not say whether the order is live"
         }
         _ => "the venue refused the order; see venue_message",
     }

@@ -126,8 +126,7 @@ impl Failure {
         match self {
             Self::NotSent(_) => Outcome::NotSent(self.problem()),
             Self::NoAnswer(why) => {
-                let message =
-                    format!("{why}; the order may be live, so repeat the same request to learn its fate");
+                let message = why.clone();
                 Outcome::Unknown { problem: Problem::new(Code::NoAnswer, message), lead: None }
             }
         }
