@@ -110,6 +110,10 @@ impl<const SCOPE: u8> FromRequest<Arc<App>> for Caller<SCOPE> {
             Ok(body) => body,
             Err(unread) => read_body(&head, unread, client).await?,
         };
+        if let Some(query) = head.uri.query().filter(|_| !head.method.is_safe()) {
+            let route = head.extensions.get::<axum::extract::MatchedPath>();
+            super::query::check(route.map_or("", |route| route.as_str()), query)?;
+        }
         Ok(Self { app: app.clone(), client: client.clone(), head, body })
     }
 }

@@ -8,6 +8,7 @@ mod fields;
 mod orders;
 mod parse;
 mod problem;
+mod query;
 pub mod server;
 mod status;
 mod venues;

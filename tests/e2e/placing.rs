@@ -284,3 +284,37 @@ async fn a_dry_run_previews_without_signing_or_sending() {
             .all(|result| result["outcome"] == "accepted" && result["replayed"] == false)
     );
 }
+
+#[tokio::test]
+async fn a_field_in_the_query_is_refused_on_every_route() {
+    let rig = Setup::default().start().await;
+    let admin = rig.admin();
+    let batch = json!({"orders": [resting(Venue::Xt, "a")]});
+    for query in ["dry_run=true", "dryRun=1", "x=1&dry-run", "post_only=true"] {
+        let reply = admin.post(&format!("/v1/orders?{query}"), &batch).await;
+        assert_eq!(reply.status, 400, "{query}");
+    }
+    assert_eq!(rig.count(Venue::Xt, Route::Place), 0);
+    admin.post("/v1/orders?trace=7", &batch).await.ok();
+
+    let document = admin.get("/openapi.json").await.ok();
+    let mut refused = 0;
+    for (path, methods) in document["paths"].as_object().unwrap() {
+        for (method, operation) in methods.as_object().unwrap() {
+            let body = &operation["requestBody"]["content"]["application/json"]["schema"];
+            let Some((_, name)) = body.text(&["$ref"]).rsplit_once('/') else { continue };
+            let fields = document["components"]["schemas"][name]["properties"].as_object().unwrap();
+            for field in fields.keys() {
+                if (path.as_str(), field.as_str()) == ("/v1/dead-man", "expires_at") {
+                    continue;
+                }
+                let target = format!("{}?{field}=1", path.replace(['{', '}'], ""));
+                let reply = admin.call(&method.to_uppercase(), &target, "{}").await;
+                assert!(reply.text.contains("is not a query parameter"), "{target}: {reply:?}");
+                refused += 1;
+            }
+        }
+    }
+    assert!(refused >= 20);
+    assert_eq!(rig.open_at(Venue::Xt), 1);
+}
