@@ -78,7 +78,10 @@ impl App {
             purges: Mutex::default(),
             interrupts: watch::Sender::new(()),
             batches: Arc::new(Semaphore::new(MAX_BATCHES_AT_ONCE)),
-            pulse: Mutex::new(Pulse { last_us: now_us(), frozen: 0..0 }),
+            pulse: Mutex::new(Pulse {
+                last_us: now_us(),
+                frozen: 0..0,
+            }),
             tasks: TaskTracker::new(),
             stopping: CancellationToken::new(),
         });
@@ -103,7 +106,11 @@ impl App {
             pulse.frozen = pulse.last_us..now + FREEZE_US / 2;
         }
         pulse.last_us = now;
-        if pulse.frozen.contains(&now) { pulse.frozen.start } else { now }
+        if pulse.frozen.contains(&now) {
+            pulse.frozen.start
+        } else {
+            now
+        }
     }
 
     pub async fn refresh_halts(&self) -> journal::Result<()> {
@@ -121,7 +128,11 @@ impl App {
         if market.is_none() {
             self.purge_here(client, venue);
         }
-        let filter = (client.to_owned(), venue.map(str::to_owned), market.map(str::to_owned));
+        let filter = (
+            client.to_owned(),
+            venue.map(str::to_owned),
+            market.map(str::to_owned),
+        );
         let barred = self.journal.write(journal::Survives::OurCrash, move |tx| {
             tx.bar_all(&filter.0, filter.1.as_deref(), filter.2.as_deref())
         });
@@ -135,7 +146,10 @@ impl App {
     pub fn purge_here(&self, client: &str, venue: Option<&str>) {
         let mut purges = self.purges.lock();
         purges.retain(|_, at| at.elapsed() < PURGES_LAST);
-        purges.insert((client.to_owned(), venue.map(str::to_owned)), Instant::now());
+        purges.insert(
+            (client.to_owned(), venue.map(str::to_owned)),
+            Instant::now(),
+        );
         self.interrupts.send_replace(());
     }
 
@@ -150,14 +164,22 @@ impl App {
                 "the client's orders were cancelled while this one waited",
             ));
         }
-        self.halts.load().iter().find_map(|halt| halt.stops(client, venue))
+        self.halts
+            .load()
+            .iter()
+            .find_map(|halt| halt.stops(client, venue))
     }
 
     /// Lets what is in flight finish and be written down.
     pub async fn drain(&self) {
         self.tasks.close();
-        let longest =
-            self.config.load().venues.values().map(|venue| venue.link.adapter.profile().timeout).max();
+        let longest = self
+            .config
+            .load()
+            .venues
+            .values()
+            .map(|venue| venue.link.adapter.profile().timeout)
+            .max();
         let finished = tokio::time::timeout(
             longest.unwrap_or_default() * 2 + Duration::from_secs(10),
             self.tasks.wait(),
@@ -165,7 +187,9 @@ impl App {
         .await;
         let written = self.journal.write_backlog().await;
         if finished.is_err() || !written {
-            tracing::warn!("some outcomes are not written; their orders will be looked up as unknown");
+            tracing::warn!(
+                "some outcomes are not written; their orders will be looked up as unknown"
+            );
         }
         if let Err(error) = self.journal.close().await {
             tracing::warn!(%error, "cannot check out of the journal");

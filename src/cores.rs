@@ -25,7 +25,9 @@ mod linux {
 
         /// It may use every other core that the caller may. A failure only costs time.
         pub fn keep_off_this_core(&self) {
-            let (Some(thread), core) = (self.thread.get(), sched_getcpu()) else { return };
+            let (Some(thread), core) = (self.thread.get(), sched_getcpu()) else {
+                return;
+            };
             if self.avoided.swap(core + 1, Relaxed) != core + 1
                 && core < CpuSet::MAX_CPU
                 && let Ok(mut others) = sched_getaffinity(None)

@@ -50,8 +50,14 @@ impl Link {
             adapter,
             poll_every,
             cut_off_after,
-            markets: Cache::builder().max_capacity(MAX_MARKETS).time_to_live(RULES_LAST).build(),
-            books: Cache::builder().max_capacity(1000).time_to_live(BOOK_LASTS).build(),
+            markets: Cache::builder()
+                .max_capacity(MAX_MARKETS)
+                .time_to_live(RULES_LAST)
+                .build(),
+            books: Cache::builder()
+                .max_capacity(1000)
+                .time_to_live(BOOK_LASTS)
+                .build(),
             health: Mutex::new(Health {
                 failures: 0,
                 relapses: 0,
@@ -68,20 +74,35 @@ impl Link {
 
     async fn read_rules(&self, name: &str, lane: Lane) -> Result<Rules, Problem> {
         let read_at = Instant::now();
-        Ok(Rules { market: Arc::new(self.adapter.market(name, lane).await?), read_at, used: Arc::default() })
+        Ok(Rules {
+            market: Arc::new(self.adapter.market(name, lane).await?),
+            read_at,
+            used: Arc::default(),
+        })
     }
 
     /// Read once however many ask, and again if the copy is older than `since`.
-    pub async fn rules(&self, name: &str, lane: Lane, since: Option<Instant>) -> Result<Rules, Problem> {
+    pub async fn rules(
+        &self,
+        name: &str,
+        lane: Lane,
+        since: Option<Instant>,
+    ) -> Result<Rules, Problem> {
         let key = name.to_ascii_lowercase();
         let cached = self.markets.get(&key).await;
-        let rules = match cached.clone().filter(|rules| since.is_none_or(|since| rules.read_at >= since)) {
+        let rules = match cached
+            .clone()
+            .filter(|rules| since.is_none_or(|since| rules.read_at >= since))
+        {
             Some(rules) => rules,
             None => {
                 if cached.is_some() {
                     self.markets.invalidate(&key).await;
                 }
-                let read = self.markets.try_get_with(key, Box::pin(self.read_rules(name, lane))).await;
+                let read = self
+                    .markets
+                    .try_get_with(key, Box::pin(self.read_rules(name, lane)))
+                    .await;
                 read.map_err(Arc::unwrap_or_clone)?
             }
         };
@@ -95,9 +116,14 @@ impl Link {
 
     /// Keeps the markets in use, and those listed, from ever being read on an order's time.
     pub async fn refresh_rules(&self, preload: &[String]) {
-        let is_due =
-            |rules: &Rules| rules.read_at.elapsed() > REFRESH_RULES_AFTER && rules.used.load(Relaxed);
-        let due: Vec<_> = self.markets.iter().filter(|(_, rules)| is_due(rules)).collect();
+        let is_due = |rules: &Rules| {
+            rules.read_at.elapsed() > REFRESH_RULES_AFTER && rules.used.load(Relaxed)
+        };
+        let due: Vec<_> = self
+            .markets
+            .iter()
+            .filter(|(_, rules)| is_due(rules))
+            .collect();
         for (key, old) in due {
             if let Ok(rules) = self.read_rules(&old.market.name, Lane::Background).await {
                 self.markets.insert(key.to_string(), rules).await;
@@ -116,7 +142,10 @@ impl Link {
             self.books.invalidate(&market.name).await;
         }
         let read = Box::pin(async { self.adapter.book(market).await.map(Arc::new) });
-        self.books.try_get_with_by_ref(&market.name, read).await.map_err(Arc::unwrap_or_clone)
+        self.books
+            .try_get_with_by_ref(&market.name, read)
+            .await
+            .map_err(Arc::unwrap_or_clone)
     }
 
     pub fn health(&self) -> Health {
@@ -125,7 +154,10 @@ impl Link {
 
     pub fn cut_off(&self) -> Option<Problem> {
         let message = "the venue keeps failing, so it gets no new orders until it answers a probe";
-        self.health.lock().cut_off.then(|| Problem::new(Code::VenueUnavailable, message))
+        self.health
+            .lock()
+            .cut_off
+            .then(|| Problem::new(Code::VenueUnavailable, message))
     }
 
     /// Notes how a request on an order's way went. A refusal is an answer, and so no failure.
@@ -138,7 +170,8 @@ impl Link {
                     (health.failures.saturating_add(1), Some(problem.clone()));
                 if health.failures >= self.cut_off_after && !health.cut_off {
                     tracing::error!(account = self.account(), %problem, "the venue is cut off");
-                    health.next_probe = Instant::now() + Duration::from_secs(1 << health.relapses.min(5));
+                    health.next_probe =
+                        Instant::now() + Duration::from_secs(1 << health.relapses.min(5));
                     (health.cut_off, health.relapses) = (true, health.relapses.saturating_add(1));
                 }
             }
@@ -151,8 +184,12 @@ impl Link {
         let mut health = self.health.lock();
         let due = health.next_probe <= Instant::now();
         if due {
-            health.next_probe =
-                Instant::now() + if health.cut_off { Duration::from_secs(2) } else { PROBE_EVERY };
+            health.next_probe = Instant::now()
+                + if health.cut_off {
+                    Duration::from_secs(2)
+                } else {
+                    PROBE_EVERY
+                };
         }
         due
     }

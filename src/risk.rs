@@ -37,11 +37,15 @@ impl Limits {
     }
 
     pub fn is_cumulative(&self) -> bool {
-        self.max_open_orders.is_some() || self.max_open_notional.or(self.max_daily_notional).is_some()
+        self.max_open_orders.is_some()
+            || self.max_open_notional.or(self.max_daily_notional).is_some()
     }
 
     fn counts_dollars(&self) -> bool {
-        self.max_order_notional.or(self.max_open_notional).or(self.max_daily_notional).is_some()
+        self.max_order_notional
+            .or(self.max_open_notional)
+            .or(self.max_daily_notional)
+            .is_some()
     }
 
     pub fn check_order_notional(&self, owner: &str, dollars: Decimal) -> Result<(), Problem> {
@@ -75,7 +79,10 @@ impl Rules {
     }
 
     pub fn has_band(&self) -> bool {
-        self.client.price_band_bps.or(self.venue.price_band_bps).is_some()
+        self.client
+            .price_band_bps
+            .or(self.venue.price_band_bps)
+            .is_some()
     }
 
     pub fn needs_book(&self, side: Side) -> bool {
@@ -90,9 +97,9 @@ impl Rules {
                 .is_some_and(|all| !all.iter().any(|name| name.eq_ignore_ascii_case(market)))
         };
         match self.each().into_iter().find(|(_, limits)| bars(limits)) {
-            Some((owner, _)) => {
-                Err(refusal(format!("this market is not among the {owner}'s allowed markets")))
-            }
+            Some((owner, _)) => Err(refusal(format!(
+                "this market is not among the {owner}'s allowed markets"
+            ))),
             None => Ok(()),
         }
     }
@@ -116,23 +123,31 @@ impl Rules {
             book => book.and_then(Result::ok),
         };
         for (owner, limits) in self.each() {
-            limits.price_band_bps.into_iter().try_for_each(|bps| check_band(order, book, bps, owner))?;
+            limits
+                .price_band_bps
+                .into_iter()
+                .try_for_each(|bps| check_band(order, book, bps, owner))?;
         }
         // A sell trades at the bids, however low its own price.
         let best_bid = book
             .and_then(|book| book.bids.first())
             .map(|level| level.price)
             .filter(|_| order.side == Side::Sell);
-        let worth = order.notional.or_else(|| order.price.max(best_bid)?.checked_mul(order.size?));
-        let in_dollars = dollar_assets.iter().any(|asset| asset.eq_ignore_ascii_case(&market.quote));
+        let worth = order
+            .notional
+            .or_else(|| order.price.max(best_bid)?.checked_mul(order.size?));
+        let in_dollars = dollar_assets
+            .iter()
+            .any(|asset| asset.eq_ignore_ascii_case(&market.quote));
         let dollars = match worth.filter(|_| in_dollars) {
-            Some(worth) => {
-                worth.round_dp_with_strategy(6, rust_decimal::RoundingStrategy::AwayFromZero).normalize()
-            }
+            Some(worth) => worth
+                .round_dp_with_strategy(6, rust_decimal::RoundingStrategy::AwayFromZero)
+                .normalize(),
             None if !self.counts_dollars() => Decimal::ZERO,
             None if in_dollars => {
                 return Err(refusal(
-                    "a dollar limit applies, and the order cannot be valued; give a price".to_owned(),
+                    "a dollar limit applies, and the order cannot be valued; give a price"
+                        .to_owned(),
                 ));
             }
             None => {
@@ -176,8 +191,16 @@ impl Rules {
     }
 }
 
-fn check_band(order: &OrderRequest, book: Option<&Book>, bps: i64, owner: &str) -> Result<(), Problem> {
-    let best = |side| book.and_then(|book| book.facing(side).first()).map(|level| level.price);
+fn check_band(
+    order: &OrderRequest,
+    book: Option<&Book>,
+    bps: i64,
+    owner: &str,
+) -> Result<(), Problem> {
+    let best = |side| {
+        book.and_then(|book| book.facing(side).first())
+            .map(|level| level.price)
+    };
     let (bid, ask) = (best(Side::Sell), best(Side::Buy));
     let Some((price, (bid, ask))) = order.price.zip(bid.or(ask).zip(ask.or(bid))) else {
         return Err(refusal(format!(
@@ -191,8 +214,8 @@ fn check_band(order: &OrderRequest, book: Option<&Book>, bps: i64, owner: &str) 
     );
     match (low..=high).contains(&price) {
         true => Ok(()),
-        false => {
-            Err(refusal(format!("price {price} is outside the {owner}'s price band of {low} to {high}")))
-        }
+        false => Err(refusal(format!(
+            "price {price} is outside the {owner}'s price band of {low} to {high}"
+        ))),
     }
 }

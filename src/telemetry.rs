@@ -15,18 +15,31 @@ use utoipa::ToSchema;
 
 use crate::order::view::{OrderView, Verdict};
 
-const BUCKETS: &[f64] =
-    &[0.0002, 0.0005, 0.001, 0.002, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1.0, 2.5, 5.0, 10.0];
+const BUCKETS: &[f64] = &[
+    0.0002, 0.0005, 0.001, 0.002, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1.0, 2.5, 5.0, 10.0,
+];
 const SLICE_MS: i64 = 5000;
 const SLICES: usize = 120;
 
 /// Only our own crates log: the HTTP and database libraries would print headers and bodies.
 pub fn start_logging(level: LevelFilter, json: bool) {
     let only_ours = Targets::new().with_target("ordermux", level);
-    let lines = tracing_subscriber::fmt::layer().with_writer(std::io::stderr).with_target(false);
-    let lines =
-        if json { lines.json().flatten_event(true).with_span_list(false).boxed() } else { lines.boxed() };
-    tracing_subscriber::registry().with(only_ours).with(lines).init();
+    let lines = tracing_subscriber::fmt::layer()
+        .with_writer(std::io::stderr)
+        .with_target(false);
+    let lines = if json {
+        lines
+            .json()
+            .flatten_event(true)
+            .with_span_list(false)
+            .boxed()
+    } else {
+        lines.boxed()
+    };
+    tracing_subscriber::registry()
+        .with(only_ours)
+        .with(lines)
+        .init();
 }
 
 /// Five seconds of this replica's work.
@@ -49,15 +62,23 @@ pub struct Telemetry {
 
 impl Telemetry {
     pub fn new() -> Self {
-        let prometheus =
-            PrometheusBuilder::new().set_buckets(BUCKETS).and_then(PrometheusBuilder::install_recorder).ok();
-        Self { prometheus, recent: Mutex::default() }
+        let prometheus = PrometheusBuilder::new()
+            .set_buckets(BUCKETS)
+            .and_then(PrometheusBuilder::install_recorder)
+            .ok();
+        Self {
+            prometheus,
+            recent: Mutex::default(),
+        }
     }
 
     fn add(&self, add: impl FnOnce(&mut Slice)) {
         let (mut recent, from) = (self.recent.lock(), now_ms() / SLICE_MS * SLICE_MS);
         if recent.back().is_none_or(|slice| slice.from < from) {
-            recent.push_back(Slice { from, ..Slice::default() });
+            recent.push_back(Slice {
+                from,
+                ..Slice::default()
+            });
         }
         if recent.len() > SLICES {
             recent.pop_front();
@@ -73,8 +94,15 @@ impl Telemetry {
             .filter(fresh)
         {
             let Some(view) = run.first() else { continue };
-            let venue = view.venue.clone().filter(|name| is_venue(name)).unwrap_or_default();
-            let outcome = Verdict::NAMES.get(view.outcome as usize).copied().unwrap_or_default();
+            let venue = view
+                .venue
+                .clone()
+                .filter(|name| is_venue(name))
+                .unwrap_or_default();
+            let outcome = Verdict::NAMES
+                .get(view.outcome as usize)
+                .copied()
+                .unwrap_or_default();
             counter!("ordermux_orders_total", "venue" => venue, "outcome" => outcome)
                 .increment(run.len() as u64);
             self.add(|slice| {
@@ -105,10 +133,15 @@ impl Telemetry {
 
     /// Folds samples into their buckets, so that they do not pile up when nothing scrapes.
     pub fn tidy(&self) {
-        self.prometheus.iter().for_each(PrometheusHandle::run_upkeep);
+        self.prometheus
+            .iter()
+            .for_each(PrometheusHandle::run_upkeep);
     }
 
     pub fn render(&self) -> String {
-        self.prometheus.as_ref().map(PrometheusHandle::render).unwrap_or_default()
+        self.prometheus
+            .as_ref()
+            .map(PrometheusHandle::render)
+            .unwrap_or_default()
     }
 }

@@ -12,9 +12,10 @@ pub fn svg(rows: &[(String, f64, f64)]) -> String {
     for (row, (label, ours, theirs)) in rows.iter().enumerate() {
         let top = 40 + 46 * row;
         svg += &format!("<text x='10' y='{}'>{label}</text>\n", top + 22);
-        for (y, millis, colour, name) in
-            [(top, ours, "#2563c9", "ordermux"), (top + 18, theirs, "#9aa5b4", "SDK")]
-        {
+        for (y, millis, colour, name) in [
+            (top, ours, "#2563c9", "ordermux"),
+            (top + 18, theirs, "#9aa5b4", "SDK"),
+        ] {
             let width = 390.0 * millis / longest;
             svg += &format!(
                 "<rect x='240' y='{y}' width='{width:.1}' height='16' fill='{colour}'/><text x='{:.1}' y='{}'>{millis:.2} ms, {name}</text>\n",

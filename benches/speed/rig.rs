@@ -23,9 +23,13 @@ pub struct Process {
 impl Process {
     pub fn start(command: &mut Command) -> Self {
         let child = command.stdin(Stdio::piped()).stdout(Stdio::piped()).spawn();
-        let mut child =
-            child.unwrap_or_else(|error| panic!("{command:?}: {error}; benches/run.sh builds the peers"));
-        Self { lines: BufReader::new(child.stdout.take().unwrap()).lines(), child }
+        let mut child = child.unwrap_or_else(|error| {
+            panic!("{command:?}: {error}; benches/run.sh builds the peers")
+        });
+        Self {
+            lines: BufReader::new(child.stdout.take().unwrap()).lines(),
+            child,
+        }
     }
 
     fn line(&mut self) -> String {
@@ -35,21 +39,38 @@ impl Process {
     /// Has a peer send this many batches.
     pub fn turn(&mut self, count: usize) -> Vec<Duration> {
         writeln!(self.child.stdin.as_mut().unwrap(), "{count}").unwrap();
-        self.line().split(' ').map(|nanos| Duration::from_nanos(nanos.parse().unwrap())).collect()
+        self.line()
+            .split(' ')
+            .map(|nanos| Duration::from_nanos(nanos.parse().unwrap()))
+            .collect()
     }
 
     /// User and system time, over all its threads.
     pub fn cpu(&self) -> Duration {
         let stat = std::fs::read_to_string(format!("/proc/{}/stat", self.child.id())).unwrap();
         Duration::from_millis(
-            10 * stat.split(' ').skip(13).take(2).map(|ticks| ticks.parse::<u64>().unwrap()).sum::<u64>(),
+            10 * stat
+                .split(' ')
+                .skip(13)
+                .take(2)
+                .map(|ticks| ticks.parse::<u64>().unwrap())
+                .sum::<u64>(),
         )
     }
 
     pub fn megabytes(&self) -> f64 {
         let status = std::fs::read_to_string(format!("/proc/{}/status", self.child.id())).unwrap();
-        let resident = status.lines().find_map(|line| line.strip_prefix("VmRSS:")).unwrap();
-        resident.trim().trim_end_matches(" kB").parse::<f64>().unwrap() * 1024.0 / 1e6
+        let resident = status
+            .lines()
+            .find_map(|line| line.strip_prefix("VmRSS:"))
+            .unwrap();
+        resident
+            .trim()
+            .trim_end_matches(" kB")
+            .parse::<f64>()
+            .unwrap()
+            * 1024.0
+            / 1e6
     }
 }
 
@@ -61,8 +82,9 @@ impl Drop for Process {
 
 /// The instant venue, and its address.
 pub fn venue(delay_ms: u64) -> (Process, String) {
-    let mut process =
-        Process::start(Command::new(std::env::current_exe().unwrap()).args(["venue", &delay_ms.to_string()]));
+    let mut process = Process::start(
+        Command::new(std::env::current_exe().unwrap()).args(["venue", &delay_ms.to_string()]),
+    );
     let address = process.line();
     (process, address)
 }
@@ -81,7 +103,8 @@ pub struct Proxy {
 impl Proxy {
     /// With a durable journal, a bearer token, request logs, and dollar limits that never bind.
     pub fn start(venue: &str, journal: &str, metered: bool) -> Self {
-        let limits = "max_order_notional = 1e14\nmax_open_notional = 9e14\nmax_daily_notional = 9e14";
+        let limits =
+            "max_order_notional = 1e14\nmax_open_notional = 9e14\nmax_daily_notional = 9e14";
         let mut config = format!(
             "[server]\nlisten = '127.0.0.1:0'\n[journal]\nurl = '{journal}'\n\
             [clients.desk]\ntoken = {{ env = 'BEARER' }}\nrequests_per_second = 1000000\n[clients.desk.limits]\n{limits}\n"
@@ -91,16 +114,24 @@ impl Proxy {
             let keys = match name {
                 "xt" => api.to_owned(),
                 "nado" => {
-                    format!("private_key = {{ env = 'KEY' }}\narchive_url = 'http://{venue}/nado/archive'")
+                    format!(
+                        "private_key = {{ env = 'KEY' }}\narchive_url = 'http://{venue}/nado/archive'"
+                    )
                 }
                 "kuest" => format!(
                     "private_key = {{ env = 'KEY' }}\nwallet = '0x{:040}'\n{api}\napi_passphrase = {{ env = 'API' }}",
                     1
                 ),
-                _ => format!("private_key = {{ env = 'KEY' }}\n{api}\napi_passphrase = {{ env = 'API' }}"),
+                _ => format!(
+                    "private_key = {{ env = 'KEY' }}\n{api}\napi_passphrase = {{ env = 'API' }}"
+                ),
             };
             let roomy = "{ orders = { per_second = 100000, burst = 100000 }, requests = 9000000, order_requests = 9000000, order_requests_10min = 9000000 }";
-            let rate_limit = if metered && name == "polymarket" { roomy } else { "'off'" };
+            let rate_limit = if metered && name == "polymarket" {
+                roomy
+            } else {
+                "'off'"
+            };
             config += &format!(
                 "[venues.{name}]\nkind = '{name}'\nurl = 'http://{venue}/{name}'\nrate_limit = {rate_limit}\npoll_ms = 3600000\n{keys}\n"
             );
@@ -118,7 +149,10 @@ impl Proxy {
             ("API", &"AAAA".repeat(11)),
         ]));
         Self {
-            address: process.line().trim_start_matches("listening on http://").to_owned(),
+            address: process
+                .line()
+                .trim_start_matches("listening on http://")
+                .to_owned(),
             process,
             _folder: folder,
         }
@@ -129,7 +163,10 @@ impl Proxy {
     }
 
     pub fn caller(&self) -> Caller {
-        Caller { wire: Wire::connect(&self.address), random_ids: false }
+        Caller {
+            wire: Wire::connect(&self.address),
+            random_ids: false,
+        }
     }
 }
 
@@ -161,18 +198,40 @@ impl Caller {
                 _ => (TOKEN_ID, format!("0.{}", 30 + n % 15)),
             };
             static COUNT: AtomicU64 = AtomicU64::new(0);
-            let id = if self.random_ids { fastrand::u128(..) } else { COUNT.fetch_add(1, Relaxed).into() };
+            let id = if self.random_ids {
+                fastrand::u128(..)
+            } else {
+                COUNT.fetch_add(1, Relaxed).into()
+            };
             format!(
                 r#"{{"client_order_id":"{id:032x}","venue":"{venue}","market":"{market}","side":"buy","price":{price},"size":{size}}}"#
             )
         };
-        let orders: Vec<_> = venues.iter().flat_map(|venue| (0..each).map(|n| order(venue, n))).collect();
-        let reply = self.wire.post("/v1/orders", BEARER, &format!(r#"{{"orders":[{}]}}"#, orders.join(",")));
+        let orders: Vec<_> = venues
+            .iter()
+            .flat_map(|venue| (0..each).map(|n| order(venue, n)))
+            .collect();
+        let reply = self.wire.post(
+            "/v1/orders",
+            BEARER,
+            &format!(r#"{{"orders":[{}]}}"#, orders.join(",")),
+        );
         let answer: Answer = serde_json::from_str(&reply).unwrap_or_else(|_| panic!("{reply}"));
-        let (elapsed, expected) =
-            (started.elapsed(), if size == crate::venue::REFUSED_SIZE { "rejected" } else { "accepted" });
+        let (elapsed, expected) = (
+            started.elapsed(),
+            if size == crate::venue::REFUSED_SIZE {
+                "rejected"
+            } else {
+                "accepted"
+            },
+        );
         assert!(
-            answer.results.iter().filter(|result| result.outcome == expected).count() == orders.len(),
+            answer
+                .results
+                .iter()
+                .filter(|result| result.outcome == expected)
+                .count()
+                == orders.len(),
             "{reply:.900}"
         );
         elapsed
@@ -202,7 +261,8 @@ impl Times {
 
     /// In milliseconds.
     pub fn at(&self, percent: f64) -> f64 {
-        self.0[((self.0.len() - 1) as f64 * percent / 100.0).round() as usize].as_secs_f64() * 1000.0
+        self.0[((self.0.len() - 1) as f64 * percent / 100.0).round() as usize].as_secs_f64()
+            * 1000.0
     }
 
     pub fn median(&self) -> f64 {
@@ -212,15 +272,25 @@ impl Times {
 
 impl std::fmt::Display for Times {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        write!(f, "p50 {:.3} ms, p99 {:.3} ms (n = {})", self.median(), self.at(99.0), self.0.len())
+        write!(
+            f,
+            "p50 {:.3} ms, p99 {:.3} ms (n = {})",
+            self.median(),
+            self.at(99.0),
+            self.0.len()
+        )
     }
 }
 
 /// All the cores' time so far, and how much of it the host took away.
 pub fn ticks() -> [f64; 2] {
     let stat = std::fs::read_to_string("/proc/stat").unwrap();
-    let ticks: Vec<f64> =
-        stat.split_whitespace().skip(1).take(8).map(|ticks| ticks.parse().unwrap()).collect();
+    let ticks: Vec<f64> = stat
+        .split_whitespace()
+        .skip(1)
+        .take(8)
+        .map(|ticks| ticks.parse().unwrap())
+        .collect();
     [ticks.iter().sum(), ticks[7]]
 }
 

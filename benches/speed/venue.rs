@@ -71,7 +71,14 @@ fn live(id: impl std::fmt::Display) -> String {
 /// Every order of the benchmark is a buy from a plain key.
 fn place_on_polymarket(body: &str, separator: &B256) -> String {
     let answer = |Item { order }: Item<ClobOrder>| {
-        let ClobOrder { salt, maker, token_id, maker_amount, taker_amount, timestamp } = order;
+        let ClobOrder {
+            salt,
+            maker,
+            token_id,
+            maker_amount,
+            taker_amount,
+            timestamp,
+        } = order;
         let order = polymarket::Order {
             salt: U256::from(salt),
             maker,
@@ -87,13 +94,24 @@ fn place_on_polymarket(body: &str, separator: &B256) -> String {
         };
         live(typed_digest(separator, &order.eip712_hash_struct()))
     };
-    format!("[{}]", list(serde_json::from_str::<Vec<_>>(body).unwrap().into_iter().map(answer)))
+    format!(
+        "[{}]",
+        list(
+            serde_json::from_str::<Vec<_>>(body)
+                .unwrap()
+                .into_iter()
+                .map(answer)
+        )
+    )
 }
 
 fn place_on_nado(body: &str) -> String {
     use ordermux_core::json::Fields;
     let domain = eip712_domain! { name: "Nado", version: "0.0.1", chain_id: 57073, verifying_contract: Address::with_last_byte(2), };
-    let (request, separator) = (ordermux_core::json::parse(body.as_bytes()), domain.separator());
+    let (request, separator) = (
+        ordermux_core::json::parse(body.as_bytes()),
+        domain.separator(),
+    );
     let answer = |item: &serde_json::Value| {
         let number = |name| item["order"].text(&[name]).parse::<i128>().unwrap();
         let order = nado::Order {
@@ -104,9 +122,18 @@ fn place_on_nado(body: &str) -> String {
             nonce: number("nonce") as u64,
             appendix: number("appendix") as u128,
         };
-        format!(r#"{{"digest":"{}","error":null}}"#, typed_digest(&separator, &order.eip712_hash_struct()))
+        format!(
+            r#"{{"digest":"{}","error":null}}"#,
+            typed_digest(&separator, &order.eip712_hash_struct())
+        )
     };
-    let items = list(request["place_orders"]["orders"].as_array().unwrap().iter().map(answer));
+    let items = list(
+        request["place_orders"]["orders"]
+            .as_array()
+            .unwrap()
+            .iter()
+            .map(answer),
+    );
     format!(
         r#"{{"status":"success","request_type":"execute_place_orders","data":{{"place_orders":[{items}]}}}}"#
     )
@@ -158,11 +185,19 @@ pub fn serve(delay: Duration) {
         let mut wire = Wire::new(stream.unwrap());
         std::thread::spawn(move || {
             while let Some((line, body)) = wire.read() {
-                let (arrived, target) = (std::time::Instant::now(), line.split(' ').nth(1).unwrap());
+                let (arrived, target) =
+                    (std::time::Instant::now(), line.split(' ').nth(1).unwrap());
                 // The Rust SDK keeps no path in its host.
-                let target = if target == "/orders" { "/polymarket/orders" } else { target };
-                let reply =
-                    if target == "/floor" { "{}".to_owned() } else { answer(target, &body, &separator) };
+                let target = if target == "/orders" {
+                    "/polymarket/orders"
+                } else {
+                    target
+                };
+                let reply = if target == "/floor" {
+                    "{}".to_owned()
+                } else {
+                    answer(target, &body, &separator)
+                };
                 if !delay.is_zero() && line.starts_with("POST") {
                     std::thread::sleep(delay.saturating_sub(arrived.elapsed()));
                 }

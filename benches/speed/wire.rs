@@ -8,7 +8,9 @@ pub struct Wire(BufReader<TcpStream>);
 impl Wire {
     pub fn new(stream: TcpStream) -> Self {
         stream.set_nodelay(true).unwrap();
-        stream.set_read_timeout(Some(std::time::Duration::from_secs(120))).unwrap();
+        stream
+            .set_read_timeout(Some(std::time::Duration::from_secs(120)))
+            .unwrap();
         Self(BufReader::with_capacity(1 << 16, stream))
     }
 
@@ -19,10 +21,14 @@ impl Wire {
     /// The first line and the body.
     pub fn read(&mut self) -> Option<(String, String)> {
         let (mut first, mut line, mut length) = (String::new(), String::new(), 0);
-        self.0.read_line(&mut first).ok().filter(|count| *count > 0)?;
+        self.0
+            .read_line(&mut first)
+            .ok()
+            .filter(|count| *count > 0)?;
         while self.0.read_line(&mut line).ok()? > 2 {
-            if let Some((_, value)) =
-                line.split_once(':').filter(|(name, _)| name.eq_ignore_ascii_case("content-length"))
+            if let Some((_, value)) = line
+                .split_once(':')
+                .filter(|(name, _)| name.eq_ignore_ascii_case("content-length"))
             {
                 length = value.trim().parse().ok()?;
             }
@@ -42,8 +48,11 @@ impl Wire {
     }
 
     pub fn post(&mut self, target: &str, token: &str, body: &str) -> String {
-        self.write(&format!("POST {target} HTTP/1.1\r\nHost: bench\r\nAuthorization: Bearer {token}"), body)
-            .unwrap();
+        self.write(
+            &format!("POST {target} HTTP/1.1\r\nHost: bench\r\nAuthorization: Bearer {token}"),
+            body,
+        )
+        .unwrap();
         self.read().unwrap().1
     }
 }

@@ -44,7 +44,12 @@ fn unknown(what: &str) -> Problem {
 }
 
 fn need<T>(value: Option<T>, field: &str) -> Result<T, Problem> {
-    value.ok_or_else(|| Problem(StatusCode::BAD_REQUEST, format!("`{field}` is missing or invalid")))
+    value.ok_or_else(|| {
+        Problem(
+            StatusCode::BAD_REQUEST,
+            format!("`{field}` is missing or invalid"),
+        )
+    })
 }
 
 pub fn router(sandbox: Sandbox) -> Router {
@@ -58,8 +63,14 @@ pub fn router(sandbox: Sandbox) -> Router {
 
 async fn overview(State(sandbox): Shared) -> Json<Value> {
     let describe = |venue: Venue| {
-        let markets: Vec<_> = sandbox
-            .with(venue, |state| state.engine.markets.iter().map(|m| m.listing.name.clone()).collect());
+        let markets: Vec<_> = sandbox.with(venue, |state| {
+            state
+                .engine
+                .markets
+                .iter()
+                .map(|m| m.listing.name.clone())
+                .collect()
+        });
         let archive = (venue == Venue::Nado).then(|| sandbox.archive_url());
         let entry = json!({
             "url": sandbox.url(venue), "stream_url": sandbox.stream_url(venue), "archive_url": archive,
@@ -96,7 +107,10 @@ async fn chaos(State(sandbox): Shared, body: Bytes) -> Outcome {
     let body: Value = need(serde_json::from_slice(&body).ok(), "body")?;
     sandbox.set_chaos(Some(Chaos {
         seed: need(body.bare("seed"), "seed")?,
-        per_mille: need(body.bare("per_mille").filter(|share| *share <= 1000), "per_mille")?,
+        per_mille: need(
+            body.bare("per_mille").filter(|share| *share <= 1000),
+            "per_mille",
+        )?,
         stall: millis(&body)?,
     }));
     Ok(Json(json!({})))
@@ -105,8 +119,16 @@ async fn chaos(State(sandbox): Shared, body: Bytes) -> Outcome {
 async fn read(State(sandbox): Shared, Path((venue, control)): Path<(String, String)>) -> Outcome {
     let venue = venue_named(&venue)?;
     match control.as_str() {
-        "orders" => Ok(Json(sandbox.orders(venue).into_iter().map(order_json).collect())),
-        "requests" => Ok(Json(sandbox.requests(venue).into_iter().map(request_json).collect())),
+        "orders" => Ok(Json(
+            sandbox.orders(venue).into_iter().map(order_json).collect(),
+        )),
+        "requests" => Ok(Json(
+            sandbox
+                .requests(venue)
+                .into_iter()
+                .map(request_json)
+                .collect(),
+        )),
         "streams" => Ok(Json(json!({"count": sandbox.stream_count(venue)}))),
         "violations" => Ok(Json(sandbox.violations(venue).into())),
         _ => Err(unknown("control")),
@@ -126,11 +148,17 @@ async fn write(
     let body: Value = need(serde_json::from_slice(&body).ok(), "body")?;
     let market = || {
         let name = need(body.text("market"), "market")?;
-        sandbox.with(venue, |state| state.engine.market(name).map(|_| name)).ok_or_else(|| unknown("market"))
+        sandbox
+            .with(venue, |state| state.engine.market(name).map(|_| name))
+            .ok_or_else(|| unknown("market"))
     };
     match control.as_str() {
         "inject" => {
-            let times = if body.has("times") { need(body.bare("times"), "times")? } else { 1 };
+            let times = if body.has("times") {
+                need(body.bare("times"), "times")?
+            } else {
+                1
+            };
             sandbox.inject(
                 venue,
                 need(body.text("route").and_then(route_named), "route")?,
@@ -141,9 +169,15 @@ async fn write(
         "fill" => {
             let size = need(amount(body.field("size")), "size")?;
             let trade = sandbox.fill(venue, need(body.text("order_id"), "order_id")?, size);
-            return Ok(Json(json!({"trade_id": trade.ok_or_else(|| unknown("resting order"))?})));
+            return Ok(Json(
+                json!({"trade_id": trade.ok_or_else(|| unknown("resting order"))?}),
+            ));
         }
-        "pause" => sandbox.pause_market(venue, market()?, need(body.field("paused").as_bool(), "paused")?),
+        "pause" => sandbox.pause_market(
+            venue,
+            market()?,
+            need(body.field("paused").as_bool(), "paused")?,
+        ),
         "fail-trade" => {
             if !sandbox.fail_trade(venue, need(body.text("trade_id"), "trade_id")?) {
                 return Err(unknown("unsettled trade"));
@@ -151,26 +185,41 @@ async fn write(
         }
         "forget" => {
             let id = need(body.text("order_id"), "order_id")?;
-            sandbox.with(venue, |state| state.engine.order(id).map(drop)).ok_or_else(|| unknown("order"))?;
+            sandbox
+                .with(venue, |state| state.engine.order(id).map(drop))
+                .ok_or_else(|| unknown("order"))?;
             sandbox.forget(venue, id);
         }
-        "hold-settlement" => sandbox.hold_settlement(venue, need(body.field("held").as_bool(), "held")?),
+        "hold-settlement" => {
+            sandbox.hold_settlement(venue, need(body.field("held").as_bool(), "held")?)
+        }
         "latency" => sandbox.set_latency(venue, millis(&body)?),
         "lookup-lag" => sandbox.set_lookup_lag(venue, millis(&body)?),
         "tick" => sandbox.set_tick(venue, market()?, need(amount(body.field("tick")), "tick")?),
         "skew" => sandbox.set_clock_skew(venue, need(body.bare("millis"), "millis")?),
-        "book" => sandbox.set_book(venue, market()?, &levels(&body, "bids")?, &levels(&body, "asks")?),
+        "book" => sandbox.set_book(
+            venue,
+            market()?,
+            &levels(&body, "bids")?,
+            &levels(&body, "asks")?,
+        ),
         _ => return Err(unknown("control")),
     }
     Ok(Json(json!({})))
 }
 
 fn venue_named(name: &str) -> Result<Venue, Problem> {
-    Venue::ALL.into_iter().find(|venue| venue.name() == name).ok_or_else(|| unknown("venue"))
+    Venue::ALL
+        .into_iter()
+        .find(|venue| venue.name() == name)
+        .ok_or_else(|| unknown("venue"))
 }
 
 fn route_named(name: &str) -> Option<Route> {
-    ROUTES.into_iter().find(|(known, _)| *known == name).map(|(_, route)| route)
+    ROUTES
+        .into_iter()
+        .find(|(known, _)| *known == name)
+        .map(|(_, route)| route)
 }
 
 fn millis(body: &Value) -> Result<Duration, Problem> {
@@ -178,7 +227,13 @@ fn millis(body: &Value) -> Result<Duration, Problem> {
 }
 
 fn fault(spec: &Value) -> Result<Fault, Problem> {
-    let status = || need(spec.bare("status").filter(|status| (200..600).contains(status)), "status");
+    let status = || {
+        need(
+            spec.bare("status")
+                .filter(|status| (200..600).contains(status)),
+            "status",
+        )
+    };
     let body = spec.text("body").unwrap_or_default().to_owned();
     let retry_after = spec.bare("retry_after");
     Ok(match spec.text("fault").unwrap_or_default() {
@@ -186,9 +241,18 @@ fn fault(spec: &Value) -> Result<Fault, Problem> {
         "stall_after" => Fault::StallAfter(millis(spec)?),
         "drop_before" => Fault::DropBefore,
         "drop_after" => Fault::DropAfter,
-        "reply" => Fault::Reply { status: status()?, body, retry_after },
-        "reply_after" => Fault::ReplyAfter { status: status()?, body },
-        "throttle" => Fault::Throttle { retry_after: need(retry_after, "retry_after")? },
+        "reply" => Fault::Reply {
+            status: status()?,
+            body,
+            retry_after,
+        },
+        "reply_after" => Fault::ReplyAfter {
+            status: status()?,
+            body,
+        },
+        "throttle" => Fault::Throttle {
+            retry_after: need(retry_after, "retry_after")?,
+        },
         "short_reply" => Fault::ShortReply,
         "reversed_reply" => Fault::ReversedReply,
         "garbled_item" => Fault::GarbledItem(need(spec.bare("index"), "index")?),
@@ -200,7 +264,11 @@ fn fault(spec: &Value) -> Result<Fault, Problem> {
 
 fn levels(body: &Value, side: &str) -> Result<Vec<(Decimal, Decimal)>, Problem> {
     let level = |level: &Value| amount(level.get(0)?).zip(amount(level.get(1)?));
-    need(body.list(side).and_then(|levels| levels.iter().map(level).collect()), side)
+    need(
+        body.list(side)
+            .and_then(|levels| levels.iter().map(level).collect()),
+        side,
+    )
 }
 
 fn order_json(order: OrderRecord) -> Value {
@@ -214,7 +282,10 @@ fn order_json(order: OrderRecord) -> Value {
 }
 
 fn request_json(request: RequestRecord) -> Value {
-    let kind = ROUTES.into_iter().find(|(_, route)| *route == request.kind).map(|(name, _)| name);
+    let kind = ROUTES
+        .into_iter()
+        .find(|(_, route)| *route == request.kind)
+        .map(|(name, _)| name);
     json!({
         "method": request.method, "path": request.path, "action": request.action, "kind": kind,
         "body": request.body,

@@ -16,13 +16,22 @@ pub fn hash_words(words: impl IntoIterator<Item = B256>) -> B256 {
 }
 
 pub fn hash_struct(type_string: &str, fields: &[B256]) -> B256 {
-    hash_words([keccak256(type_string)].into_iter().chain(fields.iter().copied()))
+    hash_words(
+        [keccak256(type_string)]
+            .into_iter()
+            .chain(fields.iter().copied()),
+    )
 }
 
 pub fn domain(name: &str, version: &str, chain: u64, contract: Address) -> B256 {
     hash_struct(
         "EIP712Domain(string name,string version,uint256 chainId,address verifyingContract)",
-        &[keccak256(name), keccak256(version), word(chain), contract.into_word()],
+        &[
+            keccak256(name),
+            keccak256(version),
+            word(chain),
+            contract.into_word(),
+        ],
     )
 }
 
@@ -32,11 +41,17 @@ pub fn digest(domain: B256, contents: B256) -> B256 {
 
 /// Who made `r ‖ s ‖ v`. Like the contracts, this takes only a low `s` and a `v` of 27 or 28.
 pub fn recover(digest: B256, signature: &[u8]) -> Option<Address> {
-    let (v, scalars) = signature.split_last().filter(|(v, _)| matches!(v, 27 | 28))?;
-    let scalars = Signature::from_slice(scalars).ok().filter(|scalars| scalars.normalize_s() == *scalars)?;
+    let (v, scalars) = signature
+        .split_last()
+        .filter(|(v, _)| matches!(v, 27 | 28))?;
+    let scalars = Signature::from_slice(scalars)
+        .ok()
+        .filter(|scalars| scalars.normalize_s() == *scalars)?;
     let parity = RecoveryId::new(*v == 28, false);
     let key = VerifyingKey::recover_from_prehash(digest.as_slice(), &scalars, parity).ok()?;
-    Some(Address::from_word(keccak256(key.to_sec1_point(false).as_bytes().get(1..)?)))
+    Some(Address::from_word(keccak256(
+        key.to_sec1_point(false).as_bytes().get(1..)?,
+    )))
 }
 
 /// Hex that must start with `0x`.
@@ -53,5 +68,12 @@ pub fn address(text: &str) -> Option<Address> {
 }
 
 pub fn hmac_sha256(key: &[u8], message: &str) -> Option<Vec<u8>> {
-    Some(Hmac::<Sha256>::new_from_slice(key).ok()?.chain_update(message).finalize().into_bytes().to_vec())
+    Some(
+        Hmac::<Sha256>::new_from_slice(key)
+            .ok()?
+            .chain_update(message)
+            .finalize()
+            .into_bytes()
+            .to_vec(),
+    )
 }

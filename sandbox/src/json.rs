@@ -59,8 +59,12 @@ pub fn literal(value: &Value) -> Option<&str> {
 
 /// A positive amount in plain digits, quoted or not.
 pub fn amount(value: &Value) -> Option<Decimal> {
-    let digits = literal(value).filter(|text| text.bytes().all(|b| b.is_ascii_digit() || b == b'.'))?;
-    Decimal::from_str_exact(digits).ok().filter(|amount| in_range(*amount)).map(|amount| amount.normalize())
+    let digits =
+        literal(value).filter(|text| text.bytes().all(|b| b.is_ascii_digit() || b == b'.'))?;
+    Decimal::from_str_exact(digits)
+        .ok()
+        .filter(|amount| in_range(*amount))
+        .map(|amount| amount.normalize())
 }
 
 pub fn plain(amount: Decimal) -> String {
@@ -77,7 +81,11 @@ pub fn scaled(amount: Decimal, places: u32) -> String {
     if amount.is_zero() {
         return "0".into();
     }
-    format!("{}{}", amount.mantissa(), "0".repeat(places.saturating_sub(amount.scale()) as usize))
+    format!(
+        "{}{}",
+        amount.mantissa(),
+        "0".repeat(places.saturating_sub(amount.scale()) as usize)
+    )
 }
 
 /// Both objects' fields in one; `extra` wins.

@@ -17,7 +17,8 @@ pub const KUEST_DEPOSIT_WALLET: &str = "0xF3ab66D34F0B14C9a4f8564Ec8baaBBf51ad0F
 /// Registered for [`ADDRESS`], under nonce 0, on Polymarket, Kuest and Forkast.
 pub const CLOB_API_KEY: &str = "00000000-0000-4000-8000-000000000001";
 pub const CLOB_API_SECRET: &str = "4OHi4-Tl5ufo6err7O3u7_Dx8vP09fb3-Pn6-_z9_v8=";
-pub const CLOB_API_PASSPHRASE: &str = "5a4db0c55a4db0c55a4db0c55a4db0c55a4db0c55a4db0c55a4db0c55a4db0c5";
+pub const CLOB_API_PASSPHRASE: &str =
+    "5a4db0c55a4db0c55a4db0c55a4db0c55a4db0c55a4db0c55a4db0c55a4db0c5";
 
 pub const XT_API_KEY: &str = "00000000-1111-4222-8333-444444444444";
 pub const XT_API_SECRET: &str = "0123456789abcdef0123456789abcdef01234567";

@@ -41,7 +41,14 @@ impl Sandbox {
         ];
         let listener = bind(&options, 5).await?;
         let control = listener.local_addr()?;
-        tasks.serve(listener, control::router(Self { sites: sites.clone(), control, _alive: None }));
+        tasks.serve(
+            listener,
+            control::router(Self {
+                sites: sites.clone(),
+                control,
+                _alive: None,
+            }),
+        );
         let timed = sites.clone();
         tasks.spawn(async move {
             loop {
@@ -49,12 +56,20 @@ impl Sandbox {
                 timed.iter().for_each(|site| site.with(|_| ()));
             }
         });
-        Ok(Self { sites, control, _alive: Some(alive) })
+        Ok(Self {
+            sites,
+            control,
+            _alive: Some(alive),
+        })
     }
 
     /// The REST base. Nado's ends in `/v1`; XT's leaves out the path prefix.
     pub fn url(&self, venue: Venue) -> String {
-        format!("http://{}{}", self.site(venue).address, if venue == Venue::Nado { "/v1" } else { "" })
+        format!(
+            "http://{}{}",
+            self.site(venue).address,
+            if venue == Venue::Nado { "/v1" } else { "" }
+        )
     }
 
     /// The full URL of the private stream. Forkast has none.
@@ -80,7 +95,10 @@ impl Sandbox {
     /// Every client order that was accepted, in arrival order.
     pub fn orders(&self, venue: Venue) -> Vec<OrderRecord> {
         // Copied first, so that the venue is not locked while each wire item is parsed.
-        self.with(venue, |state| state.engine.orders().to_vec()).iter().map(Order::record).collect()
+        self.with(venue, |state| state.engine.orders().to_vec())
+            .iter()
+            .map(Order::record)
+            .collect()
     }
 
     /// The newest 10,000 requests, oldest first.
@@ -100,7 +118,10 @@ impl Sandbox {
 
     pub fn set_chaos(&self, chaos: Option<Chaos>) {
         for venue in Venue::ALL {
-            let own = chaos.map(|chaos| Chaos { seed: chaos.seed ^ ((venue as u64) << 56), ..chaos });
+            let own = chaos.map(|chaos| Chaos {
+                seed: chaos.seed ^ ((venue as u64) << 56),
+                ..chaos
+            });
             self.with(venue, |state| state.faults.chaos = own);
         }
     }
@@ -112,7 +133,11 @@ impl Sandbox {
                 state.faults = Faults::default();
                 state.latency = Duration::ZERO;
                 state.engine.lag = Duration::ZERO;
-                state.engine.markets.iter_mut().for_each(|market| market.paused = false);
+                state
+                    .engine
+                    .markets
+                    .iter_mut()
+                    .for_each(|market| market.paused = false);
             });
         }
     }
@@ -129,7 +154,9 @@ impl Sandbox {
 
     /// Positive puts the venue's clock ahead, by at most ten years.
     pub fn set_clock_skew(&self, venue: Venue, millis: i64) {
-        self.with(venue, |state| state.skew_ms = millis.clamp(-MAX_SKEW_MS, MAX_SKEW_MS));
+        self.with(venue, |state| {
+            state.skew_ms = millis.clamp(-MAX_SKEW_MS, MAX_SKEW_MS)
+        });
     }
 
     pub fn pause_market(&self, venue: Venue, market: &str, paused: bool) {
@@ -156,11 +183,16 @@ impl Sandbox {
         asks: &[(Decimal, Decimal)],
     ) {
         self.with(venue, |state| {
-            let Some(market) = state.engine.market_mut(market) else { return };
+            let Some(market) = state.engine.market_mut(market) else {
+                return;
+            };
             for (buy, levels) in [(true, bids), (false, asks)] {
                 market.seed(
                     buy,
-                    levels.iter().copied().filter(|(price, size)| in_range(*price) && in_range(*size)),
+                    levels
+                        .iter()
+                        .copied()
+                        .filter(|(price, size)| in_range(*price) && in_range(*size)),
                 );
             }
         });
@@ -213,8 +245,14 @@ impl Sandbox {
 
 /// The named market, with the other outcome of its condition.
 fn group_of<'a>(engine: &'a mut Engine, name: &str) -> impl Iterator<Item = &'a mut Market> {
-    let group = engine.market(name).map_or(name, |market| &market.listing.group).to_owned();
-    engine.markets.iter_mut().filter(move |market| market.listing.group == group)
+    let group = engine
+        .market(name)
+        .map_or(name, |market| &market.listing.group)
+        .to_owned();
+    engine
+        .markets
+        .iter_mut()
+        .filter(move |market| market.listing.group == group)
 }
 
 async fn open(venue: Venue, options: &Options, tasks: &Tasks) -> io::Result<Arc<Site>> {
@@ -225,10 +263,18 @@ async fn open(venue: Venue, options: &Options, tasks: &Tasks) -> io::Result<Arc<
 }
 
 async fn bind(options: &Options, offset: u16) -> io::Result<TcpListener> {
-    let port = options.base_port.map_or(Some(0), |base| base.checked_add(offset).filter(|_| base > 0));
-    let port =
-        port.ok_or_else(|| io::Error::new(io::ErrorKind::InvalidInput, "the base port must be 1 to 65530"))?;
+    let port = options.base_port.map_or(Some(0), |base| {
+        base.checked_add(offset).filter(|_| base > 0)
+    });
+    let port = port.ok_or_else(|| {
+        io::Error::new(
+            io::ErrorKind::InvalidInput,
+            "the base port must be 1 to 65530",
+        )
+    })?;
     let address = SocketAddr::new(options.ip, port);
     let listener = TcpListener::bind(address).await;
-    listener.map_err(|error| io::Error::new(error.kind(), format!("cannot listen on {address}: {error}")))
+    listener.map_err(|error| {
+        io::Error::new(error.kind(), format!("cannot listen on {address}: {error}"))
+    })
 }

@@ -15,7 +15,13 @@ pub enum Venue {
 }
 
 impl Venue {
-    pub const ALL: [Venue; 5] = [Self::Polymarket, Self::Kuest, Self::Forkast, Self::Nado, Self::Xt];
+    pub const ALL: [Venue; 5] = [
+        Self::Polymarket,
+        Self::Kuest,
+        Self::Forkast,
+        Self::Nado,
+        Self::Xt,
+    ];
 
     pub fn name(self) -> &'static str {
         match self {

@@ -25,7 +25,9 @@ impl Request {
             method: parts.method.to_string(),
             path: parts.uri.path().into(),
             query: query.into(),
-            params: form_urlencoded::parse(query.as_bytes()).into_owned().collect(),
+            params: form_urlencoded::parse(query.as_bytes())
+                .into_owned()
+                .collect(),
             headers: parts.headers.clone(),
             body: String::from_utf8_lossy(body).into_owned(),
             json: serde_json::from_slice(body).unwrap_or_default(),
@@ -38,7 +40,10 @@ impl Request {
 
     /// An empty parameter counts as absent.
     pub fn param(&self, name: &str) -> Option<&str> {
-        self.params.get(name).map(String::as_str).filter(|value| !value.is_empty())
+        self.params
+            .get(name)
+            .map(String::as_str)
+            .filter(|value| !value.is_empty())
     }
 
     pub fn number(&self, name: &str) -> Option<i64> {
@@ -47,7 +52,9 @@ impl Request {
 
     /// Whether there is a body that is not labelled as JSON.
     pub fn is_mislabelled(&self) -> bool {
-        let labelled = self.header("content-type").is_some_and(|kind| kind.starts_with("application/json"));
+        let labelled = self
+            .header("content-type")
+            .is_some_and(|kind| kind.starts_with("application/json"));
         !self.body.is_empty() && !labelled
     }
 
@@ -76,11 +83,19 @@ impl Reply {
     }
 
     pub fn json(status: u16, body: Value) -> Self {
-        Self { status, headers: Vec::new(), payload: Payload::Json(body) }
+        Self {
+            status,
+            headers: Vec::new(),
+            payload: Payload::Json(body),
+        }
     }
 
     pub fn text(status: u16, body: impl Into<String>) -> Self {
-        Self { status, headers: Vec::new(), payload: Payload::Text(body.into()) }
+        Self {
+            status,
+            headers: Vec::new(),
+            payload: Payload::Text(body.into()),
+        }
     }
 
     pub fn not_found() -> Self {

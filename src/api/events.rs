@@ -63,7 +63,10 @@ impl Reader {
             if !text.is_empty() {
                 return Some(text);
             }
-            if stretch.through == after && timeout_at(quiet_until, self.changes.changed()).await.is_err()
+            if stretch.through == after
+                && timeout_at(quiet_until, self.changes.changed())
+                    .await
+                    .is_err()
                 || Instant::now() > quiet_until
             {
                 // An id with no data moves the reader's place past other clients' events.
@@ -78,13 +81,23 @@ impl Reader {
 #[utoipa::path(get, path = "/v1/events",
     params(("Last-Event-ID" = Option<u64>, Header, description = "Resume after this event; without it, start now")),
     responses((status = 200, content_type = "text/event-stream", body = OrderView), (status = "default", body = Failure)))]
-pub async fn events(Caller { app, client, head, .. }: Caller<READ>) -> Result<Response, Failure> {
-    let number =
-        |value: &header::HeaderValue| value.to_str().ok()?.trim().parse::<i64>().ok().filter(|seq| *seq >= 0);
-    let resume = head
-        .headers
-        .get("last-event-id")
-        .map(|value| number(value).ok_or_else(|| Failure::bad("Last-Event-ID must be an event's id")));
+pub async fn events(
+    Caller {
+        app, client, head, ..
+    }: Caller<READ>,
+) -> Result<Response, Failure> {
+    let number = |value: &header::HeaderValue| {
+        value
+            .to_str()
+            .ok()?
+            .trim()
+            .parse::<i64>()
+            .ok()
+            .filter(|seq| *seq >= 0)
+    };
+    let resume = head.headers.get("last-event-id").map(|value| {
+        number(value).ok_or_else(|| Failure::bad("Last-Event-ID must be an event's id"))
+    });
     let resume = resume.transpose()?;
     let place = app.journal.read(move |db| match resume {
         None => events::latest(db).map(Some),
@@ -101,18 +114,30 @@ pub async fn events(Caller { app, client, head, .. }: Caller<READ>) -> Result<Re
         .clone()
         .try_acquire_owned()
         .map_err(|_| Failure::unavailable("too many event streams are open"))?;
-    let reader = Reader { changes: app.journal.changes(), app, client, after, _turn: turn };
-    let chunks = stream::unfold((reader, Some(format!("id: {after}\n\n"))), async |(mut reader, opening)| {
-        let stopping = reader.app.stopping.clone();
-        let text = if opening.is_some() {
-            opening
-        } else {
-            stopping.run_until_cancelled(reader.next()).await.flatten()
-        };
-        Some((Ok::<_, Infallible>(text?), (reader, None)))
-    });
+    let reader = Reader {
+        changes: app.journal.changes(),
+        app,
+        client,
+        after,
+        _turn: turn,
+    };
+    let chunks = stream::unfold(
+        (reader, Some(format!("id: {after}\n\n"))),
+        async |(mut reader, opening)| {
+            let stopping = reader.app.stopping.clone();
+            let text = if opening.is_some() {
+                opening
+            } else {
+                stopping.run_until_cancelled(reader.next()).await.flatten()
+            };
+            Some((Ok::<_, Infallible>(text?), (reader, None)))
+        },
+    );
     Ok((
-        [(header::CONTENT_TYPE, "text/event-stream"), (header::CACHE_CONTROL, "no-store")],
+        [
+            (header::CONTENT_TYPE, "text/event-stream"),
+            (header::CACHE_CONTROL, "no-store"),
+        ],
         Body::from_stream(chunks),
     )
         .into_response())

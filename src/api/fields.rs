@@ -34,7 +34,8 @@ impl<'de> Deserialize<'de> for Fields<'de> {
             fn visit_map<A: MapAccess<'de>>(self, mut map: A) -> Result<Fields<'de>, A::Error> {
                 let mut unread: Vec<(Cow<str>, _)> = Vec::with_capacity(8);
                 while let Some((Text(name), value)) = map.next_entry()? {
-                    if unread.len() == MAX_FIELDS || unread.iter().any(|(other, _)| *other == name) {
+                    if unread.len() == MAX_FIELDS || unread.iter().any(|(other, _)| *other == name)
+                    {
                         return Err(serde::de::Error::custom(format_args!(
                             "{} is given twice, or is one field too many",
                             shown(&name)
@@ -42,7 +43,10 @@ impl<'de> Deserialize<'de> for Fields<'de> {
                     }
                     unread.push((name, value));
                 }
-                Ok(Fields { unread, known: Vec::with_capacity(16) })
+                Ok(Fields {
+                    unread,
+                    known: Vec::with_capacity(16),
+                })
             }
         }
         deserializer.deserialize_map(Collect)
@@ -75,7 +79,8 @@ impl<'a> Fields<'a> {
             return Err(format!("the body is nested more than {MAX_DEPTH} deep"));
         }
         let body = body.strip_prefix(b"\xef\xbb\xbf").unwrap_or(body);
-        let cut = |error: serde_json::Error| error.to_string().chars().take(200).collect::<String>();
+        let cut =
+            |error: serde_json::Error| error.to_string().chars().take(200).collect::<String>();
         serde_json::from_slice(body)
             .map_err(|error| format!("the body is not a valid JSON object: {}", cut(error)))
     }
@@ -94,7 +99,9 @@ impl<'a> Fields<'a> {
     /// `null` is the same as absent.
     pub fn raw(&mut self, name: &'static str) -> Option<&'a RawValue> {
         self.known.push(name);
-        let (_, value) = self.unread.swap_remove(self.unread.iter().position(|(other, _)| other == name)?);
+        let (_, value) = self
+            .unread
+            .swap_remove(self.unread.iter().position(|(other, _)| other == name)?);
         Some(value).filter(|value| value.get() != "null")
     }
 
@@ -116,37 +123,49 @@ impl<'a> Fields<'a> {
         expected: &str,
         read: impl FnOnce(&str) -> Option<T>,
     ) -> Parsed<Option<T>> {
-        self.read(name, expected, |value| match value.get().as_bytes().first()? {
-            b'-' | b'0'..=b'9' => read(value.get()),
-            _ => read(&serde_json::from_str::<Text>(value.get()).ok()?.0),
+        self.read(name, expected, |value| {
+            match value.get().as_bytes().first()? {
+                b'-' | b'0'..=b'9' => read(value.get()),
+                _ => read(&serde_json::from_str::<Text>(value.get()).ok()?.0),
+            }
         })
     }
 
     pub fn name(&mut self, name: &'static str) -> Parsed<Option<String>> {
         let expected = "a name of letters, digits, `-`, `_` and `.`";
-        self.scalar(name, expected, |text| ordermux_core::json::is_plain_name(text).then(|| text.to_owned()))
-    }
-
-    pub fn client_order_id(&mut self) -> Parsed<Option<String>> {
-        self.scalar("client_order_id", "1 to 64 printable ASCII characters", |text| {
-            is_client_order_id(text).then(|| text.to_owned())
+        self.scalar(name, expected, |text| {
+            ordermux_core::json::is_plain_name(text).then(|| text.to_owned())
         })
     }
 
+    pub fn client_order_id(&mut self) -> Parsed<Option<String>> {
+        self.scalar(
+            "client_order_id",
+            "1 to 64 printable ASCII characters",
+            |text| is_client_order_id(text).then(|| text.to_owned()),
+        )
+    }
+
     pub fn sentence(&mut self, name: &'static str) -> Parsed<Option<String>> {
-        let is_fit =
-            |text: &str| !text.trim().is_empty() && text.len() <= 500 && !text.contains(char::is_control);
-        self.scalar(name, "one line of at most 500 bytes", |text| is_fit(text).then(|| text.to_owned()))
+        let is_fit = |text: &str| {
+            !text.trim().is_empty() && text.len() <= 500 && !text.contains(char::is_control)
+        };
+        self.scalar(name, "one line of at most 500 bytes", |text| {
+            is_fit(text).then(|| text.to_owned())
+        })
     }
 
     pub fn flag(&mut self, name: &'static str) -> Parsed<bool> {
-        Ok(self.read(name, "true or false", |value| value.get().parse().ok())?.unwrap_or(false))
+        Ok(self
+            .read(name, "true or false", |value| value.get().parse().ok())?
+            .unwrap_or(false))
     }
 
     pub fn positive(&mut self, name: &'static str) -> Parsed<Option<Decimal>> {
-        let expected =
-            "a decimal above zero, with at most 15 digits before the point, 18 after it and 28 in all";
-        self.scalar(name, expected, |text| money::parse(text).filter(|value| *value > Decimal::ZERO))
+        let expected = "a decimal above zero, with at most 15 digits before the point, 18 after it and 28 in all";
+        self.scalar(name, expected, |text| {
+            money::parse(text).filter(|value| *value > Decimal::ZERO)
+        })
     }
 
     pub fn millis(&mut self, name: &'static str, max: u32) -> Parsed<Option<u32>> {
@@ -157,25 +176,39 @@ impl<'a> Fields<'a> {
 
     pub fn word<T: Copy>(&mut self, name: &'static str, words: &[(&str, T)]) -> Parsed<Option<T>> {
         let find = |text: &str| {
-            words.iter().find(|(word, _)| word.eq_ignore_ascii_case(text)).map(|(_, value)| *value)
+            words
+                .iter()
+                .find(|(word, _)| word.eq_ignore_ascii_case(text))
+                .map(|(_, value)| *value)
         };
         self.scalar(name, "", find).map_err(|start| {
-            format!("{start}one of {:?}", words.iter().map(|(word, _)| word).collect::<Vec<_>>())
+            format!(
+                "{start}one of {:?}",
+                words.iter().map(|(word, _)| word).collect::<Vec<_>>()
+            )
         })
     }
 
     pub fn orders(&mut self) -> Parsed<Vec<&'a RawValue>> {
-        let items: Option<Vec<&RawValue>> =
-            self.read("orders", "a list", |value| serde_json::from_str(value.get()).ok())?;
+        let items: Option<Vec<&RawValue>> = self.read("orders", "a list", |value| {
+            serde_json::from_str(value.get()).ok()
+        })?;
         match items.unwrap_or_default() {
             items if (1..=MAX_ITEMS).contains(&items.len()) => Ok(items),
-            items => Err(format!("orders must hold 1 to {MAX_ITEMS} items, and holds {}", items.len())),
+            items => Err(format!(
+                "orders must hold 1 to {MAX_ITEMS} items, and holds {}",
+                items.len()
+            )),
         }
     }
 
     pub fn finish(&self) -> Parsed<()> {
         self.unread.first().map_or(Ok(()), |(name, _)| {
-            Err(format!("unknown field {}; the fields are {}", shown(name), self.known.join(", ")))
+            Err(format!(
+                "unknown field {}; the fields are {}",
+                shown(name),
+                self.known.join(", ")
+            ))
         })
     }
 }

@@ -44,7 +44,10 @@ struct Api;
 async fn openapi() -> Json<utoipa::openapi::OpenApi> {
     let mut document = Api::openapi();
     let components = document.components.get_or_insert_default();
-    components.add_security_scheme("bearer", SecurityScheme::Http(Http::new(HttpAuthScheme::Bearer)));
+    components.add_security_scheme(
+        "bearer",
+        SecurityScheme::Http(Http::new(HttpAuthScheme::Bearer)),
+    );
     let signature = ApiKeyValue::with_description(
         "X-Ordermux-Signature",
         "With X-Ordermux-Client and X-Ordermux-Timestamp",
@@ -75,7 +78,10 @@ pub fn routes(app: Arc<App>) -> Router {
         .merge(crate::console::routes())
         .fallback(async || Failure::not_found("no such route; /openapi.json lists them"))
         .method_not_allowed_fallback(async || {
-            Failure::new(StatusCode::METHOD_NOT_ALLOWED, "this route takes another method")
+            Failure::new(
+                StatusCode::METHOD_NOT_ALLOWED,
+                "this route takes another method",
+            )
         })
         .layer(axum::middleware::from_fn(observe))
         .with_state(app)
@@ -83,14 +89,22 @@ pub fn routes(app: Arc<App>) -> Router {
 
 /// Gives the request an id, which its log lines and its reply carry.
 async fn observe(request: Request, next: Next) -> Response {
-    let given = request.headers().get("x-request-id").and_then(|value| value.to_str().ok());
+    let given = request
+        .headers()
+        .get("x-request-id")
+        .and_then(|value| value.to_str().ok());
     let id = given
         .filter(|id| ordermux_core::json::is_plain_name(id))
         .map_or_else(|| ulid::Ulid::generate().to_string(), str::to_owned);
     // The route, not the path, which is the caller's text.
-    let (method, route) = (request.method().clone(), request.extensions().get::<MatchedPath>().cloned());
-    let (span, started) =
-        (tracing::info_span!("request", id, client = tracing::field::Empty), Instant::now());
+    let (method, route) = (
+        request.method().clone(),
+        request.extensions().get::<MatchedPath>().cloned(),
+    );
+    let (span, started) = (
+        tracing::info_span!("request", id, client = tracing::field::Empty),
+        Instant::now(),
+    );
     let mut response = next.run(request).instrument(span.clone()).await;
     let is_text = response
         .headers()
@@ -108,8 +122,8 @@ async fn observe(request: Request, next: Next) -> Response {
         true => tracing::debug!(%method, route, status, micros, "answered"),
         false => tracing::info!(%method, route, status, micros, "answered"),
     });
-    response
-        .headers_mut()
-        .extend(HeaderValue::try_from(id).map(|id| (header::HeaderName::from_static("x-request-id"), id)));
+    response.headers_mut().extend(
+        HeaderValue::try_from(id).map(|id| (header::HeaderName::from_static("x-request-id"), id)),
+    );
     response
 }

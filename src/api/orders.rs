@@ -48,40 +48,71 @@ async fn to_the_end<T: Send + 'static>(
     work: impl Future<Output = T> + Send + 'static,
 ) -> Result<T, Failure> {
     if app.stopping.is_cancelled() {
-        return Err(Failure::unavailable("ordermux is shutting down; nothing was sent"));
+        return Err(Failure::unavailable(
+            "ordermux is shutting down; nothing was sent",
+        ));
     }
-    let turn = app
-        .batches
-        .clone()
-        .try_acquire_owned()
-        .map_err(|_| Failure::unavailable("too many batches are under way; nothing was sent"))?;
-    let task = app.tasks.spawn(async move { (work.await, turn).0 }.in_current_span());
+    let turn =
+        app.batches.clone().try_acquire_owned().map_err(|_| {
+            Failure::unavailable("too many batches are under way; nothing was sent")
+        })?;
+    let task = app
+        .tasks
+        .spawn(async move { (work.await, turn).0 }.in_current_span());
     task.await.map_err(|_| {
-        Failure::new(StatusCode::INTERNAL_SERVER_ERROR, "orders may have been sent; repeat only those with ids")
+        Failure::new(
+            StatusCode::INTERNAL_SERVER_ERROR,
+            "orders may have been sent; repeat only those with ids",
+        )
     })
 }
 
 /// Gives the orders without ids ones made from the key, and holds the key to this body.
 async fn apply_idempotency_key(caller: &Caller<TRADE>, batch: &mut Batch) -> Result<(), Failure> {
-    let Some(key) = caller.head.headers.get("idempotency-key").filter(|_| !batch.dry_run) else {
+    let Some(key) = caller
+        .head
+        .headers
+        .get("idempotency-key")
+        .filter(|_| !batch.dry_run)
+    else {
         return Ok(());
     };
     if !(1..=255).contains(&key.len()) {
         return Err(Failure::bad("Idempotency-Key must be 1 to 255 characters"));
     }
     let key = hex::encode(Sha256::digest(key).get(..16).unwrap_or_default());
-    for (index, order) in
-        batch.orders.iter_mut().enumerate().filter_map(|(index, item)| Some((index, item.as_mut().ok()?)))
+    for (index, order) in batch
+        .orders
+        .iter_mut()
+        .enumerate()
+        .filter_map(|(index, item)| Some((index, item.as_mut().ok()?)))
     {
-        order.client_order_id.get_or_insert_with(|| format!("key-{key}-{index}"));
+        order
+            .client_order_id
+            .get_or_insert_with(|| format!("key-{key}-{index}"));
     }
-    let (name, digest) =
-        (format!("key {} {key}", caller.client.name), hex::encode(Sha256::digest(&caller.body)));
-    let expires_at = now_ms()
-        .saturating_add(caller.app.config.load().retention.as_millis().try_into().unwrap_or(i64::MAX));
-    let differs = caller.app.journal.write_aside(Survives::AnyCrash, move |tx| {
-        Ok(tx.receipt(&name, &digest, expires_at)?.is_some_and(|first| first != digest))
-    });
+    let (name, digest) = (
+        format!("key {} {key}", caller.client.name),
+        hex::encode(Sha256::digest(&caller.body)),
+    );
+    let expires_at = now_ms().saturating_add(
+        caller
+            .app
+            .config
+            .load()
+            .retention
+            .as_millis()
+            .try_into()
+            .unwrap_or(i64::MAX),
+    );
+    let differs = caller
+        .app
+        .journal
+        .write_aside(Survives::AnyCrash, move |tx| {
+            Ok(tx
+                .receipt(&name, &digest, expires_at)?
+                .is_some_and(|first| first != digest))
+        });
     // Without a journal, each order says so itself.
     match differs.await {
         Ok(true) => Err(Failure::new(
@@ -98,16 +129,44 @@ async fn apply_idempotency_key(caller: &Caller<TRADE>, batch: &mut Batch) -> Res
     responses((status = 200, body = Placed), (status = "default", body = Failure)))]
 pub async fn place(caller: Caller<TRADE>) -> Answer<Placed> {
     let mut batch = parse::batch(&caller.body)?;
-    let context =
-        Context::new(caller.app.clone(), caller.client.clone(), next_id(), batch.mode, batch.max_wait);
+    let context = Context::new(
+        caller.app.clone(),
+        caller.client.clone(),
+        next_id(),
+        batch.mode,
+        batch.max_wait,
+    );
     let batch_id = context.batch_id;
     apply_idempotency_key(&caller, &mut batch).await?;
-    let results = to_the_end(&caller.app, async move { router::place(&context, batch).await }).await?;
-    let count = |outcome| results.iter().filter(|result| result.outcome == outcome).count();
-    let [accepted, rejected, not_sent, unknown] =
-        [Verdict::Accepted, Verdict::Rejected, Verdict::NotSent, Verdict::Unknown].map(count);
+    let results = to_the_end(
+        &caller.app,
+        async move { router::place(&context, batch).await },
+    )
+    .await?;
+    let count = |outcome| {
+        results
+            .iter()
+            .filter(|result| result.outcome == outcome)
+            .count()
+    };
+    let [accepted, rejected, not_sent, unknown] = [
+        Verdict::Accepted,
+        Verdict::Rejected,
+        Verdict::NotSent,
+        Verdict::Unknown,
+    ]
+    .map(count);
     tracing::debug!(batch = %batch_id, accepted, rejected, not_sent, unknown, "placed");
-    Ok(Json(Placed { batch_id, summary: Summary { accepted, rejected, not_sent, unknown }, results }))
+    Ok(Json(Placed {
+        batch_id,
+        summary: Summary {
+            accepted,
+            rejected,
+            not_sent,
+            unknown,
+        },
+        results,
+    }))
 }
 
 /// One of the two ids.
@@ -140,33 +199,58 @@ pub struct ReplaceResults {
 /// Replace orders
 #[utoipa::path(post, path = "/v1/orders/replace", request_body = Replacements,
     responses((status = 200, body = ReplaceResults), (status = "default", body = Failure)))]
-pub async fn replace(Caller { app, client, body, .. }: Caller<TRADE>) -> Answer<ReplaceResults> {
+pub async fn replace(
+    Caller {
+        app, client, body, ..
+    }: Caller<TRADE>,
+) -> Answer<ReplaceResults> {
     let mut fields = Fields::of_body(&body)?;
     let (items, max_wait) = (fields.orders()?, parse::max_wait(&mut fields)?);
     fields.finish()?;
     let pair = |item| {
         let halves = Fields::of(item).and_then(|mut fields| {
             let halves = fields.raw("cancel").zip(fields.raw("place"));
-            fields.finish().and(halves.ok_or_else(|| "give both cancel and place".to_owned()))
+            fields
+                .finish()
+                .and(halves.ok_or_else(|| "give both cancel and place".to_owned()))
         });
         match halves.map_err(parse::invalid) {
             Ok((cancel, place)) => (parse::target(cancel), parse::order(place)),
-            Err(problem) => {
-                (Err(problem.clone()), Err(OrderView { error: Some(problem), ..OrderView::default() }.into()))
-            }
+            Err(problem) => (
+                Err(problem.clone()),
+                Err(OrderView {
+                    error: Some(problem),
+                    ..OrderView::default()
+                }
+                .into()),
+            ),
         }
     };
     let pairs = items.into_iter().map(pair).collect();
     let context = Context::new(app.clone(), client, next_id(), Mode::Independent, max_wait);
     Ok(Json(ReplaceResults {
-        results: to_the_end(&app, async move { router::replace::replace(&context, pairs).await }).await??,
+        results: to_the_end(&app, async move {
+            router::replace::replace(&context, pairs).await
+        })
+        .await??,
     }))
 }
 
-pub async fn find<const SCOPE: u8>(caller: &Caller<SCOPE>, order_id: &str) -> Result<Arc<Order>, Failure> {
-    let found =
-        cancel::find(&caller.app, &caller.client, &[order_id.parse().ok().map(Target::OrderId)]).await?;
-    found.into_iter().flatten().next().ok_or_else(|| Failure::not_found(cancel::unknown_order().message))
+pub async fn find<const SCOPE: u8>(
+    caller: &Caller<SCOPE>,
+    order_id: &str,
+) -> Result<Arc<Order>, Failure> {
+    let found = cancel::find(
+        &caller.app,
+        &caller.client,
+        &[order_id.parse().ok().map(Target::OrderId)],
+    )
+    .await?;
+    found
+        .into_iter()
+        .flatten()
+        .next()
+        .ok_or_else(|| Failure::not_found(cancel::unknown_order().message))
 }
 
 /// One order, with its history
@@ -196,21 +280,39 @@ pub struct Listing {
         ("cursor" = Option<String>, Query), ("limit" = Option<u32>, Query, description = "1 to 1000; 100 by default"),
     ),
     responses((status = 200, body = Listing), (status = "default", body = Failure)))]
-pub async fn list(Caller { app, client, head, .. }: Caller<READ>) -> Answer<Listing> {
-    let (mut filter, mut cursor, mut limit) =
-        (Filter { client: client.sees().map(str::to_owned), ..Filter::default() }, None, 100);
-    for (key, value) in url::form_urlencoded::parse(head.uri.query().unwrap_or_default().as_bytes()) {
+pub async fn list(
+    Caller {
+        app, client, head, ..
+    }: Caller<READ>,
+) -> Answer<Listing> {
+    let (mut filter, mut cursor, mut limit) = (
+        Filter {
+            client: client.sees().map(str::to_owned),
+            ..Filter::default()
+        },
+        None,
+        100,
+    );
+    for (key, value) in url::form_urlencoded::parse(head.uri.query().unwrap_or_default().as_bytes())
+    {
         let bad = |expected: &str| Failure::bad(format!("{key} must be {expected}"));
         let name = || {
-            ordermux_core::json::is_plain_name(&value).then(|| value.to_string()).ok_or_else(|| bad("a name"))
+            ordermux_core::json::is_plain_name(&value)
+                .then(|| value.to_string())
+                .ok_or_else(|| bad("a name"))
         };
-        let status =
-            |word: &str| Status::ALL.into_iter().find(|status| status.name().eq_ignore_ascii_case(word));
+        let status = |word: &str| {
+            Status::ALL
+                .into_iter()
+                .find(|status| status.name().eq_ignore_ascii_case(word))
+        };
         match &*key {
             "status" => {
                 let statuses = value.split(',').map(status).collect::<Option<Vec<_>>>();
                 filter.statuses.extend(
-                    statuses.ok_or_else(|| bad(&format!("among {:?}", Status::ALL.map(Status::name))))?,
+                    statuses.ok_or_else(|| {
+                        bad(&format!("among {:?}", Status::ALL.map(Status::name)))
+                    })?,
                 );
             }
             "venue" => {
@@ -220,7 +322,9 @@ pub async fn list(Caller { app, client, head, .. }: Caller<READ>) -> Answer<List
                 )
             }
             "market" => filter.market = Some(name()?),
-            "client" if client.sees().is_none_or(|own| own == value) => filter.client = Some(name()?),
+            "client" if client.sees().is_none_or(|own| own == value) => {
+                filter.client = Some(name()?)
+            }
             "client" => {
                 return Err(Failure::new(
                     StatusCode::FORBIDDEN,
@@ -231,7 +335,13 @@ pub async fn list(Caller { app, client, head, .. }: Caller<READ>) -> Answer<List
                 filter.client_order_id = Some(value.to_string())
             }
             "client_order_id" => return Err(bad("1 to 64 printable ASCII characters")),
-            "cursor" => cursor = Some(value.parse().map_err(|_| bad("a next_cursor from an earlier page"))?),
+            "cursor" => {
+                cursor = Some(
+                    value
+                        .parse()
+                        .map_err(|_| bad("a next_cursor from an earlier page"))?,
+                )
+            }
             "limit" => {
                 limit = value
                     .parse()
@@ -247,9 +357,15 @@ pub async fn list(Caller { app, client, head, .. }: Caller<READ>) -> Answer<List
             }
         }
     }
-    let page = app.journal.read(move |db| orders::page(db, &filter, cursor, limit)).await?;
+    let page = app
+        .journal
+        .read(move |db| orders::page(db, &filter, cursor, limit))
+        .await?;
     let orders = app.journal.with_unwritten(page.orders);
     let mut orders: Vec<_> = orders.iter().map(|order| OrderView::of(order)).collect();
     router::attach_legs(&app, &mut orders).await;
-    Ok(Json(Listing { orders, next_cursor: page.next }))
+    Ok(Json(Listing {
+        orders,
+        next_cursor: page.next,
+    }))
 }

@@ -18,7 +18,9 @@ const LAST_UNIX_SECOND: i64 = u32::MAX as i64 - 1;
 const MAX_OPTIONS_BYTES: usize = 4096;
 
 pub fn max_wait(fields: &mut Fields) -> Parsed<Duration> {
-    Ok(Duration::from_millis(fields.millis("max_wait_ms", 60_000)?.unwrap_or(1000).into()))
+    Ok(Duration::from_millis(
+        fields.millis("max_wait_ms", 60_000)?.unwrap_or(1000).into(),
+    ))
 }
 
 pub fn batch(body: &[u8]) -> Parsed<Batch> {
@@ -29,11 +31,22 @@ pub fn batch(body: &[u8]) -> Parsed<Batch> {
         ("cancel_on_failure", Mode::CancelOnFailure),
     ];
     let orders = fields.orders();
-    let (mode, max_wait) = (fields.word("mode", &modes)?.unwrap_or_default(), max_wait(&mut fields)?);
-    let wait = fields.word("wait", &[("ack", Wait::Ack), ("final", Wait::Final)])?.unwrap_or_default();
+    let (mode, max_wait) = (
+        fields.word("mode", &modes)?.unwrap_or_default(),
+        max_wait(&mut fields)?,
+    );
+    let wait = fields
+        .word("wait", &[("ack", Wait::Ack), ("final", Wait::Final)])?
+        .unwrap_or_default();
     let dry_run = fields.flag("dry_run")?;
     fields.finish()?;
-    Ok(Batch { orders: orders?.into_iter().map(order).collect(), mode, max_wait, wait, dry_run })
+    Ok(Batch {
+        orders: orders?.into_iter().map(order).collect(),
+        mode,
+        max_wait,
+        wait,
+        dry_run,
+    })
 }
 
 pub fn invalid(message: String) -> Problem {
@@ -42,9 +55,15 @@ pub fn invalid(message: String) -> Problem {
 
 pub fn order(value: &RawValue) -> Item {
     read_order(value).map_err(|message| {
-        let client_order_id =
-            Fields::of(value).and_then(|mut fields| fields.client_order_id()).ok().flatten();
-        Box::new(OrderView { client_order_id, error: Some(invalid(message)), ..OrderView::default() })
+        let client_order_id = Fields::of(value)
+            .and_then(|mut fields| fields.client_order_id())
+            .ok()
+            .flatten();
+        Box::new(OrderView {
+            client_order_id,
+            error: Some(invalid(message)),
+            ..OrderView::default()
+        })
     })
 }
 
@@ -53,16 +72,32 @@ fn read_order(value: &RawValue) -> Parsed<NewOrder> {
     let mut fields = Fields::of(value)?;
     let side = fields.word("side", &[("buy", Side::Buy), ("sell", Side::Sell)])?;
     let order_type = fields
-        .word("type", &[("limit", OrderType::Limit), ("market", OrderType::Market)])?
+        .word(
+            "type",
+            &[("limit", OrderType::Limit), ("market", OrderType::Market)],
+        )?
         .unwrap_or_default();
-    let stated = fields
-        .word("time_in_force", &[("gtc", Gtc), ("gtd", Gtd), ("ioc", Ioc), ("fak", Ioc), ("fok", Fok)])?;
-    let expires_at =
-        fields.scalar("expires_at", "Unix seconds, or an RFC 3339 time with its offset", |text| {
-            let seconds =
-                text.parse().ok().or_else(|| Some(text.parse::<jiff::Timestamp>().ok()?.as_second()));
+    let stated = fields.word(
+        "time_in_force",
+        &[
+            ("gtc", Gtc),
+            ("gtd", Gtd),
+            ("ioc", Ioc),
+            ("fak", Ioc),
+            ("fok", Fok),
+        ],
+    )?;
+    let expires_at = fields.scalar(
+        "expires_at",
+        "Unix seconds, or an RFC 3339 time with its offset",
+        |text| {
+            let seconds = text
+                .parse()
+                .ok()
+                .or_else(|| Some(text.parse::<jiff::Timestamp>().ok()?.as_second()));
             seconds.filter(|seconds| (1..=LAST_UNIX_SECOND).contains(seconds))
-        })?;
+        },
+    )?;
     let options = fields.read("options", "a JSON object of at most 4 KiB", |value| {
         let mut options: BTreeMap<String, Value> = serde_json::from_str(value.get()).ok()?;
         options.retain(|_, value| !value.is_null());
@@ -92,11 +127,17 @@ fn read_order(value: &RawValue) -> Parsed<NewOrder> {
     };
     fields.finish()?;
     side.ok_or("side is required: buy or sell")?;
-    contradiction(&order).map_or_else(|| Ok(order.with_digest()), |message| Err(message.to_owned()))
+    contradiction(&order).map_or_else(
+        || Ok(order.with_digest()),
+        |message| Err(message.to_owned()),
+    )
 }
 
 fn contradiction(order: &NewOrder) -> Option<&'static str> {
-    let (is_market, immediate) = (order.order_type == OrderType::Market, order.time_in_force.is_immediate());
+    let (is_market, immediate) = (
+        order.order_type == OrderType::Market,
+        order.time_in_force.is_immediate(),
+    );
     let by_instrument = order.instrument.is_some();
     let faults = [
         (
@@ -111,9 +152,15 @@ fn contradiction(order: &NewOrder) -> Option<&'static str> {
             order.notional.is_some() && !(is_market && order.side == Side::Buy),
             "notional is for market buys; give a size",
         ),
-        (!is_market && order.price.is_none(), "a limit order needs a price"),
+        (
+            !is_market && order.price.is_none(),
+            "a limit order needs a price",
+        ),
         (is_market && !immediate, "a market order is ioc or fok"),
-        (order.post_only && immediate, "post_only cannot go with ioc, fok or a market order"),
+        (
+            order.post_only && immediate,
+            "post_only cannot go with ioc, fok or a market order",
+        ),
         (
             order.expires_at.is_some() != (order.time_in_force == TimeInForce::Gtd),
             "expires_at and time_in_force gtd go together",
@@ -123,20 +170,27 @@ fn contradiction(order: &NewOrder) -> Option<&'static str> {
             "options are one venue's own, so an order by instrument takes none",
         ),
     ];
-    faults.into_iter().find(|(applies, _)| *applies).map(|(_, message)| message)
+    faults
+        .into_iter()
+        .find(|(applies, _)| *applies)
+        .map(|(_, message)| message)
 }
 
 pub fn target(value: &RawValue) -> Result<Target, Problem> {
     let mut fields = Fields::of(value).map_err(invalid)?;
     let order_id = fields
-        .scalar("order_id", "the id that ordermux gave the order", |text| text.parse().ok())
+        .scalar("order_id", "the id that ordermux gave the order", |text| {
+            text.parse().ok()
+        })
         .map_err(invalid)?;
     let client_order_id = fields.client_order_id().map_err(invalid)?;
     fields.finish().map_err(invalid)?;
     match (order_id, client_order_id) {
         (Some(id), None) => Ok(Target::OrderId(id)),
         (None, Some(id)) => Ok(Target::ClientOrderId(id)),
-        _ => Err(invalid("give either order_id or client_order_id".to_owned())),
+        _ => Err(invalid(
+            "give either order_id or client_order_id".to_owned(),
+        )),
     }
 }
 
@@ -157,7 +211,13 @@ mod tests {
         let expected =
             alloy_primitives::hex::encode(&<sha2::Sha256 as sha2::Digest>::digest(canonical)[..12]);
         for body in [SAMPLE, plain] {
-            assert_eq!(batch(body.as_bytes()).unwrap().orders[0].as_ref().unwrap().digest, expected);
+            assert_eq!(
+                batch(body.as_bytes()).unwrap().orders[0]
+                    .as_ref()
+                    .unwrap()
+                    .digest,
+                expected
+            );
         }
     }
 

@@ -26,12 +26,20 @@ const BATCH: &[&str] = &["orders", "mode", "max_wait_ms", "wait"];
 fn body_fields(route: &str) -> Vec<&'static str> {
     let own: &[&[&str]] = match route {
         "/v1/orders" => &[BATCH, ORDER],
-        "/v1/orders/replace" => &[BATCH, ORDER, &["cancel", "place", "order_id", "deduct_filled"]],
+        "/v1/orders/replace" => &[
+            BATCH,
+            ORDER,
+            &["cancel", "place", "order_id", "deduct_filled"],
+        ],
         "/v1/orders/cancel" => &[&["orders", "order_id", "client_order_id"]],
         "/v1/orders/cancel-all" => &[&["venue", "market", "client", "whole_account"]],
-        "/v1/orders/{order_id}/resolve" => {
-            &[&["status", "venue_order_id", "filled_size", "average_price", "note"]]
-        }
+        "/v1/orders/{order_id}/resolve" => &[&[
+            "status",
+            "venue_order_id",
+            "filled_size",
+            "average_price",
+            "note",
+        ]],
         "/v1/dead-man" => &[&["timeout_ms"]],
         "/v1/halts" => &[&["reason", "venue", "client", "cancel_open"]],
         _ => &[],
@@ -44,7 +52,8 @@ fn body_fields(route: &str) -> Vec<&'static str> {
 
 /// `dryRun`, `dry-run` and `dry_run` are one name.
 fn letters(name: &str) -> String {
-    name.to_ascii_lowercase().replace(|letter: char| !letter.is_ascii_alphanumeric(), "")
+    name.to_ascii_lowercase()
+        .replace(|letter: char| !letter.is_ascii_alphanumeric(), "")
 }
 
 /// Other parameters are let through, since callers add their own for tracing.

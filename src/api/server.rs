@@ -23,8 +23,11 @@ const HEADER_TIMEOUT: Duration = Duration::from_secs(75);
 
 /// Serves until `app.stopping`, and then finishes what is in flight.
 pub async fn serve(app: Arc<App>, listener: TcpListener) {
-    let (routes, graceful, room) =
-        (super::routes(app.clone()), GracefulShutdown::new(), Arc::new(Semaphore::new(MAX_CONNECTIONS)));
+    let (routes, graceful, room) = (
+        super::routes(app.clone()),
+        GracefulShutdown::new(),
+        Arc::new(Semaphore::new(MAX_CONNECTIONS)),
+    );
     let accept = async || (room.clone().acquire_owned().await, listener.accept().await);
     while let Some((turn, accepted)) = app.stopping.run_until_cancelled(accept()).await {
         let Ok((socket, _)) =
@@ -33,8 +36,11 @@ pub async fn serve(app: Arc<App>, listener: TcpListener) {
             tokio::time::sleep(Duration::from_millis(100)).await;
             continue;
         };
-        let (server, routes, watcher) =
-            (app.config.load().server.clone(), routes.clone(), graceful.watcher());
+        let (server, routes, watcher) = (
+            app.config.load().server.clone(),
+            routes.clone(),
+            graceful.watcher(),
+        );
         let _ = socket.set_nodelay(true);
         let mut socket = TimeoutWriter::new(socket);
         socket.set_timeout(Some(server.write_timeout));
@@ -43,8 +49,11 @@ pub async fn serve(app: Arc<App>, listener: TcpListener) {
             match server.tls {
                 None => converse(socket, routes, watcher).await,
                 Some(tls) => {
-                    match timeout(HANDSHAKE_TIMEOUT, tokio_rustls::TlsAcceptor::from(tls).accept(socket))
-                        .await
+                    match timeout(
+                        HANDSHAKE_TIMEOUT,
+                        tokio_rustls::TlsAcceptor::from(tls).accept(socket),
+                    )
+                    .await
                     {
                         Ok(Ok(socket)) => converse(socket, routes, watcher).await,
                         _ => tracing::debug!("a TLS handshake failed"),
@@ -66,9 +75,11 @@ async fn converse(
     watcher: Watcher,
 ) {
     let mut http = http1::Builder::new();
-    http.timer(TokioTimer::new()).header_read_timeout(HEADER_TIMEOUT);
-    if let Err(error) =
-        watcher.watch(http.serve_connection(TokioIo::new(socket), TowerToHyperService::new(routes))).await
+    http.timer(TokioTimer::new())
+        .header_read_timeout(HEADER_TIMEOUT);
+    if let Err(error) = watcher
+        .watch(http.serve_connection(TokioIo::new(socket), TowerToHyperService::new(routes)))
+        .await
     {
         tracing::trace!(%error, "a connection ended");
     }

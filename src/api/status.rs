@@ -35,14 +35,24 @@ pub async fn healthz() -> Json<Alive> {
 }
 
 fn obstacle(app: &App) -> Option<String> {
-    let stopping = app.stopping.is_cancelled().then(|| "ordermux is shutting down".to_owned());
-    stopping.or_else(|| Some(format!("the journal cannot be written: {}", app.journal.trouble()?)))
+    let stopping = app
+        .stopping
+        .is_cancelled()
+        .then(|| "ordermux is shutting down".to_owned());
+    stopping.or_else(|| {
+        Some(format!(
+            "the journal cannot be written: {}",
+            app.journal.trouble()?
+        ))
+    })
 }
 
 /// Whether orders can be taken, and if not, why
 #[utoipa::path(get, path = "/readyz", security(()), responses((status = 200, body = Alive), (status = 503, body = Failure)))]
 pub async fn readyz(State(app): State<Arc<App>>) -> Answer<Alive> {
-    obstacle(&app).map_or(Ok(Json(Alive { status: "ready" })), |why| Err(Failure::unavailable(why)))
+    obstacle(&app).map_or(Ok(Json(Alive { status: "ready" })), |why| {
+        Err(Failure::unavailable(why))
+    })
 }
 
 #[derive(Serialize, ToSchema)]
@@ -85,14 +95,27 @@ struct AccountOrders {
 pub async fn status(Caller { app, client, .. }: Caller<ADMIN>) -> Answer<Status> {
     let config = app.config.load_full();
     let stored = app.journal.read(move |db| {
-        let clients = config.clients.values().map(|client| (Scope::Client(&client.name), &client.limits));
+        let clients = config
+            .clients
+            .values()
+            .map(|client| (Scope::Client(&client.name), &client.limits));
         let scopes: Vec<_> = clients
-            .chain(config.venues.values().map(|venue| (Scope::Venue(&venue.name), &venue.limits)))
+            .chain(
+                config
+                    .venues
+                    .values()
+                    .map(|venue| (Scope::Venue(&venue.name), &venue.limits)),
+            )
             .collect();
         let (mut usage, today) = (Usage::default(), now_ms() / DAY_MS);
-        usage.load_scopes(db, &scopes.iter().map(|(scope, _)| *scope).collect::<Vec<_>>(), today)?;
+        usage.load_scopes(
+            db,
+            &scopes.iter().map(|(scope, _)| *scope).collect::<Vec<_>>(),
+            today,
+        )?;
         let exposure = |(scope, limits): (Scope, &Arc<Limits>)| {
-            let ((kind, name), (open_orders, open_notional)) = (scope.parts(), usage.get(scope, OPEN));
+            let ((kind, name), (open_orders, open_notional)) =
+                (scope.parts(), usage.get(scope, OPEN));
             Exposure {
                 kind,
                 name: name.to_owned(),
@@ -102,7 +125,11 @@ pub async fn status(Caller { app, client, .. }: Caller<ADMIN>) -> Answer<Status>
                 limits: (**limits).clone(),
             }
         };
-        Ok((scopes.into_iter().map(exposure).collect(), orders::tallies(db)?, controls::audit_trail(db)?))
+        Ok((
+            scopes.into_iter().map(exposure).collect(),
+            orders::tallies(db)?,
+            controls::audit_trail(db)?,
+        ))
     });
     let (exposure, tallies, audit): (_, Vec<_>, _) = stored.await.unwrap_or_default();
     let account = |tally: orders::Tally| AccountOrders {
@@ -128,12 +155,17 @@ pub async fn status(Caller { app, client, .. }: Caller<ADMIN>) -> Answer<Status>
 /// Prometheus metrics
 #[utoipa::path(get, path = "/metrics", responses((status = 200, content_type = "text/plain", body = String), (status = "default", body = Failure)))]
 pub async fn metrics(Caller { app, client, .. }: Caller<READ>) -> impl IntoResponse {
-    let (venues, tallies) = (survey(&app, &client).await, app.journal.read(orders::tallies).await.ok());
+    let (venues, tallies) = (
+        survey(&app, &client).await,
+        app.journal.read(orders::tallies).await.ok(),
+    );
     // Gauges are written afresh, so that a removed venue's go with it. Names are plain, and need no escaping.
     let mut text = app.telemetry.render();
     let mut gauge = |name: &str, samples: Vec<(String, i64)>| {
         let _ = writeln!(text, "# TYPE ordermux_{name} gauge");
-        samples.iter().for_each(|(labels, value)| _ = writeln!(text, "ordermux_{name}{labels} {value}"));
+        samples
+            .iter()
+            .for_each(|(labels, value)| _ = writeln!(text, "ordermux_{name}{labels} {value}"));
     };
     let each = |value: &dyn Fn(&VenueView) -> Option<i64>| {
         venues
@@ -142,19 +174,45 @@ pub async fn metrics(Caller { app, client, .. }: Caller<READ>) -> impl IntoRespo
             .collect()
     };
     let tally = |venue: &VenueView, figure: fn(&orders::Tally) -> i64| {
-        Some(tallies.as_ref()?.iter().find(|tally| tally.account == venue.account).map_or(0, figure))
+        Some(
+            tallies
+                .as_ref()?
+                .iter()
+                .find(|tally| tally.account == venue.account)
+                .map_or(0, figure),
+        )
     };
     let age = |tally: &orders::Tally| {
-        tally.oldest_unknown.map_or(0, |id| (now_ms() - id.timestamp_ms().cast_signed()) / 1000)
+        tally
+            .oldest_unknown
+            .map_or(0, |id| (now_ms() - id.timestamp_ms().cast_signed()) / 1000)
     };
-    gauge("live_orders", each(&|venue| tally(venue, |tally| tally.live)));
-    gauge("unknown_orders", each(&|venue| tally(venue, |tally| tally.unknown)));
-    gauge("oldest_unknown_order_seconds", each(&|venue| tally(venue, age)));
-    gauge("venue_cut_off", each(&|venue| Some((venue.health == "cut_off").into())));
-    gauge("venue_streaming", each(&|venue| venue.streaming.map(i64::from)));
+    gauge(
+        "live_orders",
+        each(&|venue| tally(venue, |tally| tally.live)),
+    );
+    gauge(
+        "unknown_orders",
+        each(&|venue| tally(venue, |tally| tally.unknown)),
+    );
+    gauge(
+        "oldest_unknown_order_seconds",
+        each(&|venue| tally(venue, age)),
+    );
+    gauge(
+        "venue_cut_off",
+        each(&|venue| Some((venue.health == "cut_off").into())),
+    );
+    gauge(
+        "venue_streaming",
+        each(&|venue| venue.streaming.map(i64::from)),
+    );
     let budgets = venues.iter().flat_map(|venue| {
         venue.budgets.iter().filter_map(|budget| {
-            Some((format!("{{venue=\"{}\",budget=\"{}\"}}", venue.name, budget.name), budget.remaining?))
+            Some((
+                format!("{{venue=\"{}\",budget=\"{}\"}}", venue.name, budget.name),
+                budget.remaining?,
+            ))
         })
     });
     gauge("budget_remaining", budgets.collect());
@@ -163,7 +221,10 @@ pub async fn metrics(Caller { app, client, .. }: Caller<READ>) -> impl IntoRespo
         .flatten()
         .filter(|tally| app.tracker.link(&tally.account).is_none())
         .map(|tally| tally.live);
-    let (halts, config_broken) = (app.halts.load().len() as i64, app.config_status.lock().error.is_some());
+    let (halts, config_broken) = (
+        app.halts.load().len() as i64,
+        app.config_status.lock().error.is_some(),
+    );
     for (name, value) in [
         ("stranded_orders", stranded.sum()),
         ("halts", halts),

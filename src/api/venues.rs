@@ -51,17 +51,26 @@ pub struct Budget {
 
 pub async fn survey(app: &App, client: &Client) -> Vec<VenueView> {
     let config = app.config.load_full();
-    let limits: Vec<_> =
-        config.venues.values().flat_map(|venue| venue.link.adapter.profile().limits.clone()).collect();
+    let limits: Vec<_> = config
+        .venues
+        .values()
+        .flat_map(|venue| venue.link.adapter.profile().limits.clone())
+        .collect();
     let mut meters = app.budgets.meters(limits).await.ok();
     let view = |venue: &Arc<config::VenueConfig>| {
         let (profile, health) = (venue.link.adapter.profile(), venue.link.health());
         let budget = |limit: &Arc<ordermux_core::budget::Limit>| Budget {
             name: limit.name,
             limit: limit.capacity,
-            remaining: meters.as_mut().map(|meters| meters.room(limit, Lane::Cancel, now_ms()).max(0)),
+            remaining: meters
+                .as_mut()
+                .map(|meters| meters.room(limit, Lane::Cancel, now_ms()).max(0)),
             reserve: limit.reserve,
-            window_ms: if let Refill::Window { millis } = limit.refill { Some(millis) } else { None },
+            window_ms: if let Refill::Window { millis } = limit.refill {
+                Some(millis)
+            } else {
+                None
+            },
             refill_per_second: if let Refill::Bucket { per_second } = limit.refill {
                 Some(per_second)
             } else {
@@ -69,9 +78,20 @@ pub async fn survey(app: &App, client: &Client) -> Vec<VenueView> {
             },
         };
         let states = [
-            ("halted", app.halts.load().iter().any(|halt| halt.stops(&client.name, &venue.name).is_some())),
+            (
+                "halted",
+                app.halts
+                    .load()
+                    .iter()
+                    .any(|halt| halt.stops(&client.name, &venue.name).is_some()),
+            ),
             ("cut_off", health.cut_off),
-            ("paused", app.budgets.paused_until(&profile.account, Lane::Order).is_some()),
+            (
+                "paused",
+                app.budgets
+                    .paused_until(&profile.account, Lane::Order)
+                    .is_some(),
+            ),
             ("failing", health.last_error.is_some()),
         ];
         VenueView {
@@ -79,7 +99,10 @@ pub async fn survey(app: &App, client: &Client) -> Vec<VenueView> {
             kind: venue.kind.to_owned(),
             account: profile.account.clone(),
             capabilities: profile.capabilities.clone(),
-            health: states.into_iter().find(|(_, applies)| *applies).map_or("up", |(state, _)| state),
+            health: states
+                .into_iter()
+                .find(|(_, applies)| *applies)
+                .map_or("up", |(state, _)| state),
             last_error: health.last_error,
             streaming: app.tracker.is_streaming(&profile.account),
             budgets: profile.limits.iter().map(budget).collect(),
@@ -96,7 +119,9 @@ pub async fn survey(app: &App, client: &Client) -> Vec<VenueView> {
 /// Capabilities, health and budgets
 #[utoipa::path(get, path = "/v1/venues", responses((status = 200, body = Venues), (status = "default", body = Failure)))]
 pub async fn venues(Caller { app, client, .. }: Caller<READ>) -> Answer<Venues> {
-    Ok(Json(Venues { venues: survey(&app, &client).await }))
+    Ok(Json(Venues {
+        venues: survey(&app, &client).await,
+    }))
 }
 
 #[derive(Serialize, ToSchema)]
@@ -125,18 +150,26 @@ pub async fn market(
     Caller { app, client, .. }: Caller<READ>,
 ) -> Answer<MarketRules> {
     let config = app.config.load_full();
-    let venue =
-        config::named(&config.venues, &venue).ok_or_else(|| Failure::not_found("no venue has this name"))?;
+    let venue = config::named(&config.venues, &venue)
+        .ok_or_else(|| Failure::not_found("no venue has this name"))?;
     if !client.may_use(&venue.name) {
-        return Err(Failure::new(StatusCode::FORBIDDEN, "this client may not use this venue"));
+        return Err(Failure::new(
+            StatusCode::FORBIDDEN,
+            "this client may not use this venue",
+        ));
     }
     if !json::is_plain_name(&name) {
         return Err(Failure::not_found("a market is a token id or a symbol"));
     }
-    let rules = venue.link.rules(&name, Lane::Order, None).await.map_err(|problem| match problem.code {
-        Code::UnknownMarket => Failure::not_found(problem.message),
-        _ => Failure::unavailable(problem.to_string()),
-    })?;
+    let rules =
+        venue
+            .link
+            .rules(&name, Lane::Order, None)
+            .await
+            .map_err(|problem| match problem.code {
+                Code::UnknownMarket => Failure::not_found(problem.message),
+                _ => Failure::unavailable(problem.to_string()),
+            })?;
     let market = rules.market;
     Ok(Json(MarketRules {
         venue: venue.name.clone(),

@@ -27,12 +27,18 @@ impl Ask {
 
     /// What the first `granted` items cost at each limit.
     pub fn charges(&self, granted: usize) -> impl Iterator<Item = (&Arc<Limit>, i64)> {
-        let weight = self.weights.iter().take(granted).map(|weight| i64::from(*weight)).sum();
-        self.cost
-            .per_request
+        let weight = self
+            .weights
             .iter()
-            .map(|limit| (limit, 1))
-            .chain(self.cost.per_weight.iter().map(move |limit| (limit, weight)))
+            .take(granted)
+            .map(|weight| i64::from(*weight))
+            .sum();
+        self.cost.per_request.iter().map(|limit| (limit, 1)).chain(
+            self.cost
+                .per_weight
+                .iter()
+                .map(move |limit| (limit, weight)),
+        )
     }
 }
 
@@ -51,17 +57,29 @@ impl Meters {
     }
 
     fn decode(rows: &[Row]) -> Result<Self> {
-        rows.iter().map(|row| Ok((row.text(0).to_owned(), row.json(1)?))).collect::<Result<_>>().map(Self)
+        rows.iter()
+            .map(|row| Ok((row.text(0).to_owned(), row.json(1)?)))
+            .collect::<Result<_>>()
+            .map(Self)
     }
 
     /// The names and JSON of these meters.
-    pub fn encode<'a>(&self, keys: impl Iterator<Item = &'a String>) -> Result<Vec<(String, String)>> {
+    pub fn encode<'a>(
+        &self,
+        keys: impl Iterator<Item = &'a String>,
+    ) -> Result<Vec<(String, String)>> {
         let meters = keys.filter_map(|key| self.0.get_key_value(key));
-        meters.map(|(key, meter)| Ok((key.clone(), serde_json::to_string(meter)?))).collect()
+        meters
+            .map(|(key, meter)| Ok((key.clone(), serde_json::to_string(meter)?)))
+            .collect()
     }
 
     pub fn save(&self, tx: &mut Tx) -> Result<()> {
-        tx.save_meters(self.encode(self.0.keys())?.iter().map(|(key, meter)| (key.as_str(), meter.as_str())))
+        tx.save_meters(
+            self.encode(self.0.keys())?
+                .iter()
+                .map(|(key, meter)| (key.as_str(), meter.as_str())),
+        )
     }
 
     pub fn of(&mut self, limit: &Limit) -> &mut Meter {
@@ -69,7 +87,12 @@ impl Meters {
     }
 
     pub fn room(&mut self, limit: &Limit, lane: Lane, now: i64) -> i64 {
-        self.of(limit).left(limit, now) - if lane < Lane::Order { 0 } else { i64::from(limit.reserve) }
+        self.of(limit).left(limit, now)
+            - if lane < Lane::Order {
+                0
+            } else {
+                i64::from(limit.reserve)
+            }
     }
 
     /// How many items each may send now. `asks` are in order of precedence.
@@ -78,8 +101,11 @@ impl Meters {
         for ask in asks.iter().filter(|ask| !ask.client.is_empty()) {
             rivals.entry(&ask.account).or_default().insert(&ask.client);
         }
-        let contested: HashSet<&str> =
-            rivals.iter().filter(|(_, clients)| clients.len() > 1).map(|(account, _)| *account).collect();
+        let contested: HashSet<&str> = rivals
+            .iter()
+            .filter(|(_, clients)| clients.len() > 1)
+            .map(|(account, _)| *account)
+            .collect();
         // Whoever is waiting for a limit keeps those behind, cancels apart, from taking what trickles in.
         let mut awaited: HashSet<&str> = HashSet::new();
         let mut grants = Vec::with_capacity(asks.len());
@@ -108,13 +134,17 @@ impl Meters {
                 } else {
                     self.room(limit, ask.lane, now)
                 };
-                let first =
-                    if by_weight { ask.weights.first().map_or(1, |weight| i64::from(*weight)) } else { 1 };
+                let first = if by_weight {
+                    ask.weights.first().map_or(1, |weight| i64::from(*weight))
+                } else {
+                    1
+                };
                 if room < first {
                     granted = 0;
                     // One that can never fit must not hold up the rest.
                     awaited.extend(
-                        (first <= i64::from(limit.capacity - limit.reserve)).then_some(limit.key.as_str()),
+                        (first <= i64::from(limit.capacity - limit.reserve))
+                            .then_some(limit.key.as_str()),
                     );
                 } else if by_weight {
                     let mut left = (room / shares as i64).max(first);
@@ -149,17 +179,35 @@ mod tests {
             reserve: 10,
         };
         let cost = Cost::new(&[], &[&[Arc::new(limit)]]);
-        Arc::new(Ask { account: "a".into(), lane, client: client.into(), cost, weights: weights.to_vec() })
+        Arc::new(Ask {
+            account: "a".into(),
+            lane,
+            client: client.into(),
+            cost,
+            weights: weights.to_vec(),
+        })
     }
 
     #[test]
     fn orders_leave_the_reserve_to_cancels() {
         let mut meters = Meters::default();
         assert_eq!(
-            meters.allot(&[ask(Lane::Order, "a", &[1; 50]), ask(Lane::Order, "a", &[1; 50])], 0),
+            meters.allot(
+                &[
+                    ask(Lane::Order, "a", &[1; 50]),
+                    ask(Lane::Order, "a", &[1; 50])
+                ],
+                0
+            ),
             [50, 40]
         );
-        assert_eq!(meters.allot(&[ask(Lane::Cancel, "", &[1; 50]), ask(Lane::Order, "a", &[1])], 1), [10, 0]);
+        assert_eq!(
+            meters.allot(
+                &[ask(Lane::Cancel, "", &[1; 50]), ask(Lane::Order, "a", &[1])],
+                1
+            ),
+            [10, 0]
+        );
     }
 
     #[test]
@@ -174,8 +222,11 @@ mod tests {
 
     #[test]
     fn a_heavy_order_is_not_overtaken_by_background_reads() {
-        let asks =
-            [ask(Lane::Order, "a", &[20; 5]), ask(Lane::Order, "a", &[20]), ask(Lane::Background, "", &[1])];
+        let asks = [
+            ask(Lane::Order, "a", &[20; 5]),
+            ask(Lane::Order, "a", &[20]),
+            ask(Lane::Background, "", &[1]),
+        ];
         assert_eq!(Meters::default().allot(&asks, 0), [4, 0, 0]);
     }
 }

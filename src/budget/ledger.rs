@@ -30,12 +30,20 @@ type Grants = (Vec<journal::Result<usize>>, i64);
 impl Ledger {
     pub async fn open(journal: Journal) -> journal::Result<Self> {
         let last_seen = Arc::new(Mutex::new(journal.read(Meters::load_all).await?));
-        Ok(Self { journal, last_seen, unsaved: Mutex::default() })
+        Ok(Self {
+            journal,
+            last_seen,
+            unsaved: Mutex::default(),
+        })
     }
 
     pub async fn meters(&self, limits: Vec<Arc<Limit>>) -> journal::Result<Meters> {
         match self.journal.is_shared() {
-            true => self.journal.read(move |db| Meters::load(db, limits.iter())).await,
+            true => {
+                self.journal
+                    .read(move |db| Meters::load(db, limits.iter()))
+                    .await
+            }
             false => Ok(self.last_seen.lock().clone()),
         }
     }
@@ -44,8 +52,9 @@ impl Ledger {
     pub fn release(&self, ask: Arc<Ask>, granted: usize, taken: i64, answered_at: Option<i64>) {
         let limits = ask.clone();
         let release = move |meters: &mut Meters| {
-            ask.charges(granted)
-                .for_each(|(limit, amount)| meters.of(limit).release(limit, taken, amount, answered_at));
+            ask.charges(granted).for_each(|(limit, amount)| {
+                meters.of(limit).release(limit, taken, amount, answered_at)
+            });
         };
         release(&mut self.last_seen.lock());
         if self.journal.is_shared() {
@@ -68,13 +77,25 @@ impl Ledger {
     async fn allot_alone(&self, asks: &[Arc<Ask>]) -> Grants {
         let now = now_ms();
         let grants = self.last_seen.lock().allot(asks, now);
-        let served = || asks.iter().zip(&grants).filter(|(_, granted)| **granted > 0).map(|(ask, _)| ask);
-        let keys: HashSet<_> = served().flat_map(|ask| ask.limits()).map(|limit| limit.key.clone()).collect();
+        let served = || {
+            asks.iter()
+                .zip(&grants)
+                .filter(|(_, granted)| **granted > 0)
+                .map(|(ask, _)| ask)
+        };
+        let keys: HashSet<_> = served()
+            .flat_map(|ask| ask.limits())
+            .map(|limit| limit.key.clone())
+            .collect();
         if !keys.is_empty() {
             // An order's spend is written ahead of its intent, which it waits for.
-            let (needs_own_write, meters) =
-                (served().any(|ask| ask.client.is_empty()), self.last_seen.clone());
-            let kept = self.journal.keep_meters(needs_own_write, move || meters.lock().encode(keys.iter()));
+            let (needs_own_write, meters) = (
+                served().any(|ask| ask.client.is_empty()),
+                self.last_seen.clone(),
+            );
+            let kept = self
+                .journal
+                .keep_meters(needs_own_write, move || meters.lock().encode(keys.iter()));
             if needs_own_write && self.journal.trouble().is_none() {
                 let _ = timeout(PATIENCE_WITH_THE_JOURNAL, kept).await;
             }
@@ -103,17 +124,24 @@ impl Ledger {
         });
         let error = match timeout(PATIENCE_WITH_THE_JOURNAL, write).await {
             Ok(Ok((grants, meters, now))) => {
-                self.unsaved.lock().retain(|key| !meters.0.contains_key(key));
+                self.unsaved
+                    .lock()
+                    .retain(|key| !meters.0.contains_key(key));
                 self.last_seen.lock().0.extend(meters.0);
                 return (grants.into_iter().map(Ok).collect(), now);
             }
             Ok(Err(error)) => Some(error),
             Err(_) => None,
         };
-        self.unsaved.lock().extend(limits().map(|limit| limit.key.clone()));
+        self.unsaved
+            .lock()
+            .extend(limits().map(|limit| limit.key.clone()));
         let (now, mut meters) = (now_ms(), self.last_seen.lock());
         let grant = |ask: &Arc<Ask>| match (ask.client.is_empty(), &error) {
-            (true, _) => Ok(meters.allot(std::slice::from_ref(ask), now).into_iter().sum()),
+            (true, _) => Ok(meters
+                .allot(std::slice::from_ref(ask), now)
+                .into_iter()
+                .sum()),
             (false, Some(error)) => Err(error.clone()),
             (false, None) => Ok(0),
         };

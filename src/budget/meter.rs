@@ -26,24 +26,41 @@ impl Meter {
         // A clock that stepped back must not lock the budget until it catches up.
         let step = (self.at - now).max(0);
         if step > LONGEST_HOLD_MS {
-            self.held.iter_mut().chain(&mut self.spent).for_each(|(at, _)| *at -= step);
+            self.held
+                .iter_mut()
+                .chain(&mut self.spent)
+                .for_each(|(at, _)| *at -= step);
             self.at = now;
         }
-        while let Some((taken, amount)) =
-            self.held.first().copied().filter(|(taken, _)| taken + LONGEST_HOLD_MS <= now)
+        while let Some((taken, amount)) = self
+            .held
+            .first()
+            .copied()
+            .filter(|(taken, _)| taken + LONGEST_HOLD_MS <= now)
         {
             self.release(limit, taken, amount, Some(taken + LONGEST_HOLD_MS));
         }
         self.drain(limit, now);
         self.spent.retain(|(leaves_at, _)| *leaves_at > now);
-        let counted: i64 = self.held.iter().chain(&self.spent).map(|(_, amount)| amount).sum();
+        let counted: i64 = self
+            .held
+            .iter()
+            .chain(&self.spent)
+            .map(|(_, amount)| amount)
+            .sum();
         i64::from(limit.capacity) - counted - (self.level + 999) / 1000
     }
 
     fn drain(&mut self, limit: &Limit, now: i64) {
-        let per_ms =
-            if let Refill::Bucket { per_second } = limit.refill { per_second.into() } else { i64::MAX };
-        self.level = self.level.saturating_sub(per_ms.saturating_mul((now - self.at).max(0))).max(0);
+        let per_ms = if let Refill::Bucket { per_second } = limit.refill {
+            per_second.into()
+        } else {
+            i64::MAX
+        };
+        self.level = self
+            .level
+            .saturating_sub(per_ms.saturating_mul((now - self.at).max(0)))
+            .max(0);
         self.at = self.at.max(now);
     }
 
@@ -56,7 +73,9 @@ impl Meter {
 
     /// Ends a hold, as spent at `answered_at` or, without one, as never sent.
     pub fn release(&mut self, limit: &Limit, taken: i64, amount: i64, answered_at: Option<i64>) {
-        let Some((_, held)) = self.held.iter_mut().find(|(at, _)| *at == taken) else { return };
+        let Some((_, held)) = self.held.iter_mut().find(|(at, _)| *at == taken) else {
+            return;
+        };
         let amount = amount.min(*held);
         *held -= amount;
         self.held.retain(|(_, held)| *held > 0);
@@ -86,26 +105,44 @@ mod tests {
     use super::*;
 
     fn limit(capacity: u32, refill: Refill) -> Limit {
-        Limit { name: "test", key: String::new(), capacity, refill, reserve: 0 }
+        Limit {
+            name: "test",
+            key: String::new(),
+            capacity,
+            refill,
+            reserve: 0,
+        }
     }
 
     #[test]
     fn a_bucket_gives_its_burst_at_once_and_refills_only_after_the_reply() {
-        let (limit, mut meter) = (limit(60, Refill::Bucket { per_second: 40 }), Meter::default());
+        let (limit, mut meter) = (
+            limit(60, Refill::Bucket { per_second: 40 }),
+            Meter::default(),
+        );
         assert_eq!(meter.left(&limit, 1000), 60);
         meter.hold(60, 1000);
         assert_eq!(meter.left(&limit, 1500), 0);
         meter.release(&limit, 1000, 60, Some(1500));
-        assert_eq!((meter.left(&limit, 2000), meter.left(&limit, 9000)), (20, 60));
+        assert_eq!(
+            (meter.left(&limit, 2000), meter.left(&limit, 9000)),
+            (20, 60)
+        );
     }
 
     #[test]
     fn a_hold_whose_process_died_ages_and_one_never_sent_is_refunded() {
-        let (limit, mut meter) = (limit(100, Refill::Window { millis: 10_000 }), Meter::default());
+        let (limit, mut meter) = (
+            limit(100, Refill::Window { millis: 10_000 }),
+            Meter::default(),
+        );
         meter.hold(70, 0);
         meter.hold(30, 1);
         meter.release(&limit, 1, 30, None);
-        assert_eq!((meter.left(&limit, 14_999), meter.left(&limit, 15_200)), (30, 100));
+        assert_eq!(
+            (meter.left(&limit, 14_999), meter.left(&limit, 15_200)),
+            (30, 100)
+        );
     }
 
     proptest! {

@@ -80,9 +80,14 @@ fn exhausted() -> Problem {
 impl Budgets {
     pub fn paused_until(&self, account: &str, lane: Lane) -> Option<Instant> {
         let queue = self.queue.lock();
-        let mut pauses =
-            queue.paused_until.iter().filter(|((name, paused), _)| name == account && *paused == lane);
-        pauses.next().map(|(_, until)| *until).filter(|until| *until > Instant::now())
+        let mut pauses = queue
+            .paused_until
+            .iter()
+            .filter(|((name, paused), _)| name == account && *paused == lane);
+        pauses
+            .next()
+            .map(|(_, until)| *until)
+            .filter(|until| *until > Instant::now())
     }
 
     pub async fn wait(&self, ask: Ask, deadline: Instant) -> Result<Ticket, Problem> {
@@ -97,15 +102,27 @@ impl Budgets {
             sleep_until(until).await;
         }
         if ask.limits().next().is_none() {
-            return Ok(Ticket { granted: ask.weights.len(), hold: None });
+            return Ok(Ticket {
+                granted: ask.weights.len(),
+                hold: None,
+            });
         }
         let (reply, answer) = oneshot::channel();
         {
             let waiting = &mut self.queue.lock().waiting;
-            if waiting.iter().filter(|other| other.ask.lane == ask.lane).count() >= MAX_WAITING_A_LANE {
+            if waiting
+                .iter()
+                .filter(|other| other.ask.lane == ask.lane)
+                .count()
+                >= MAX_WAITING_A_LANE
+            {
                 return Err(exhausted());
             }
-            waiting.push(Waiter { ask: Arc::new(ask), deadline, reply });
+            waiting.push(Waiter {
+                ask: Arc::new(ask),
+                deadline,
+                reply,
+            });
         }
         self.wake.notify_one();
         timeout_at(deadline + FIRST_ROUND, answer)
@@ -117,18 +134,26 @@ impl Budgets {
 
     /// At least these limits' meters, as they stand.
     pub async fn meters(&self, limits: Vec<Arc<Limit>>) -> journal::Result<Meters> {
-        self.ledger.get().ok_or_else(|| journal::Error::new("it is not open yet"))?.meters(limits).await
+        self.ledger
+            .get()
+            .ok_or_else(|| journal::Error::new("it is not open yet"))?
+            .meters(limits)
+            .await
     }
 
     /// Hands out budget from now on.
     pub async fn start(self: &Arc<Self>, journal: Journal) -> journal::Result<()> {
         let ledger = Ledger::open(journal).await?;
-        tokio::spawn(self.clone().run(self.ledger.get_or_init(|| ledger.into()).clone()));
+        tokio::spawn(
+            self.clone()
+                .run(self.ledger.get_or_init(|| ledger.into()).clone()),
+        );
         Ok(())
     }
 
     async fn run(self: Arc<Self>, ledger: Arc<Ledger>) {
-        let (mut waiting, mut turns, mut turn) = (Vec::<Waiter>::new(), HashMap::<String, u64>::new(), 0);
+        let (mut waiting, mut turns, mut turn) =
+            (Vec::<Waiter>::new(), HashMap::<String, u64>::new(), 0);
         loop {
             waiting.append(&mut self.queue.lock().waiting);
             waiting.retain(|waiter| !waiter.reply.is_closed());
@@ -137,11 +162,14 @@ impl Budgets {
                 continue;
             }
             let paused;
-            (paused, waiting) = waiting
-                .into_iter()
-                .partition(|waiter| self.paused_until(&waiter.ask.account, waiter.ask.lane).is_some());
+            (paused, waiting) = waiting.into_iter().partition(|waiter| {
+                self.paused_until(&waiter.ask.account, waiter.ask.lane)
+                    .is_some()
+            });
             waiting.sort_by_key(|waiter| (waiter.ask.lane, turns.get(&waiter.ask.client).copied()));
-            let (grants, now) = ledger.allot(waiting.iter().map(|waiter| waiter.ask.clone()).collect()).await;
+            let (grants, now) = ledger
+                .allot(waiting.iter().map(|waiter| waiter.ask.clone()).collect())
+                .await;
             let turn_before = turn;
             let mut unserved = Vec::new();
             for (waiter, grant) in waiting
@@ -150,7 +178,10 @@ impl Budgets {
                 .zip(grants.into_iter().chain(std::iter::repeat(Ok(0))))
             {
                 let answer = match grant {
-                    Ok(0) if Instant::now() < waiter.deadline && unserved.len() < 4 * MAX_WAITING_A_LANE => {
+                    Ok(0)
+                        if Instant::now() < waiter.deadline
+                            && unserved.len() < 4 * MAX_WAITING_A_LANE =>
+                    {
                         unserved.push(waiter);
                         continue;
                     }
@@ -159,7 +190,10 @@ impl Budgets {
                     Ok(granted) => {
                         turn += 1;
                         turns.insert(waiter.ask.client.clone(), turn);
-                        Ok(Ticket { granted, hold: Some((ledger.clone(), waiter.ask, now)) })
+                        Ok(Ticket {
+                            granted,
+                            hold: Some((ledger.clone(), waiter.ask, now)),
+                        })
                     }
                 };
                 if let Err(Ok(unwanted)) = waiter.reply.send(answer) {
@@ -194,14 +228,20 @@ impl Gate for Budgets {
             weights: weights.to_vec(),
         };
         let ticket = self.wait(ask, Instant::now() + patience).await?;
-        Ok(Permit { granted: ticket.granted, on_answer: Some(Box::new(|| ticket.answered())) })
+        Ok(Permit {
+            granted: ticket.granted,
+            on_answer: Some(Box::new(|| ticket.answered())),
+        })
     }
 
     fn pause(&self, account: &str, lane: Lane, duration: Duration) {
         tracing::warn!(account, ?lane, ?duration, "the venue asked for quiet");
         let until = Instant::now() + duration;
         let mut queue = self.queue.lock();
-        let paused = queue.paused_until.entry((account.to_owned(), lane)).or_insert(until);
+        let paused = queue
+            .paused_until
+            .entry((account.to_owned(), lane))
+            .or_insert(until);
         *paused = until.max(*paused);
     }
 

@@ -41,7 +41,11 @@ pub async fn check(file: PathBuf, connect: bool) -> Done {
             }
         }
     }
-    Ok(if sound { ExitCode::SUCCESS } else { ExitCode::FAILURE })
+    Ok(if sound {
+        ExitCode::SUCCESS
+    } else {
+        ExitCode::FAILURE
+    })
 }
 
 async fn examine(config: &Config, venue: &VenueConfig) -> Vec<(&'static str, String)> {
@@ -53,14 +57,27 @@ async fn examine(config: &Config, venue: &VenueConfig) -> Vec<(&'static str, Str
         Diagnosis::ClockSkew(text) => ("clock skew", text),
         Diagnosis::GeoBlocked(text) => ("geo-block", text),
     };
-    let mut findings: Vec<_> = venue.link.adapter.diagnose().await.into_iter().map(label).collect();
-    let reachable = findings.iter().all(|(verdict, _)| *verdict != "unreachable");
+    let mut findings: Vec<_> = venue
+        .link
+        .adapter
+        .diagnose()
+        .await
+        .into_iter()
+        .map(label)
+        .collect();
+    let reachable = findings
+        .iter()
+        .all(|(verdict, _)| *verdict != "unreachable");
     let listed = config
         .instruments
         .values()
         .flat_map(|instrument| &instrument.markets)
         .filter(|(other, _)| other.name == venue.name);
-    for name in listed.map(|(_, market)| market).chain(&venue.preload).filter(|_| reachable) {
+    for name in listed
+        .map(|(_, market)| market)
+        .chain(&venue.preload)
+        .filter(|_| reachable)
+    {
         findings.push(match venue.link.rules(name, Lane::Order, None).await {
             Ok(_) => ("ok", format!("market {name} exists")),
             Err(problem) => ("bad market", format!("{name}: {problem}")),

@@ -38,14 +38,14 @@ impl Connection {
     pub fn open(&self) -> Result<Client, String> {
         if self.url.scheme() != "https" && !is_loopback(&self.url) && !self.allow_plain_http {
             return Err(
-                "this URL would carry the token unencrypted; use https, or --allow-plain-http".to_owned()
+                "this URL would carry the token unencrypted; use https, or --allow-plain-http"
+                    .to_owned(),
             );
         }
         let token = match &self.token_file {
             Some(file) => read_text(file).map_err(|why| format!("{}: {why}", file.display()))?,
-            None => {
-                std::env::var("ORDERMUX_TOKEN").map_err(|_| "set ORDERMUX_TOKEN, or give --token-file")?
-            }
+            None => std::env::var("ORDERMUX_TOKEN")
+                .map_err(|_| "set ORDERMUX_TOKEN, or give --token-file")?,
         };
         Client::new(self.url.as_str(), token.trim())
     }
@@ -53,10 +53,12 @@ impl Connection {
 
 impl Client {
     pub fn new(url: &str, token: &str) -> Result<Self, String> {
-        let builder =
-            reqwest::Client::builder().tls_backend_preconfigured(tls::client(url.starts_with("https"))?);
-        let builder =
-            builder.no_proxy().redirect(reqwest::redirect::Policy::none()).timeout(Duration::from_secs(90));
+        let builder = reqwest::Client::builder()
+            .tls_backend_preconfigured(tls::client(url.starts_with("https"))?);
+        let builder = builder
+            .no_proxy()
+            .redirect(reqwest::redirect::Policy::none())
+            .timeout(Duration::from_secs(90));
         Ok(Self {
             http: builder.build().map_err(|error| error.to_string())?,
             base: url.trim_end_matches('/').to_owned(),
@@ -73,18 +75,31 @@ impl Client {
     }
 
     /// A lost answer is asked for again, under the same `Idempotency-Key`.
-    pub async fn call(&self, method: Method, target: &str, body: impl Into<String>) -> Result<Value, String> {
+    pub async fn call(
+        &self,
+        method: Method,
+        target: &str,
+        body: impl Into<String>,
+    ) -> Result<Value, String> {
         let (key, body, mut tries) = (ulid::Ulid::generate().to_string(), body.into(), 0);
         loop {
-            let request =
-                self.http.request(method.clone(), format!("{}{target}", self.base)).bearer_auth(&self.token);
+            let request = self
+                .http
+                .request(method.clone(), format!("{}{target}", self.base))
+                .bearer_auth(&self.token);
             let exchange = async {
-                let response = request.header("idempotency-key", &key).body(body.clone()).send().await?;
+                let response = request
+                    .header("idempotency-key", &key)
+                    .body(body.clone())
+                    .send()
+                    .await?;
                 Ok::<_, reqwest::Error>((response.status(), json::parse(&response.bytes().await?)))
             };
             tries += 1;
             match exchange.await {
-                Ok((status, answer)) if status.is_success() && answer.is_object() => return Ok(answer),
+                Ok((status, answer)) if status.is_success() && answer.is_object() => {
+                    return Ok(answer);
+                }
                 // A balancer's error, or our own, may come after the orders have left.
                 Ok((status, answer)) if is_doubt(status, &answer) => {
                     if tries == TRIES {
@@ -96,10 +111,15 @@ impl Client {
                     return Err(self.in_doubt(&format!("gave no answer, and then {status}")));
                 }
                 Ok((status, answer)) => {
-                    return Err(format!("{status}: {}", super::table::plain(answer.text(&["detail"]))));
+                    return Err(format!(
+                        "{status}: {}",
+                        super::table::plain(answer.text(&["detail"]))
+                    ));
                 }
                 Err(error) if error.is_builder() => {
-                    return Err("the token or the URL holds characters that HTTP cannot carry".to_owned());
+                    return Err(
+                        "the token or the URL holds characters that HTTP cannot carry".to_owned(),
+                    );
                 }
                 Err(error) if error.is_connect() && tries == 1 => {
                     return Err(format!("cannot connect to {}; nothing was sent", self.base));
@@ -117,5 +137,7 @@ fn is_doubt(status: reqwest::StatusCode, answer: &Value) -> bool {
     if is_ours {
         return status == reqwest::StatusCode::INTERNAL_SERVER_ERROR;
     }
-    status.is_server_error() || status.is_success() || status == reqwest::StatusCode::REQUEST_TIMEOUT
+    status.is_server_error()
+        || status.is_success()
+        || status == reqwest::StatusCode::REQUEST_TIMEOUT
 }

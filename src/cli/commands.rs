@@ -90,7 +90,10 @@ pub enum Call {
 }
 
 fn without_nulls(mut object: Value) -> String {
-    object.as_object_mut().into_iter().for_each(|fields| fields.retain(|_, value| !value.is_null()));
+    object
+        .as_object_mut()
+        .into_iter()
+        .for_each(|fields| fields.retain(|_, value| !value.is_null()));
     object.to_string()
 }
 
@@ -104,29 +107,60 @@ fn show(answer: &Value, connection: &Connection, is_good: impl Fn(&Value) -> boo
     let wiped = answer.list(&["wiped"]).unwrap_or_default();
     if !connection.json {
         wiped.iter().for_each(|venue| {
-            say!("{}: {}", venue.text(&["venue"]), table::error(venue).unwrap_or("wiped".to_owned()))
+            say!(
+                "{}: {}",
+                venue.text(&["venue"]),
+                table::error(venue).unwrap_or("wiped".to_owned())
+            )
         });
-        answer.id(&["next_cursor"]).into_iter().for_each(|cursor| say!("More with --cursor {cursor}"));
-        answer.integer(&["more"]).into_iter().for_each(|more| say!("{more} more are being cancelled."));
+        answer
+            .id(&["next_cursor"])
+            .into_iter()
+            .for_each(|cursor| say!("More with --cursor {cursor}"));
+        answer
+            .integer(&["more"])
+            .into_iter()
+            .for_each(|more| say!("{more} more are being cancelled."));
     }
-    let whole =
-        rows.unwrap_or_default().iter().all(is_good) && wiped.iter().all(|venue| venue.at("error").is_null());
-    Ok(if whole { ExitCode::SUCCESS } else { PARTLY.into() })
+    let whole = rows.unwrap_or_default().iter().all(is_good)
+        && wiped.iter().all(|venue| venue.at("error").is_null());
+    Ok(if whole {
+        ExitCode::SUCCESS
+    } else {
+        PARTLY.into()
+    })
 }
 
 impl Call {
     pub async fn run(self) -> Done {
         match self {
             Self::Place { file, connection } => {
-                let file = if file.as_os_str() == "-" { "/dev/stdin".into() } else { file };
+                let file = if file.as_os_str() == "-" {
+                    "/dev/stdin".into()
+                } else {
+                    file
+                };
                 let text = read_text(&file).map_err(|why| format!("{}: {why}", file.display()))?;
                 // Passed on as text, so that the proxy sees the digits and any repeated field as they were written.
-                let body =
-                    if text.trim_start().starts_with('[') { format!("{{\"orders\":{text}}}") } else { text };
-                let answer = connection.open()?.call(Method::POST, "/v1/orders", body).await?;
+                let body = if text.trim_start().starts_with('[') {
+                    format!("{{\"orders\":{text}}}")
+                } else {
+                    text
+                };
+                let answer = connection
+                    .open()?
+                    .call(Method::POST, "/v1/orders", body)
+                    .await?;
                 show(&answer, &connection, |result| result.at("error").is_null())
             }
-            Self::Orders { status, venue, client_order_id, limit, cursor, connection } => {
+            Self::Orders {
+                status,
+                venue,
+                client_order_id,
+                limit,
+                cursor,
+                connection,
+            } => {
                 let filters = [
                     ("status", status),
                     ("venue", venue),
@@ -134,17 +168,38 @@ impl Call {
                     ("limit", limit),
                     ("cursor", cursor),
                 ];
-                let filters = filters.into_iter().filter_map(|(name, value)| Some((name, value?)));
+                let filters = filters
+                    .into_iter()
+                    .filter_map(|(name, value)| Some((name, value?)));
                 let target = format!(
                     "/v1/orders?{}",
-                    url::form_urlencoded::Serializer::new(String::new()).extend_pairs(filters).finish()
+                    url::form_urlencoded::Serializer::new(String::new())
+                        .extend_pairs(filters)
+                        .finish()
                 );
-                show(&connection.open()?.call(Method::GET, &target, "").await?, &connection, |_| true)
+                show(
+                    &connection.open()?.call(Method::GET, &target, "").await?,
+                    &connection,
+                    |_| true,
+                )
             }
-            Self::Cancel { order_ids, client_order_id, all, venue, market, whole_account, connection } => {
+            Self::Cancel {
+                order_ids,
+                client_order_id,
+                all,
+                venue,
+                market,
+                whole_account,
+                connection,
+            } => {
                 let by_id = order_ids.iter().map(|id| json!({"order_id": id}));
-                let orders: Vec<_> =
-                    by_id.chain(client_order_id.iter().map(|id| json!({"client_order_id": id}))).collect();
+                let orders: Vec<_> = by_id
+                    .chain(
+                        client_order_id
+                            .iter()
+                            .map(|id| json!({"client_order_id": id})),
+                    )
+                    .collect();
                 let (target, body) = match all {
                     true => (
                         "/v1/orders/cancel-all",
@@ -152,18 +207,38 @@ impl Call {
                     ),
                     false => ("/v1/orders/cancel", json!({"orders": orders})),
                 };
-                let answer = connection.open()?.call(Method::POST, target, without_nulls(body)).await?;
+                let answer = connection
+                    .open()?
+                    .call(Method::POST, target, without_nulls(body))
+                    .await?;
                 show(&answer, &connection, |result| {
                     !["", "pending", "unknown", "open"].contains(&result.text(&["status"]))
                 })
             }
-            Self::Halt { reason, venue, client, cancel_open, connection } => {
+            Self::Halt {
+                reason,
+                venue,
+                client,
+                cancel_open,
+                connection,
+            } => {
                 let body = without_nulls(
                     json!({"reason": reason, "venue": venue, "client": client, "cancel_open": cancel_open}),
                 );
-                show(&connection.open()?.call(Method::POST, "/v1/halts", body).await?, &connection, |_| true)
+                show(
+                    &connection
+                        .open()?
+                        .call(Method::POST, "/v1/halts", body)
+                        .await?,
+                    &connection,
+                    |_| true,
+                )
             }
-            Self::Resume { halt_id, all, connection } => {
+            Self::Resume {
+                halt_id,
+                all,
+                connection,
+            } => {
                 let client = connection.open()?;
                 let mut answer = client.call(Method::GET, "/v1/halts", "").await?;
                 let listed = answer
@@ -172,10 +247,14 @@ impl Call {
                     .iter()
                     .filter(|_| all)
                     .filter_map(|halt| halt.id(&["halt_id"]));
-                for id in
-                    listed.map(str::to_owned).chain(halt_id.map(|id| id.to_string())).collect::<Vec<_>>()
+                for id in listed
+                    .map(str::to_owned)
+                    .chain(halt_id.map(|id| id.to_string()))
+                    .collect::<Vec<_>>()
                 {
-                    answer = client.call(Method::DELETE, &format!("/v1/halts/{id}"), "").await?;
+                    answer = client
+                        .call(Method::DELETE, &format!("/v1/halts/{id}"), "")
+                        .await?;
                 }
                 show(&answer, &connection, |_| true)
             }

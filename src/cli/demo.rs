@@ -23,7 +23,9 @@ const BASE_PORT: u16 = 9100;
 const BACKGROUND_ROUNDS: usize = 600;
 
 async fn start_sandbox(options: Options) -> Result<Sandbox, String> {
-    Sandbox::start(options).await.map_err(|error| format!("cannot start the sandbox: {error}"))
+    Sandbox::start(options)
+        .await
+        .map_err(|error| format!("cannot start the sandbox: {error}"))
 }
 
 pub async fn sandbox(options: Options) -> Done {
@@ -48,19 +50,32 @@ pub async fn sandbox(options: Options) -> Done {
 }
 
 pub async fn demo(once: bool, listen: Option<SocketAddr>) -> Done {
-    let (stop, sandbox) =
-        (stop_signal()?, start_sandbox(Options { enforce_limits: true, ..Options::default() }).await?);
-    let folder =
-        tempfile::tempdir().map_err(|error| format!("cannot make a folder for the journal: {error}"))?;
+    let (stop, sandbox) = (
+        stop_signal()?,
+        start_sandbox(Options {
+            enforce_limits: true,
+            ..Options::default()
+        })
+        .await?,
+    );
+    let folder = tempfile::tempdir()
+        .map_err(|error| format!("cannot make a folder for the journal: {error}"))?;
     let mut config = CONFIG.to_owned();
     for (venue, port) in Venue::ALL.into_iter().zip(BASE_PORT..) {
         let url = url::Url::parse(&sandbox.url(venue)).map_err(|error| error.to_string())?;
-        config = config.replace(&format!("//127.0.0.1:{port}"), &format!("//{}", url.authority()));
+        config = config.replace(
+            &format!("//127.0.0.1:{port}"),
+            &format!("//{}", url.authority()),
+        );
     }
     let token = super::init::new_token()?;
-    let variables =
-        VARIABLES.lines().filter_map(|line| line.split_once('=')).chain([("ORDERMUX_TOKEN", token.as_str())]);
-    let variables = variables.map(|(name, value)| (name.to_owned(), value.to_owned())).collect();
+    let variables = VARIABLES
+        .lines()
+        .filter_map(|line| line.split_once('='))
+        .chain([("ORDERMUX_TOKEN", token.as_str())]);
+    let variables = variables
+        .map(|(name, value)| (name.to_owned(), value.to_owned()))
+        .collect();
     let app = start(
         Source::parse(&folder.path().join("demo.toml"), &config, variables)
             .map_err(|error| error.to_string())?,
@@ -86,9 +101,15 @@ pub async fn demo(once: bool, listen: Option<SocketAddr>) -> Done {
     let order = r#"{"client_order_id":"mine-1","venue":"xt","market":"btc_usdt","side":"buy","price":"64000","size":"0.001"}"#;
     say!(
         "\nPlace one yourself{}. Sent twice, it is placed once:\n",
-        if once { ", while `ordermux demo` runs" } else { "" }
+        if once {
+            ", while `ordermux demo` runs"
+        } else {
+            ""
+        }
     );
-    say!("  curl {url}/v1/orders -H 'Authorization: Bearer {token}' \\\n    -d '{{\"orders\":[{order}]}}'");
+    say!(
+        "  curl {url}/v1/orders -H 'Authorization: Bearer {token}' \\\n    -d '{{\"orders\":[{order}]}}'"
+    );
     if !once {
         say!("\nConsole: {url}/console#token={token}\nCtrl-C stops the demo.");
         tokio::select! {
@@ -98,11 +119,16 @@ pub async fn demo(once: bool, listen: Option<SocketAddr>) -> Done {
     }
     app.stopping.cancel();
     serving.await.map_err(|error| error.to_string())?;
-    Ok(if results.iter().all(|result| result.text(&["outcome"]) == "accepted") {
-        ExitCode::SUCCESS
-    } else {
-        ExitCode::FAILURE
-    })
+    Ok(
+        if results
+            .iter()
+            .all(|result| result.text(&["outcome"]) == "accepted")
+        {
+            ExitCode::SUCCESS
+        } else {
+            ExitCode::FAILURE
+        },
+    )
 }
 
 /// Gives the console something to show: a lost order, and then quotes that fill, fail or are cancelled.
@@ -115,18 +141,30 @@ async fn keep_busy(sandbox: &Sandbox, client: &Client) {
         .filter(|order| order.get("venue").is_some() && order.get("price").is_some());
     let named = |order: &Value, id: String| {
         let mut order = order.clone();
-        order.as_object_mut().map(|fields| fields.insert("client_order_id".to_owned(), id.into()));
+        order
+            .as_object_mut()
+            .map(|fields| fields.insert("client_order_id".to_owned(), id.into()));
         order
     };
     let post = async |target, orders: Vec<Value>| {
-        client.call(Method::POST, target, json!({"orders": orders}).to_string()).await.unwrap_or_default()
+        client
+            .call(Method::POST, target, json!({"orders": orders}).to_string())
+            .await
+            .unwrap_or_default()
     };
     sandbox.inject(Venue::Forkast, Route::Place, Fault::DropBefore, 1);
     let lost = json!({"venue": "forkast", "market": ordermux_sandbox::markets::FORKAST, "side": "sell", "price": "0.6", "size": "25"});
-    post("/v1/orders", vec![named(&lost, "lost-in-transit".to_owned())]).await;
+    post(
+        "/v1/orders",
+        vec![named(&lost, "lost-in-transit".to_owned())],
+    )
+    .await;
     for round in 0..BACKGROUND_ROUNDS {
         Venue::ALL.into_iter().zip(0..).for_each(|(venue, n)| {
-            sandbox.set_latency(venue, Duration::from_millis(8 + (round as u64 * 7 + n * 5) % 23))
+            sandbox.set_latency(
+                venue,
+                Duration::from_millis(8 + (round as u64 * 7 + n * 5) % 23),
+            )
         });
         let mut orders: Vec<_> = resting
             .clone()
@@ -140,13 +178,16 @@ async fn keep_busy(sandbox: &Sandbox, client: &Client) {
         tokio::time::sleep(Duration::from_secs(1)).await;
         let results = answer.list(&["results"]).unwrap_or_default();
         for result in results.iter().skip(round % 4).take(1) {
-            let venue = Venue::ALL.into_iter().find(|venue| venue.name() == result.text(&["venue"]));
+            let venue = Venue::ALL
+                .into_iter()
+                .find(|venue| venue.name() == result.text(&["venue"]));
             venue
                 .zip(result.amount(&["size"]))
                 .map(|(venue, size)| sandbox.fill(venue, result.text(&["venue_order_id"]), size));
         }
-        let older = (0..5)
-            .filter_map(|n| Some(json!({"client_order_id": format!("quote-{}-{n}", round.checked_sub(2)?)})));
+        let older = (0..5).filter_map(|n| {
+            Some(json!({"client_order_id": format!("quote-{}-{n}", round.checked_sub(2)?)}))
+        });
         post("/v1/orders/cancel", older.collect()).await;
     }
 }

@@ -18,7 +18,11 @@ pub fn new_token() -> Result<String, String> {
 }
 
 fn create(file: &Path, text: &str, mode: u32) -> Result<(), String> {
-    let created = std::fs::File::options().write(true).create_new(true).mode(mode).open(file);
+    let created = std::fs::File::options()
+        .write(true)
+        .create_new(true)
+        .mode(mode)
+        .open(file);
     created
         .and_then(|mut created| created.write_all(text.as_bytes()))
         .map_err(|error| format!("cannot create {}: {error}", file.display()))

@@ -37,7 +37,13 @@ struct Cli {
 
 #[derive(Args)]
 struct ConfigFile {
-    #[arg(long, short, env = "ORDERMUX_CONFIG", default_value = "ordermux.toml", value_name = "FILE")]
+    #[arg(
+        long,
+        short,
+        env = "ORDERMUX_CONFIG",
+        default_value = "ordermux.toml",
+        value_name = "FILE"
+    )]
     config: PathBuf,
 }
 
@@ -98,7 +104,9 @@ enum Command {
 /// Runs the command that the process's arguments name.
 pub fn run() -> ExitCode {
     // One core is the journal's. On two, that also spares every wake-up between workers.
-    let workers = std::thread::available_parallelism().map_or(1, |cores| cores.get() - 1).max(1);
+    let workers = std::thread::available_parallelism()
+        .map_or(1, |cores| cores.get() - 1)
+        .max(1);
     let runtime = || {
         tokio::runtime::Builder::new_multi_thread()
             .worker_threads(workers)
@@ -114,11 +122,20 @@ pub fn run() -> ExitCode {
     };
     let done = match Cli::parse().command {
         Command::Demo { once, listen } => on_runtime(Box::pin(demo::demo(once, listen))),
-        Command::Serve { file, log_level, log_format } => {
+        Command::Serve {
+            file,
+            log_level,
+            log_format,
+        } => {
             crate::telemetry::start_logging(log_level, log_format == "json");
             on_runtime(Box::pin(serve::serve(file.config)))
         }
-        Command::Sandbox { port, ip, enforce_limits, page_protocols } => {
+        Command::Sandbox {
+            port,
+            ip,
+            enforce_limits,
+            page_protocols,
+        } => {
             let base_port = Some(port).filter(|port| *port != 0);
             on_runtime(Box::pin(demo::sandbox(ordermux_sandbox::Options {
                 ip,
@@ -129,7 +146,9 @@ pub fn run() -> ExitCode {
             })))
         }
         Command::Init(file) => init::init(&file.config),
-        Command::Check { file, connect } => on_runtime(Box::pin(check::check(file.config, connect))),
+        Command::Check { file, connect } => {
+            on_runtime(Box::pin(check::check(file.config, connect)))
+        }
         Command::Call(call) => on_runtime(Box::pin(call.run())),
         Command::Journal(task) => task.run(),
         Command::Completions { shell } => {

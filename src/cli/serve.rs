@@ -21,8 +21,10 @@ fn listen_for(kind: SignalKind) -> Result<Signal, String> {
 
 /// Listens from now on, and completes on SIGTERM or Ctrl-C.
 pub fn stop_signal() -> Result<impl Future<Output = ()>, String> {
-    let (mut terminate, mut interrupt) =
-        (listen_for(SignalKind::terminate())?, listen_for(SignalKind::interrupt())?);
+    let (mut terminate, mut interrupt) = (
+        listen_for(SignalKind::terminate())?,
+        listen_for(SignalKind::interrupt())?,
+    );
     Ok(async move {
         tokio::select! {
             _ = terminate.recv() => {}
@@ -32,7 +34,9 @@ pub fn stop_signal() -> Result<impl Future<Output = ()>, String> {
 }
 
 pub async fn bind(address: SocketAddr) -> Result<(TcpListener, SocketAddr), String> {
-    let bound = TcpListener::bind(address).await.and_then(|listener| Ok((listener.local_addr()?, listener)));
+    let bound = TcpListener::bind(address)
+        .await
+        .and_then(|listener| Ok((listener.local_addr()?, listener)));
     bound
         .map(|(address, listener)| (listener, address))
         .map_err(|error| format!("cannot listen on {address}: {error}"))
@@ -42,22 +46,31 @@ pub async fn start(source: Source) -> Result<Arc<App>, String> {
     let budgets = Arc::new(Budgets::default());
     let config = Config::read(&source, &(budgets.clone() as Arc<dyn Gate>), None)
         .map_err(|error| error.to_string())?;
-    App::start(config, budgets).await.map_err(|error| format!("cannot open the journal: {error}"))
+    App::start(config, budgets)
+        .await
+        .map_err(|error| format!("cannot open the journal: {error}"))
 }
 
 pub async fn serve(file: PathBuf) -> Done {
     let (stop, hangups) = (stop_signal()?, listen_for(SignalKind::hangup())?);
-    let text =
-        read_text(&file).map_err(|why| format!("{}: {why}; `ordermux init` writes one", file.display()))?;
+    let text = read_text(&file)
+        .map_err(|why| format!("{}: {why}; `ordermux init` writes one", file.display()))?;
     let app =
-        start(Source::parse(&file, &text, Default::default()).map_err(|error| error.to_string())?).await?;
+        start(Source::parse(&file, &text, Default::default()).map_err(|error| error.to_string())?)
+            .await?;
     let server = app.config.load().server.clone();
     let (listener, address) = bind(server.listen).await?;
     tokio::spawn(reload::watch(app.clone(), file, Ok(text), hangups));
     let serving = tokio::spawn(crate::api::server::serve(app.clone(), listener));
     tracing::info!(%address, version = env!("CARGO_PKG_VERSION"), "listening");
-    say!("listening on http{}://{address}", if server.tls.is_some() { "s" } else { "" });
+    say!(
+        "listening on http{}://{address}",
+        if server.tls.is_some() { "s" } else { "" }
+    );
     stop.await;
     app.stopping.cancel();
-    serving.await.map(|()| ExitCode::SUCCESS).map_err(|error| error.to_string())
+    serving
+        .await
+        .map(|()| ExitCode::SUCCESS)
+        .map_err(|error| error.to_string())
 }

@@ -38,7 +38,9 @@ pub struct Client {
 
 impl Client {
     pub fn may_use(&self, venue: &str) -> bool {
-        self.venues.as_ref().is_none_or(|venues| venues.iter().any(|name| name == venue))
+        self.venues
+            .as_ref()
+            .is_none_or(|venues| venues.iter().any(|name| name == venue))
     }
 
     /// Whose orders it sees: its own, or with `None` everyone's.
@@ -47,9 +49,14 @@ impl Client {
     }
 
     pub fn has_credentials_of(&self, other: &Self) -> bool {
-        let secret =
-            |client: &Self| client.hmac_secret.as_ref().map(|secret| Sha256::digest(secret.expose()));
-        (self.token_digest, secret(self), self.scope) == (other.token_digest, secret(other), other.scope)
+        let secret = |client: &Self| {
+            client
+                .hmac_secret
+                .as_ref()
+                .map(|secret| Sha256::digest(secret.expose()))
+        };
+        (self.token_digest, secret(self), self.scope)
+            == (other.token_digest, secret(other), other.scope)
     }
 
     fn read(
@@ -57,40 +64,62 @@ impl Client {
         section: &Section,
         known: &BTreeMap<String, Arc<VenueConfig>>,
     ) -> Result<Self, ConfigError> {
-        let long_secret = |key| match section.secret(key)? {
+        let long_secret = |key| {
+            match section.secret(key)? {
             Some(secret) if secret.expose().len() < SHORTEST_SECRET => Err(section.error(
                 key,
                 format!("is shorter than {SHORTEST_SECRET} characters; make one with `openssl rand -hex 32`"),
             )),
             secret => Ok(secret),
+        }
         };
         let (token, hmac_secret) = (long_secret("token")?, long_secret("hmac_secret")?);
         if token.is_none() && hmac_secret.is_none() {
             return Err(section.missing("token", "{ env = \"NAME\" }"));
         }
         let scope = |name: &&str| {
-            let all = [("read", Scope::Read), ("trade", Scope::Trade), ("admin", Scope::Admin)];
-            all.into_iter().find(|(word, _)| word.eq_ignore_ascii_case(name)).map(|(_, scope)| scope)
+            let all = [
+                ("read", Scope::Read),
+                ("trade", Scope::Trade),
+                ("admin", Scope::Admin),
+            ];
+            all.into_iter()
+                .find(|(word, _)| word.eq_ignore_ascii_case(name))
+                .map(|(_, scope)| scope)
         };
-        let scopes: Option<Vec<Scope>> =
-            section.texts("scopes")?.unwrap_or(vec!["trade"]).iter().map(scope).collect();
+        let scopes: Option<Vec<Scope>> = section
+            .texts("scopes")?
+            .unwrap_or(vec!["trade"])
+            .iter()
+            .map(scope)
+            .collect();
         let scope = scopes.and_then(|scopes| scopes.into_iter().max());
         let venues = section.texts("venues")?;
-        if venues.iter().flatten().any(|venue| !known.contains_key(*venue)) {
+        if venues
+            .iter()
+            .flatten()
+            .any(|venue| !known.contains_key(*venue))
+        {
             return Err(section.error(
                 "venues",
-                format!("names a venue that is not configured; those are {:?}", known.keys()),
+                format!(
+                    "names a venue that is not configured; those are {:?}",
+                    known.keys()
+                ),
             ));
         }
         let client = Self {
             name: name.to_owned(),
             token_digest: token.map(|token| Sha256::digest(token.expose()).into()),
             hmac_secret,
-            scope: scope
-                .ok_or_else(|| section.error("scopes", "must list \"read\", \"trade\" or \"admin\""))?,
+            scope: scope.ok_or_else(|| {
+                section.error("scopes", "must list \"read\", \"trade\" or \"admin\"")
+            })?,
             venues: venues.map(|venues| venues.into_iter().map(str::to_owned).collect()),
             limits: Arc::new(Limits::read(section)?),
-            requests_per_second: section.whole("requests_per_second", 1..=1_000_000)?.unwrap_or(2000),
+            requests_per_second: section
+                .whole("requests_per_second", 1..=1_000_000)?
+                .unwrap_or(2000),
             body_timeout: section.millis("body_timeout_ms", 10..=120_000, 10_000)?,
         };
         section.finish().map(|()| client)
@@ -104,12 +133,16 @@ pub fn read_all(
     let mut clients = BTreeMap::<String, Arc<Client>>::new();
     for (name, section) in root.named_tables("clients")? {
         let client = Client::read(name, &section, venues)?;
-        if let Some(twin) = clients
-            .values()
-            .find(|other| client.token_digest.is_some() && other.token_digest == client.token_digest)
-        {
-            return Err(section
-                .error("token", format!("is also the token of {}; give each client its own", twin.name)));
+        if let Some(twin) = clients.values().find(|other| {
+            client.token_digest.is_some() && other.token_digest == client.token_digest
+        }) {
+            return Err(section.error(
+                "token",
+                format!(
+                    "is also the token of {}; give each client its own",
+                    twin.name
+                ),
+            ));
         }
         clients.insert(name.to_owned(), Arc::new(client));
     }

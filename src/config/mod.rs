@@ -34,17 +34,30 @@ pub struct Config {
 
 impl Config {
     /// A venue whose connection is unchanged since `previous` keeps its adapter and its caches.
-    pub fn read(source: &Source, gate: &Arc<dyn Gate>, previous: Option<&Self>) -> Result<Self, ConfigError> {
+    pub fn read(
+        source: &Source,
+        gate: &Arc<dyn Gate>,
+        previous: Option<&Self>,
+    ) -> Result<Self, ConfigError> {
         let root = source.root();
         // Asked for first, so that a misspelt table is named before what it leaves missing.
-        for table in ["server", "journal", "risk", "clients", "venues", "instruments"] {
+        for table in [
+            "server",
+            "journal",
+            "risk",
+            "clients",
+            "venues",
+            "instruments",
+        ] {
             root.table(table)?;
         }
         root.finish()?;
         let server = Server::read(&root.table("server")?)?;
         let (journal, retention) = read_journal(&root)?;
         let risk = root.table("risk")?;
-        let dollar_assets = risk.texts("dollar_assets")?.unwrap_or(DOLLAR_ASSETS.to_vec());
+        let dollar_assets = risk
+            .texts("dollar_assets")?
+            .unwrap_or(DOLLAR_ASSETS.to_vec());
         risk.finish()?;
         let mut venues = BTreeMap::new();
         for (name, section) in root.named_tables("venues")? {
@@ -54,8 +67,9 @@ impl Config {
             }
             venues.insert(name.to_owned(), Arc::new(venue));
         }
-        let instrument =
-            |(name, section): (&str, Section)| Ok((name.to_owned(), Instrument::read(&section, &venues)?));
+        let instrument = |(name, section): (&str, Section)| {
+            Ok((name.to_owned(), Instrument::read(&section, &venues)?))
+        };
         Ok(Self {
             server,
             journal,
@@ -75,15 +89,22 @@ impl Config {
 
 /// By a name in any letter case.
 pub fn named<'a, T>(all: &'a BTreeMap<String, T>, name: &str) -> Option<&'a T> {
-    all.get(name)
-        .or_else(|| all.iter().find(|(other, _)| other.eq_ignore_ascii_case(name)).map(|(_, value)| value))
+    all.get(name).or_else(|| {
+        all.iter()
+            .find(|(other, _)| other.eq_ignore_ascii_case(name))
+            .map(|(_, value)| value)
+    })
 }
 
 pub fn read_journal(root: &Section) -> Result<(Location, Duration), ConfigError> {
     let section = root.table("journal")?;
     let url = match section.is_table("url") {
         true => section.required_secret("url")?.expose().to_owned(),
-        false => section.text("url")?.unwrap_or("sqlite:ordermux.db").trim().to_owned(),
+        false => section
+            .text("url")?
+            .unwrap_or("sqlite:ordermux.db")
+            .trim()
+            .to_owned(),
     };
     let ca_file = section.file("ca_file")?;
     let location = match url.split_once(':') {
@@ -91,17 +112,33 @@ pub fn read_journal(root: &Section) -> Result<(Location, Duration), ConfigError>
             Location::Sqlite(section.beside_config(path.strip_prefix("//").unwrap_or(path)))
         }
         Some(("postgres" | "postgresql", _)) if url.parse::<tokio_postgres::Config>().is_ok() => {
-            Location::Postgres { url: Secret::new(&url), ca_file }
+            Location::Postgres {
+                url: Secret::new(&url),
+                ca_file,
+            }
         }
-        _ => return Err(section.error("url", "must be \"sqlite:FILE\" or \"postgres://USER@HOST/DATABASE\"")),
+        _ => {
+            return Err(section.error(
+                "url",
+                "must be \"sqlite:FILE\" or \"postgres://USER@HOST/DATABASE\"",
+            ));
+        }
     };
     let expected = "a span such as \"30d\", \"12h\" or \"90s\"";
     let retention = section.parsed("retention", expected, |text| {
         let units = [("d", 86_400), ("h", 3600), ("m", 60), ("s", 1)];
-        let seconds =
-            |(unit, seconds)| Some(u64::from(text.strip_suffix(unit)?.parse::<u32>().ok()?) * seconds);
-        units.into_iter().find_map(seconds).filter(|seconds| *seconds > 0).map(Duration::from_secs)
+        let seconds = |(unit, seconds)| {
+            Some(u64::from(text.strip_suffix(unit)?.parse::<u32>().ok()?) * seconds)
+        };
+        units
+            .into_iter()
+            .find_map(seconds)
+            .filter(|seconds| *seconds > 0)
+            .map(Duration::from_secs)
     })?;
     section.finish()?;
-    Ok((location, retention.unwrap_or(Duration::from_secs(30 * 86_400))))
+    Ok((
+        location,
+        retention.unwrap_or(Duration::from_secs(30 * 86_400)),
+    ))
 }

@@ -27,11 +27,18 @@ pub struct ConfigStatus {
 
 /// Reads the contents by name each time, which sees through rename-over and symlink swaps alike.
 /// `text` is what the running configuration was read from.
-pub async fn watch(app: Arc<App>, file: PathBuf, text: Result<String, String>, mut hangups: Signal) {
+pub async fn watch(
+    app: Arc<App>,
+    file: PathBuf,
+    text: Result<String, String>,
+    mut hangups: Signal,
+) {
     let started_with = app.config.load_full();
     let (mut tried, mut last_seen) = (text.clone(), text);
     loop {
-        let signalled = tokio::time::timeout(LOOK_EVERY, hangups.recv()).await.is_ok();
+        let signalled = tokio::time::timeout(LOOK_EVERY, hangups.recv())
+            .await
+            .is_ok();
         let (app, file, started_with) = (app.clone(), file.clone(), started_with.clone());
         let (earlier, already_tried) = (last_seen.clone(), tried.clone());
         let look = tokio::task::spawn_blocking(move || {
@@ -65,16 +72,26 @@ fn reload(
 ) {
     let (running, gate): (_, Arc<dyn Gate>) = (app.config.load_full(), app.budgets.clone());
     let read = text
-        .map_err(|message| ConfigError { file: file.to_owned(), line: None, key: String::new(), message })
+        .map_err(|message| ConfigError {
+            file: file.to_owned(),
+            line: None,
+            key: String::new(),
+            message,
+        })
         .and_then(|text| Source::parse(file, &text, Default::default()))
         .and_then(|source| Config::read(&source, &gate, Some(&running)));
     let (action, detail) = match read {
         Ok(mut config) => {
             let is_fixed = |key: &&String| {
-                ["server.listen", "journal.url", "journal.ca_file"].iter().any(|fixed| key.starts_with(fixed))
+                ["server.listen", "journal.url", "journal.ca_file"]
+                    .iter()
+                    .any(|fixed| key.starts_with(fixed))
             };
-            let mut needs_restart: Vec<_> =
-                differences(started_with, &config).into_iter().filter(is_fixed).cloned().collect();
+            let mut needs_restart: Vec<_> = differences(started_with, &config)
+                .into_iter()
+                .filter(is_fixed)
+                .cloned()
+                .collect();
             if config.server.tls.is_some() != running.server.tls.is_some() {
                 needs_restart.push("server.tls_cert".to_owned());
                 config.server.tls = running.server.tls.clone();
@@ -87,7 +104,10 @@ fn reload(
             }
             let summary = summarize(&running, &config);
             app.adopt(config);
-            *app.config_status.lock() = ConfigStatus { error: None, needs_restart };
+            *app.config_status.lock() = ConfigStatus {
+                error: None,
+                needs_restart,
+            };
             ("reload", summary)
         }
         Err(error) => {
@@ -96,7 +116,10 @@ fn reload(
             ("reload_refused", error.to_string())
         }
     };
-    drop(app.journal.write(Survives::AnyCrash, move |tx| tx.audit(by, action, detail)));
+    drop(
+        app.journal
+            .write(Survives::AnyCrash, move |tx| tx.audit(by, action, detail)),
+    );
 }
 
 fn differences<'a>(old: &'a Config, new: &'a Config) -> BTreeSet<&'a String> {
@@ -109,11 +132,20 @@ fn differences<'a>(old: &'a Config, new: &'a Config) -> BTreeSet<&'a String> {
 
 /// Keys only: any value might be a secret in the wrong place.
 fn summarize(old: &Config, new: &Config) -> String {
-    let describe = |key: &String| match (old.digests.contains_key(key), new.digests.contains_key(key)) {
-        (false, _) => format!("added {key}"),
-        (_, false) => format!("removed {key}"),
-        _ => format!("changed {key}"),
-    };
-    let changes: Vec<_> = differences(old, new).into_iter().take(200).map(describe).collect();
-    if changes.is_empty() { "nothing changed".to_owned() } else { changes.join(", ") }
+    let describe =
+        |key: &String| match (old.digests.contains_key(key), new.digests.contains_key(key)) {
+            (false, _) => format!("added {key}"),
+            (_, false) => format!("removed {key}"),
+            _ => format!("changed {key}"),
+        };
+    let changes: Vec<_> = differences(old, new)
+        .into_iter()
+        .take(200)
+        .map(describe)
+        .collect();
+    if changes.is_empty() {
+        "nothing changed".to_owned()
+    } else {
+        changes.join(", ")
+    }
 }

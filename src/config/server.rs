@@ -20,8 +20,16 @@ pub struct Server {
 
 impl Server {
     pub fn read(section: &Section) -> Result<Self, ConfigError> {
-        let address = |text: &str| text.replace("localhost", "127.0.0.1").parse::<SocketAddr>().ok();
-        let listen = section.parsed("listen", "an address and port, such as \"127.0.0.1:8080\"", address)?;
+        let address = |text: &str| {
+            text.replace("localhost", "127.0.0.1")
+                .parse::<SocketAddr>()
+                .ok()
+        };
+        let listen = section.parsed(
+            "listen",
+            "an address and port, such as \"127.0.0.1:8080\"",
+            address,
+        )?;
         let server = Self {
             listen: listen.unwrap_or((Ipv4Addr::LOCALHOST, 8080).into()),
             tls: read_tls(section)?,
@@ -31,8 +39,7 @@ impl Server {
         let allow_plain = section.flag("allow_plain_http")?.unwrap_or(false);
         section.finish()?;
         if server.tls.is_none() && !server.listen.ip().is_loopback() && !allow_plain {
-            let fix =
-                "would carry tokens unencrypted; set `tls_cert` and `tls_key`, or `allow_plain_http = true`";
+            let fix = "would carry tokens unencrypted; set `tls_cert` and `tls_key`, or `allow_plain_http = true`";
             return Err(section.error("listen", fix));
         }
         Ok(server)
@@ -41,7 +48,10 @@ impl Server {
 
 fn read_tls(section: &Section) -> Result<Option<Arc<rustls::ServerConfig>>, ConfigError> {
     let pem = |key| {
-        section.file(key)?.map(|file| read_text(&file).map_err(|why| section.error(key, why))).transpose()
+        section
+            .file(key)?
+            .map(|file| read_text(&file).map_err(|why| section.error(key, why)))
+            .transpose()
     };
     let (chain, key) = match (pem("tls_cert")?, pem("tls_key")?) {
         (None, None) => return Ok(None),
@@ -49,7 +59,9 @@ fn read_tls(section: &Section) -> Result<Option<Arc<rustls::ServerConfig>>, Conf
         (None, _) => return Err(section.missing("tls_cert", "\"cert.pem\"")),
         (_, None) => return Err(section.missing("tls_key", "\"key.pem\"")),
     };
-    let chain = CertificateDer::pem_slice_iter(chain.as_bytes()).collect::<Result<Vec<_>, _>>().ok();
+    let chain = CertificateDer::pem_slice_iter(chain.as_bytes())
+        .collect::<Result<Vec<_>, _>>()
+        .ok();
     let chain = chain
         .filter(|chain| !chain.is_empty())
         .ok_or_else(|| section.error("tls_cert", "holds no PEM certificate"))?;
@@ -58,7 +70,7 @@ fn read_tls(section: &Section) -> Result<Option<Arc<rustls::ServerConfig>>, Conf
     let config = rustls::ServerConfig::builder_with_provider(ordermux_core::tls::provider())
         .with_safe_default_protocol_versions()
         .and_then(|builder| builder.with_no_client_auth().with_single_cert(chain, key));
-    Ok(Some(Arc::new(
-        config.map_err(|error| section.error("tls_key", format!("does not go with tls_cert: {error}")))?,
-    )))
+    Ok(Some(Arc::new(config.map_err(|error| {
+        section.error("tls_key", format!("does not go with tls_cert: {error}"))
+    })?)))
 }

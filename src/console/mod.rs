@@ -10,8 +10,16 @@ const POLICY: &str = "default-src 'none'; script-src 'self'; style-src 'self'; c
 const SCRIPT: &str = "text/javascript; charset=utf-8";
 
 const FILES: &[(&str, &str, &str)] = &[
-    ("/console", "text/html; charset=utf-8", include_str!("index.html")),
-    ("/console/style.css", "text/css; charset=utf-8", include_str!("style.css")),
+    (
+        "/console",
+        "text/html; charset=utf-8",
+        include_str!("index.html"),
+    ),
+    (
+        "/console/style.css",
+        "text/css; charset=utf-8",
+        include_str!("style.css"),
+    ),
     ("/console/app.js", SCRIPT, include_str!("app.js")),
     ("/console/charts.js", SCRIPT, include_str!("charts.js")),
     ("/console/dom.js", SCRIPT, include_str!("dom.js")),
@@ -19,13 +27,15 @@ const FILES: &[(&str, &str, &str)] = &[
 ];
 
 pub fn routes<S: Clone + Send + Sync + 'static>() -> Router<S> {
-    FILES.iter().fold(Router::new(), |routes, &(path, kind, body)| {
-        let headers = [
-            (header::CONTENT_TYPE, kind),
-            (header::CONTENT_SECURITY_POLICY, POLICY),
-            (header::X_CONTENT_TYPE_OPTIONS, "nosniff"),
-            (header::CACHE_CONTROL, "no-cache"),
-        ];
-        routes.route(path, get(async move || (headers, body)))
-    })
+    FILES
+        .iter()
+        .fold(Router::new(), |routes, &(path, kind, body)| {
+            let headers = [
+                (header::CONTENT_TYPE, kind),
+                (header::CONTENT_SECURITY_POLICY, POLICY),
+                (header::X_CONTENT_TYPE_OPTIONS, "nosniff"),
+                (header::CACHE_CONTROL, "no-cache"),
+            ];
+            routes.route(path, get(async move || (headers, body)))
+        })
 }

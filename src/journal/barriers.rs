@@ -24,7 +24,12 @@ pub fn now_us() -> i64 {
 
 impl Tx<'_> {
     /// Stops the client's orders that have arrived by now, at one venue or market or at all.
-    pub fn bar_all(&mut self, client: &str, venue: Option<&str>, market: Option<&str>) -> Result<()> {
+    pub fn bar_all(
+        &mut self,
+        client: &str,
+        venue: Option<&str>,
+        market: Option<&str>,
+    ) -> Result<()> {
         self.db
             .execute(
                 "INSERT INTO barriers VALUES (?1, ?2, ?3, ?4, NULL)",
@@ -35,8 +40,14 @@ impl Tx<'_> {
 
     /// Stops the orders with these ids that have arrived by now, and returns those that are past stopping.
     pub fn bar_ids(&mut self, client: &str, ids: &[String]) -> Result<Vec<Arc<Order>>> {
-        let rows: Vec<_> = ids.iter().map(|id| cells![client, now_us(), id.as_str()]).collect();
-        self.db.execute_each("INSERT INTO barriers VALUES (?1, ?2, NULL, NULL, ?3)", &rows)?;
+        let rows: Vec<_> = ids
+            .iter()
+            .map(|id| cells![client, now_us(), id.as_str()])
+            .collect();
+        self.db.execute_each(
+            "INSERT INTO barriers VALUES (?1, ?2, NULL, NULL, ?3)",
+            &rows,
+        )?;
         orders::by_client_ids(self.db, client, ids)
     }
 
@@ -46,9 +57,10 @@ impl Tx<'_> {
         client: &str,
         received_us: i64,
     ) -> Result<impl Fn(&Intent) -> bool + use<>> {
-        let sql =
-            "SELECT venue, market, client_order_id FROM barriers WHERE client = ?1 AND at > ?2 AND at < ?3";
-        let rows = self.db.query(sql, cells![client, received_us, now_us() + MAX_SKEW_US])?;
+        let sql = "SELECT venue, market, client_order_id FROM barriers WHERE client = ?1 AND at > ?2 AND at < ?3";
+        let rows = self
+            .db
+            .query(sql, cells![client, received_us, now_us() + MAX_SKEW_US])?;
         Ok(move |intent: &Intent| {
             rows.iter().any(|row| {
                 let fits = |column, same: &dyn Fn(&str) -> bool| {

@@ -18,7 +18,9 @@ impl Error {
     }
 
     pub fn problem(&self) -> Problem {
-        let message = format!("the journal is unavailable ({self}), so this order was not sent now; send it again");
+        let message = format!(
+            "the journal is unavailable ({self}), so this order was not sent now; send it again"
+        );
         Problem::new(Code::JournalUnavailable, message)
     }
 }
@@ -84,12 +86,20 @@ pub struct Row(pub Cells<'static>);
 impl Row {
     /// Zero for null.
     pub fn int(&self, column: usize) -> i64 {
-        if let Some(Cell::Int(value)) = self.0.get(column) { *value } else { 0 }
+        if let Some(Cell::Int(value)) = self.0.get(column) {
+            *value
+        } else {
+            0
+        }
     }
 
     /// Empty for null.
     pub fn text(&self, column: usize) -> &str {
-        if let Some(Cell::Text(value)) = self.0.get(column) { value } else { "" }
+        if let Some(Cell::Text(value)) = self.0.get(column) {
+            value
+        } else {
+            ""
+        }
     }
 
     pub fn json<T: serde::de::DeserializeOwned>(&self, column: usize) -> Result<T> {
@@ -146,7 +156,10 @@ pub trait Db: Send {
 #[derive(Clone, Debug)]
 pub enum Location {
     Sqlite(PathBuf),
-    Postgres { url: Secret, ca_file: Option<PathBuf> },
+    Postgres {
+        url: Secret,
+        ca_file: Option<PathBuf>,
+    },
 }
 
 impl Location {

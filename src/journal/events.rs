@@ -30,7 +30,9 @@ impl Tx<'_> {
     /// For tables that may have lost their newest events: a number that a reader has seen is never used again.
     pub(super) fn skip_event_numbers(&mut self) -> Result<()> {
         let row = cells![latest(self.db)? + NUMBERS_SKIPPED, self.replica, self.now];
-        self.db.execute("INSERT INTO events VALUES (?1, '', '', ?2, ?3, NULL)", row).map(drop)
+        self.db
+            .execute("INSERT INTO events VALUES (?1, '', '', ?2, ?3, NULL)", row)
+            .map(drop)
     }
 
     pub(super) fn save_events(&mut self) -> Result<()> {
@@ -40,9 +42,18 @@ impl Tx<'_> {
         let mut rows = Vec::with_capacity(self.changed.len());
         for ((order, snapshot), seq) in self.changed.iter().zip(latest(self.db)? + 1..) {
             let snapshot = snapshot.as_ref().map(serde_json::to_string).transpose()?;
-            rows.push(cells![seq, &*order.intent.client, order.id, self.replica, self.now, snapshot]);
+            rows.push(cells![
+                seq,
+                &*order.intent.client,
+                order.id,
+                self.replica,
+                self.now,
+                snapshot
+            ]);
         }
-        self.db.execute_each("INSERT INTO events VALUES (?1, ?2, ?3, ?4, ?5, ?6)", &rows).map(drop)
+        self.db
+            .execute_each("INSERT INTO events VALUES (?1, ?2, ?3, ?4, ?5, ?6)", &rows)
+            .map(drop)
     }
 }
 
@@ -63,12 +74,21 @@ pub fn following(
     let sql = "SELECT seq, order_id, snapshot FROM events \
         WHERE seq > ?1 AND seq <= ?2 AND snapshot IS NOT NULL AND (client = ?3 OR ?3 = '') ORDER BY seq";
     let rows = db.query(sql, cells![after, through, client.unwrap_or_default()])?;
-    let ids: BTreeSet<_> = rows.iter().filter_map(|row| row.text(1).parse().ok()).collect();
-    let orders: HashMap<_, _> =
-        orders::by_ids(db, ids)?.into_iter().map(|order| (order.id.to_string(), order)).collect();
-    let items = rows.iter().filter_map(|row| Some((row, orders.get(row.text(1))?.clone())));
+    let ids: BTreeSet<_> = rows
+        .iter()
+        .filter_map(|row| row.text(1).parse().ok())
+        .collect();
+    let orders: HashMap<_, _> = orders::by_ids(db, ids)?
+        .into_iter()
+        .map(|order| (order.id.to_string(), order))
+        .collect();
+    let items = rows
+        .iter()
+        .filter_map(|row| Some((row, orders.get(row.text(1))?.clone())));
     Ok(Stretch {
-        items: items.map(|(row, order)| Ok((row.int(0), order, row.json(2)?))).collect::<Result<_>>()?,
+        items: items
+            .map(|(row, order)| Ok((row.int(0), order, row.json(2)?)))
+            .collect::<Result<_>>()?,
         through,
     })
 }
@@ -91,7 +111,11 @@ pub fn elsewhere(
         .map(|account| cells![after, through, replica, account.as_str()])
         .collect();
     Ok(Stretch {
-        items: db.query_each(&sql, &sets)?.iter().map(orders::decode).collect::<Result<_>>()?,
+        items: db
+            .query_each(&sql, &sets)?
+            .iter()
+            .map(orders::decode)
+            .collect::<Result<_>>()?,
         through,
     })
 }

@@ -63,7 +63,10 @@ struct Shared {
 
 impl Shared {
     fn announce(&self, orders: &[Arc<Order>]) {
-        self.listener.get().into_iter().for_each(|listener| listener(orders));
+        self.listener
+            .get()
+            .into_iter()
+            .for_each(|listener| listener(orders));
         self.changes.send_replace(());
     }
 
@@ -120,7 +123,10 @@ impl Journal {
             _lock: lock,
         });
         let thread = std::thread::Builder::new().name("journal".to_owned());
-        let journal = Self { shared: shared.clone(), jobs };
+        let journal = Self {
+            shared: shared.clone(),
+            jobs,
+        };
         let write = move || {
             sidekick.is_this_thread();
             writer::run(&shared, db, &queue);
@@ -148,7 +154,11 @@ impl Journal {
 
     /// Whether there was trouble that is now over. Each spell is told once.
     pub fn take_past_trouble(&self) -> bool {
-        self.shared.trouble.lock().take_if(|(at, _)| at.elapsed() >= TROUBLE_LASTS).is_some()
+        self.shared
+            .trouble
+            .lock()
+            .take_if(|(at, _)| at.elapsed() >= TROUBLE_LASTS)
+            .is_some()
     }
 
     /// Names the one function that hears of every changed order.
@@ -167,7 +177,11 @@ impl Journal {
 
     /// Queues the work at once, whether or not the result is awaited. After an error it may still
     /// have been committed, or be so later.
-    pub fn write<T, F>(&self, survives: Survives, work: F) -> impl Future<Output = Result<T>> + use<T, F>
+    pub fn write<T, F>(
+        &self,
+        survives: Survives,
+        work: F,
+    ) -> impl Future<Output = Result<T>> + use<T, F>
     where
         T: Send + 'static,
         F: FnOnce(&mut Tx) -> Result<T> + Send + 'static,
@@ -188,14 +202,26 @@ impl Journal {
         self.queue((Reach::Aside, survives), work)
     }
 
-    fn queue<T, F>(&self, needs: (Reach, Survives), work: F) -> impl Future<Output = Result<T>> + use<T, F>
+    fn queue<T, F>(
+        &self,
+        needs: (Reach, Survives),
+        work: F,
+    ) -> impl Future<Output = Result<T>> + use<T, F>
     where
         T: Send + 'static,
         F: FnOnce(&mut Tx) -> Result<T> + Send + 'static,
     {
         let (reply, answer) = oneshot::channel();
-        let call = writer::Call { needs, work: Some(work), value: None, reply };
-        let (queue, shared) = (|| self.jobs.try_send(Some(Box::new(call))).is_ok(), self.shared.clone());
+        let call = writer::Call {
+            needs,
+            work: Some(work),
+            value: None,
+            reply,
+        };
+        let (queue, shared) = (
+            || self.jobs.try_send(Some(Box::new(call))).is_ok(),
+            self.shared.clone(),
+        );
         let queued = match shared.inbox.as_ref().filter(|_| needs.0 == Reach::Anything) {
             Some(inbox) => inbox.hold_back_for(queue),
             None => queue(),
@@ -218,7 +244,9 @@ impl Journal {
         self.read_folded(|db| {
             let busy = db.number("PRAGMA wal_checkpoint(TRUNCATE)", Vec::new())?;
             if busy != 0 {
-                return Err(Error::new("another program is reading it, so its -wal file is still needed"));
+                return Err(Error::new(
+                    "another program is reading it, so its -wal file is still needed",
+                ));
             }
             Ok(())
         })

@@ -13,7 +13,12 @@ const NEWEST: &str = "~";
 
 pub fn decode(row: &Row) -> Result<Arc<Order>> {
     let id = row.text(0).parse().map_err(Error::new)?;
-    Ok(Arc::new(Order { id, version: row.int(1), intent: row.json(2)?, state: row.json(3)? }))
+    Ok(Arc::new(Order {
+        id,
+        version: row.int(1),
+        intent: row.json(2)?,
+        state: row.json(3)?,
+    }))
 }
 
 /// Those that exist, in the order asked for.
@@ -22,7 +27,10 @@ pub fn by_ids(db: &mut dyn Db, ids: impl IntoIterator<Item = Ulid>) -> Result<Ve
     if sets.is_empty() {
         return Ok(Vec::new());
     }
-    db.query_each(&format!("{SELECT} WHERE id = ?1"), &sets)?.iter().map(decode).collect()
+    db.query_each(&format!("{SELECT} WHERE id = ?1"), &sets)?
+        .iter()
+        .map(decode)
+        .collect()
 }
 
 pub fn by_client_ids<'a>(
@@ -30,27 +38,44 @@ pub fn by_client_ids<'a>(
     client: &str,
     ids: impl IntoIterator<Item = &'a String>,
 ) -> Result<Vec<Arc<Order>>> {
-    let sets: Vec<_> = ids.into_iter().map(|id| cells![client, id.as_str()]).collect();
+    let sets: Vec<_> = ids
+        .into_iter()
+        .map(|id| cells![client, id.as_str()])
+        .collect();
     if sets.is_empty() {
         return Ok(Vec::new());
     }
-    db.query_each(&format!("{SELECT} WHERE client = ?1 AND client_order_id = ?2"), &sets)?
-        .iter()
-        .map(decode)
-        .collect()
+    db.query_each(
+        &format!("{SELECT} WHERE client = ?1 AND client_order_id = ?2"),
+        &sets,
+    )?
+    .iter()
+    .map(decode)
+    .collect()
 }
 
 /// Ids that count up, as most do, take one lookup for all. Too many others to look up quickly count as used.
 pub fn are_unused(db: &mut dyn Db, client: &str, ids: &[&String]) -> Result<bool> {
-    let Some((least, most)) = ids.iter().min().zip(ids.iter().max()) else { return Ok(true) };
-    let sql = "SELECT 1 FROM orders WHERE client = ?1 AND client_order_id BETWEEN ?2 AND ?3 LIMIT 1";
-    Ok(db.query(sql, cells![client, least.as_str(), most.as_str()])?.is_empty()
+    let Some((least, most)) = ids.iter().min().zip(ids.iter().max()) else {
+        return Ok(true);
+    };
+    let sql =
+        "SELECT 1 FROM orders WHERE client = ?1 AND client_order_id BETWEEN ?2 AND ?3 LIMIT 1";
+    Ok(db
+        .query(sql, cells![client, least.as_str(), most.as_str()])?
+        .is_empty()
         || (ids.len() <= super::MAX_KEYS_A_GLANCE
             && by_client_ids(db, client, ids.iter().copied())?.is_empty()))
 }
 
 pub fn legs_of(db: &mut dyn Db, parents: &[Arc<Order>]) -> Result<Vec<Arc<Order>>> {
-    by_ids(db, parents.iter().flat_map(|parent| &parent.state.legs).map(|(id, _)| *id))
+    by_ids(
+        db,
+        parents
+            .iter()
+            .flat_map(|parent| &parent.state.legs)
+            .map(|(id, _)| *id),
+    )
 }
 
 #[derive(Clone, Debug, Default)]
@@ -68,7 +93,11 @@ pub struct Filter {
 impl Filter {
     /// What may be live, of one client or of all.
     pub fn live(client: Option<&str>) -> Self {
-        Self { client: client.map(str::to_owned), up_to: Some(Stage::Working), ..Self::default() }
+        Self {
+            client: client.map(str::to_owned),
+            up_to: Some(Stage::Working),
+            ..Self::default()
+        }
     }
 }
 
@@ -82,7 +111,8 @@ pub struct Page {
 pub fn page(db: &mut dyn Db, filter: &Filter, before: Option<Ulid>, limit: usize) -> Result<Page> {
     let mut sql = format!("{SELECT} WHERE id < ?1");
     let mut cells = vec![before.map_or(Cell::from(NEWEST), Cell::from)];
-    let unfinished = !filter.statuses.is_empty() && filter.statuses.iter().all(|status| !status.is_final());
+    let unfinished =
+        !filter.statuses.is_empty() && filter.statuses.iter().all(|status| !status.is_final());
     if let Some(stage) = filter.up_to.or(unfinished.then_some(Stage::Working)) {
         // The first test is the partial index's own, which SQLite needs to see.
         sql += &format!(" AND stage < 4 AND stage <= {}", stage as i64);
@@ -92,7 +122,10 @@ pub fn page(db: &mut dyn Db, filter: &Filter, before: Option<Ulid>, limit: usize
         ("account", &filter.account),
         ("client_order_id", &filter.client_order_id),
     ];
-    for (column, value) in equal.into_iter().filter_map(|(column, value)| Some((column, value.as_deref()?))) {
+    for (column, value) in equal
+        .into_iter()
+        .filter_map(|(column, value)| Some((column, value.as_deref()?)))
+    {
         cells.push(value.into());
         sql += &format!(" AND {column} = ?{}", cells.len());
     }
@@ -109,12 +142,24 @@ pub fn page(db: &mut dyn Db, filter: &Filter, before: Option<Ulid>, limit: usize
         sql += &format!(" AND intent LIKE ?{}", cells.len());
     }
     cells.push(Cell::Int(limit as i64 + 1));
-    let rows = db.query(&format!("{sql} ORDER BY id DESC LIMIT ?{}", cells.len()), cells)?;
+    let rows = db.query(
+        &format!("{sql} ORDER BY id DESC LIMIT ?{}", cells.len()),
+        cells,
+    )?;
     let mut orders: Vec<_> = rows.iter().take(limit).map(decode).collect::<Result<_>>()?;
-    let next = orders.last().filter(|_| rows.len() > limit).map(|order| order.id);
+    let next = orders
+        .last()
+        .filter(|_| rows.len() > limit)
+        .map(|order| order.id);
     orders.retain(|order| {
-        filter.venue.as_ref().is_none_or(|venue| **venue == *order.intent.venue)
-            && filter.market.as_ref().is_none_or(|market| market.eq_ignore_ascii_case(&order.intent.market))
+        filter
+            .venue
+            .as_ref()
+            .is_none_or(|venue| **venue == *order.intent.venue)
+            && filter
+                .market
+                .as_ref()
+                .is_none_or(|market| market.eq_ignore_ascii_case(&order.intent.market))
     });
     Ok(Page { orders, next })
 }

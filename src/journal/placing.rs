@@ -37,7 +37,9 @@ impl Journal {
         limited: Limited,
     ) -> Result<(Vec<Arc<Order>>, Usage)> {
         let inbox = self.shared.inbox.as_ref();
-        if let Some(usage) = inbox.and_then(|inbox| inbox.usage_if_free(client, &ids, &limited.scopes())) {
+        if let Some(usage) =
+            inbox.and_then(|inbox| inbox.usage_if_free(client, &ids, &limited.scopes()))
+        {
             return Ok((Vec::new(), usage));
         }
         let client = client.to_owned();
@@ -51,11 +53,17 @@ impl Journal {
 
     /// Starts at once to make the intents durable. After an error they may have been written all the same.
     pub fn admit(&self, intake: Intake) -> BoxFuture<'_, Result<Vec<Admission>>> {
-        let by_the_tables =
-            |intake: Intake| self.queue((Reach::Orders, Survives::PowerLoss), move |tx| tx.admit(&intake));
+        let by_the_tables = |intake: Intake| {
+            self.queue((Reach::Orders, Survives::PowerLoss), move |tx| {
+                tx.admit(&intake)
+            })
+        };
         let (inbox, count) = (self.shared.inbox.as_ref(), intake.orders.len());
         let synced = move |reply| async move {
-            self.shared.wait(reply).await.map(|()| (0..count).map(|_| Admission::Admitted).collect())
+            self.shared
+                .wait(reply)
+                .await
+                .map(|()| (0..count).map(|_| Admission::Admitted).collect())
         };
         match inbox.map(|inbox| (inbox, inbox.admit(&intake))) {
             Some((_, Ok(reply))) => Box::pin(synced(reply)),
@@ -76,11 +84,20 @@ impl Journal {
         at_once: bool,
         latest: impl Fn() -> Result<Vec<(String, String)>> + Send + 'static,
     ) -> BoxFuture<'_, Result<()>> {
-        match self.shared.inbox.as_ref().and_then(|inbox| inbox.keep_meters(latest().ok()?, at_once).ok()) {
+        match self
+            .shared
+            .inbox
+            .as_ref()
+            .and_then(|inbox| inbox.keep_meters(latest().ok()?, at_once).ok())
+        {
             Some(None) if !at_once => Box::pin(async { Ok(()) }),
             Some(written) => Box::pin(self.shared.wait(written)),
             None => Box::pin(self.queue((Reach::Fold, Survives::OurCrash), move |tx| {
-                tx.save_meters(latest()?.iter().map(|(name, meter)| (name.as_str(), meter.as_str())))
+                tx.save_meters(
+                    latest()?
+                        .iter()
+                        .map(|(name, meter)| (name.as_str(), meter.as_str())),
+                )
             })),
         }
     }
@@ -92,7 +109,10 @@ impl Journal {
             return Vec::new();
         }
         if let Some(inbox) = &self.shared.inbox {
-            match inbox.when_open(|| inbox.answer(&updates, self.shared.changes.receiver_count() > 0)).await {
+            match inbox
+                .when_open(|| inbox.answer(&updates, self.shared.changes.receiver_count() > 0))
+                .await
+            {
                 Some((orders, written)) => {
                     // If the file fails, the answers still reach the tables with the next fold.
                     let _ = self.shared.wait(written).await;
@@ -102,7 +122,14 @@ impl Journal {
             }
         }
         let updates: Arc<[Update]> = updates.into();
-        let unwritten = |_| updates.iter().map(|(order, change)| backlog::in_memory(order, change)).collect();
-        self.write_or_keep(updates.clone()).await.unwrap_or_else(unwritten)
+        let unwritten = |_| {
+            updates
+                .iter()
+                .map(|(order, change)| backlog::in_memory(order, change))
+                .collect()
+        };
+        self.write_or_keep(updates.clone())
+            .await
+            .unwrap_or_else(unwritten)
     }
 }

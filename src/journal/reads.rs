@@ -18,7 +18,8 @@ impl Shared {
         };
         let idle = self.idle_readers.lock().pop();
         // An idle connection may have died with its server.
-        idle.and_then(|db| attempt(db).ok()).map_or_else(|| attempt(self.location.connect()?), Ok)
+        idle.and_then(|db| attempt(db).ok())
+            .map_or_else(|| attempt(self.location.connect()?), Ok)
     }
 }
 
@@ -30,14 +31,20 @@ impl Journal {
     ) -> Result<T> {
         let fold = async || {
             let folded = self.queue((Reach::Fold, Survives::OurCrash), |_| Ok(()));
-            matches!(tokio::time::timeout(PATIENCE_WITH_A_FOLD, folded).await, Ok(Ok(())))
+            matches!(
+                tokio::time::timeout(PATIENCE_WITH_A_FOLD, folded).await,
+                Ok(Ok(()))
+            )
         };
         if self.is_folded() || (self.trouble().is_none() && fold().await) {
             return self.read_folded(work).await;
         }
         self.on_a_thread(move |shared| {
             let mut db = shared.location.connect()?;
-            shared.inbox.iter().try_for_each(|inbox| inbox.overlay(db.as_mut()))?;
+            shared
+                .inbox
+                .iter()
+                .try_for_each(|inbox| inbox.overlay(db.as_mut()))?;
             work(db.as_mut())
         })
         .await
@@ -61,10 +68,19 @@ impl Journal {
     ) -> Result<T> {
         let shared = self.shared.clone();
         let read = async move {
-            let turn = shared.readers.clone().acquire_owned().await.map_err(Error::new)?;
-            tokio::task::spawn_blocking(move || (work(&shared), turn).0).await.map_err(Error::new)?
+            let turn = shared
+                .readers
+                .clone()
+                .acquire_owned()
+                .await
+                .map_err(Error::new)?;
+            tokio::task::spawn_blocking(move || (work(&shared), turn).0)
+                .await
+                .map_err(Error::new)?
         };
-        tokio::time::timeout(LONGEST_WAIT, read).await.map_err(|_| Error::new("a read takes too long"))?
+        tokio::time::timeout(LONGEST_WAIT, read)
+            .await
+            .map_err(|_| Error::new("a read takes too long"))?
     }
 
     /// For a few lookups by key, which take SQLite less time than a hop between threads would.
@@ -74,6 +90,10 @@ impl Journal {
         work: impl Fn(&mut dyn Db) -> Result<T> + Send + 'static,
     ) -> Result<T> {
         let is_quick = !self.is_shared() && keys <= MAX_KEYS_A_GLANCE && self.is_folded();
-        if is_quick { self.shared.read(work) } else { self.read(work).await }
+        if is_quick {
+            self.shared.read(work)
+        } else {
+            self.read(work).await
+        }
     }
 }

@@ -27,12 +27,15 @@ pub fn version(db: &mut dyn Db) -> Result<usize> {
         true => db.number("SELECT version FROM journal_format", cells![])?,
         false => 0,
     };
-    usize::try_from(version).ok().filter(|version| *version <= MIGRATIONS.len()).ok_or_else(|| {
-        let known = MIGRATIONS.len();
-        Error::new(format_args!(
-            "the journal has format {version} and this ordermux knows only {known}; upgrade it"
-        ))
-    })
+    usize::try_from(version)
+        .ok()
+        .filter(|version| *version <= MIGRATIONS.len())
+        .ok_or_else(|| {
+            let known = MIGRATIONS.len();
+            Error::new(format_args!(
+                "the journal has format {version} and this ordermux knows only {known}; upgrade it"
+            ))
+        })
 }
 
 pub fn migrate(db: &mut dyn Db, shared: bool) -> Result<()> {
@@ -41,11 +44,18 @@ pub fn migrate(db: &mut dyn Db, shared: bool) -> Result<()> {
         return Ok(());
     }
     db.begin(Survives::PowerLoss)?;
-    let (key, serial) = if shared { ("TEXT COLLATE \"C\"", "BIGINT") } else { ("TEXT", "INTEGER") };
+    let (key, serial) = if shared {
+        ("TEXT COLLATE \"C\"", "BIGINT")
+    } else {
+        ("TEXT", "INTEGER")
+    };
     // And again under the lock, since another replica may just have done the work.
     for migration in MIGRATIONS.iter().skip(version(db)?) {
         db.script(&migration.replace("$KEY", key).replace("$SERIAL", serial))?;
     }
-    db.execute("UPDATE journal_format SET version = ?1", cells![MIGRATIONS.len() as i64])?;
+    db.execute(
+        "UPDATE journal_format SET version = ?1",
+        cells![MIGRATIONS.len() as i64],
+    )?;
     db.script("COMMIT")
 }

@@ -44,7 +44,9 @@ impl ToSql for Cell<'_> {
 
 /// A file that belongs with the journal, by whichever link that is named.
 pub fn beside(journal: &Path, suffix: &str) -> PathBuf {
-    let mut name = std::fs::canonicalize(journal).unwrap_or_else(|_| journal.to_owned()).into_os_string();
+    let mut name = std::fs::canonicalize(journal)
+        .unwrap_or_else(|_| journal.to_owned())
+        .into_os_string();
     name.push(suffix);
     name.into()
 }
@@ -52,10 +54,16 @@ pub fn beside(journal: &Path, suffix: &str) -> PathBuf {
 /// Keeps any other process off the journal until the file that is returned closes.
 pub fn lock(journal: &Path) -> Result<File> {
     let shown = journal.display();
-    let file = File::options().create(true).append(true).open(beside(journal, ".lock"));
-    let file = file.map_err(|error| Error::new(format_args!("cannot write beside {shown}: {error}")))?;
+    let file = File::options()
+        .create(true)
+        .append(true)
+        .open(beside(journal, ".lock"));
+    let file =
+        file.map_err(|error| Error::new(format_args!("cannot write beside {shown}: {error}")))?;
     file.try_lock().map_err(|_| {
-        Error::new(format_args!("another ordermux is using {shown}; replicas need a PostgreSQL journal"))
+        Error::new(format_args!(
+            "another ordermux is using {shown}; replicas need a PostgreSQL journal"
+        ))
     })?;
     Ok(file)
 }
@@ -68,7 +76,13 @@ impl Sqlite {
         let connection = Connection::open_with_flags(file, flags)?;
         connection.busy_timeout(Duration::from_secs(1))?;
         connection.set_prepared_statement_cache_capacity(64);
-        Ok(Self { connection, syncing: None, file: file.to_owned(), commits: 0, checkpoint: None })
+        Ok(Self {
+            connection,
+            syncing: None,
+            file: file.to_owned(),
+            commits: 0,
+            checkpoint: None,
+        })
     }
 }
 
@@ -116,7 +130,11 @@ impl Db for Sqlite {
         }
         let sync = survives == Survives::PowerLoss;
         if self.syncing != Some(sync) {
-            self.script(if sync { "PRAGMA synchronous = FULL" } else { "PRAGMA synchronous = NORMAL" })?;
+            self.script(if sync {
+                "PRAGMA synchronous = FULL"
+            } else {
+                "PRAGMA synchronous = NORMAL"
+            })?;
             self.syncing = Some(sync);
         }
         self.execute("BEGIN IMMEDIATE", cells![]).map(drop)
@@ -126,17 +144,28 @@ impl Db for Sqlite {
     /// meanwhile, since only a log that is wholly copied back starts over.
     fn tidy(&mut self) -> Result<()> {
         self.commits = self.commits.wrapping_add(1);
-        if self.checkpoint.take_if(|thread| thread.is_finished()).is_some() {
+        if self
+            .checkpoint
+            .take_if(|thread| thread.is_finished())
+            .is_some()
+        {
             return self.script("PRAGMA wal_checkpoint(PASSIVE)");
         }
         if self.checkpoint.is_none() && self.commits.is_multiple_of(16) {
             let log = self.query("PRAGMA wal_checkpoint(NOOP)", cells![])?;
-            if log.first().is_some_and(|log| log.int(1) - log.int(2) > CHECKPOINT_PAGES) {
+            if log
+                .first()
+                .is_some_and(|log| log.int(1) - log.int(2) > CHECKPOINT_PAGES)
+            {
                 let file = self.file.clone();
                 let copy = move || {
                     Self::open(&file)?.script("PRAGMA fullfsync = ON; PRAGMA wal_checkpoint(PASSIVE); PRAGMA wal_checkpoint(PASSIVE)")
                 };
-                self.checkpoint = Some(std::thread::Builder::new().spawn(copy).map_err(Error::new)?);
+                self.checkpoint = Some(
+                    std::thread::Builder::new()
+                        .spawn(copy)
+                        .map_err(Error::new)?,
+                );
             }
         }
         Ok(())
@@ -147,6 +176,9 @@ impl Db for Sqlite {
     }
 
     fn has_table(&mut self, name: &str) -> Result<bool> {
-        Ok(self.number("SELECT count(*) FROM sqlite_schema WHERE name = ?1", cells![name])? > 0)
+        Ok(self.number(
+            "SELECT count(*) FROM sqlite_schema WHERE name = ?1",
+            cells![name],
+        )? > 0)
     }
 }

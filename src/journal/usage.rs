@@ -14,7 +14,10 @@ pub enum Scope<'a> {
 
 impl<'a> Scope<'a> {
     pub fn both(order: &'a Order) -> [Self; 2] {
-        [Self::Client(&order.intent.client), Self::Venue(&order.intent.venue)]
+        [
+            Self::Client(&order.intent.client),
+            Self::Venue(&order.intent.venue),
+        ]
     }
 
     pub fn parts(self) -> (&'static str, &'a str) {
@@ -55,14 +58,20 @@ pub fn day_of(order: &Order) -> i64 {
 
 impl Usage {
     pub fn load_scopes(&mut self, db: &mut dyn Db, scopes: &[Scope], day: i64) -> Result<()> {
-        let wanted = scopes.iter().flat_map(|scope| [(*scope, OPEN), (*scope, day)]);
-        let missing: Vec<_> =
-            wanted.filter(|(scope, day)| !self.0.iter().any(|entry| entry.is(*scope, *day))).collect();
+        let wanted = scopes
+            .iter()
+            .flat_map(|scope| [(*scope, OPEN), (*scope, day)]);
+        let missing: Vec<_> = wanted
+            .filter(|(scope, day)| !self.0.iter().any(|entry| entry.is(*scope, *day)))
+            .collect();
         if missing.is_empty() {
             return Ok(());
         }
         let key = |scope: Scope| format!("{} {}", scope.parts().0, scope.parts().1);
-        let sets: Vec<_> = missing.iter().map(|(scope, day)| cells![key(*scope), *day]).collect();
+        let sets: Vec<_> = missing
+            .iter()
+            .map(|(scope, day)| cells![key(*scope), *day])
+            .collect();
         let rows = db.query_each(
             "SELECT scope, day, orders, notional FROM usage WHERE scope = ?1 AND day = ?2",
             &sets,
@@ -111,13 +120,23 @@ impl Usage {
 
     /// Moves the rows that are loaded from one state of an order to the next.
     pub fn shift(&mut self, before: Option<&Order>, after: Option<&Order>) {
-        let (old, new) =
-            (before.map(Order::exposure).unwrap_or_default(), after.map(Order::exposure).unwrap_or_default());
-        let Some(order) = before.or(after).filter(|_| old != new) else { return };
-        let open = (OPEN, new.open_orders - old.open_orders, new.open.saturating_sub(old.open));
+        let (old, new) = (
+            before.map(Order::exposure).unwrap_or_default(),
+            after.map(Order::exposure).unwrap_or_default(),
+        );
+        let Some(order) = before.or(after).filter(|_| old != new) else {
+            return;
+        };
+        let open = (
+            OPEN,
+            new.open_orders - old.open_orders,
+            new.open.saturating_sub(old.open),
+        );
         for (day, orders, notional) in [open, (day_of(order), 0, new.day.saturating_sub(old.day))] {
-            for entry in
-                self.0.iter_mut().filter(|entry| Scope::both(order).iter().any(|scope| entry.is(*scope, day)))
+            for entry in self
+                .0
+                .iter_mut()
+                .filter(|entry| Scope::both(order).iter().any(|scope| entry.is(*scope, day)))
             {
                 entry.orders += orders;
                 entry.notional = entry.notional.saturating_add(notional).normalize();
@@ -126,7 +145,10 @@ impl Usage {
     }
 
     pub(super) fn save(&self, db: &mut dyn Db) -> Result<()> {
-        let moved = self.0.iter().filter(|entry| entry.stored != (entry.orders, entry.notional));
+        let moved = self
+            .0
+            .iter()
+            .filter(|entry| entry.stored != (entry.orders, entry.notional));
         let row = |entry: &Entry| {
             cells![
                 format!("{} {}", entry.kind, entry.name),
@@ -137,6 +159,10 @@ impl Usage {
         };
         let rows: Vec<_> = moved.map(row).collect();
         let sql = "INSERT INTO usage VALUES (?1, ?2, ?3, ?4) ON CONFLICT (scope, day) DO UPDATE SET orders = ?3, notional = ?4";
-        if rows.is_empty() { Ok(()) } else { db.execute_each(sql, &rows).map(drop) }
+        if rows.is_empty() {
+            Ok(())
+        } else {
+            db.execute_each(sql, &rows).map(drop)
+        }
     }
 }

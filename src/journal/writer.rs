@@ -27,7 +27,13 @@ pub struct Tx<'a> {
 impl<'a> Tx<'a> {
     /// `db` has begun a transaction.
     pub(super) fn new(db: &'a mut dyn Db, replica: i64) -> Self {
-        Self { db, now: now_ms(), replica, usage: Usage::default(), changed: Vec::new() }
+        Self {
+            db,
+            now: now_ms(),
+            replica,
+            usage: Usage::default(),
+            changed: Vec::new(),
+        }
     }
 
     /// Returns the orders that changed.
@@ -100,16 +106,28 @@ pub fn run(shared: &Shared, db: Box<dyn Db>, jobs: &Receiver<Message>) {
             Err(RecvTimeoutError::Timeout) => None,
             Err(RecvTimeoutError::Disconnected) => return,
         };
-        let mut group: Vec<_> =
-            first.into_iter().chain(jobs.try_iter().take(MAX_JOBS_A_COMMIT).flatten()).collect();
+        let mut group: Vec<_> = first
+            .into_iter()
+            .chain(jobs.try_iter().take(MAX_JOBS_A_COMMIT).flatten())
+            .collect();
         let reaches: Vec<_> = group.iter().map(|job| job.needs().0).collect();
-        let survives = group.iter().map(|job| job.needs().1).max().unwrap_or(Survives::OurCrash);
+        let survives = group
+            .iter()
+            .map(|job| job.needs().1)
+            .max()
+            .unwrap_or(Survives::OurCrash);
         let turn = inbox.map(|inbox| inbox.begin(&reaches, survives));
         let survives = turn.as_ref().map_or(survives, |turn| turn.survives);
         let committed = commit(shared, &mut connection, survives, turn.as_ref(), &mut group);
-        inbox.zip(turn).into_iter().for_each(|(inbox, turn)| inbox.end(&turn, committed.as_deref().ok()));
+        inbox
+            .zip(turn)
+            .into_iter()
+            .for_each(|(inbox, turn)| inbox.end(&turn, committed.as_deref().ok()));
         if let Err(error) = &committed {
-            let earlier = shared.trouble.lock().replace((Instant::now(), error.clone()));
+            let earlier = shared
+                .trouble
+                .lock()
+                .replace((Instant::now(), error.clone()));
             if earlier.is_none_or(|(at, _)| at.elapsed() > super::TROUBLE_LASTS) {
                 tracing::error!(%error, "the journal cannot be written");
             }
@@ -117,7 +135,11 @@ pub fn run(shared: &Shared, db: Box<dyn Db>, jobs: &Receiver<Message>) {
         for job in group {
             job.finish(committed.as_ref().map(drop).map_err(Clone::clone));
         }
-        if let Some(changed) = committed.as_ref().ok().filter(|changed| !changed.is_empty()) {
+        if let Some(changed) = committed
+            .as_ref()
+            .ok()
+            .filter(|changed| !changed.is_empty())
+        {
             shared.announce(changed);
         }
         if let Some(Err(error)) = connection.as_mut().map(|db| db.tidy()) {

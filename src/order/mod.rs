@@ -99,7 +99,12 @@ pub struct Exposure {
 
 impl Order {
     pub fn new(id: Ulid, intent: Intent) -> Self {
-        Self { id, version: 0, intent: Arc::new(intent), state: State::default() }
+        Self {
+            id,
+            version: 0,
+            intent: Arc::new(intent),
+            state: State::default(),
+        }
     }
 
     pub fn created_at(&self) -> i64 {
@@ -107,7 +112,10 @@ impl Order {
     }
 
     pub fn updated_at(&self) -> i64 {
-        self.state.history.last().map_or(self.created_at(), |last| last.at)
+        self.state
+            .history
+            .last()
+            .map_or(self.created_at(), |last| last.at)
     }
 
     pub fn status(&self) -> Status {
@@ -121,9 +129,11 @@ impl Order {
     /// Whether the order has ended and its fill and price are known.
     pub fn is_accounted_for(&self) -> bool {
         let priced = || {
-            self.state.filled().is_none_or(|filled| filled.is_zero()) || self.state.average_price().is_some()
+            self.state.filled().is_none_or(|filled| filled.is_zero())
+                || self.state.average_price().is_some()
         };
-        self.status().is_final() && (self.state.fate != Fate::Placed || (self.state.tallied && priced()))
+        self.status().is_final()
+            && (self.state.fate != Fate::Placed || (self.state.tallied && priced()))
     }
 
     /// `None` if the change tells nothing new.
@@ -149,11 +159,19 @@ impl Order {
         };
         match self.status().is_final() {
             _ if self.intent.is_parent() => Exposure::default(),
-            true if self.state.fate == Fate::Placed && !self.state.tallied => {
-                Exposure { day: dollars, ..Exposure::default() }
-            }
-            true => Exposure { day: used, ..Exposure::default() },
-            false => Exposure { open_orders: 1, open: dollars.saturating_sub(used), day: dollars },
+            true if self.state.fate == Fate::Placed && !self.state.tallied => Exposure {
+                day: dollars,
+                ..Exposure::default()
+            },
+            true => Exposure {
+                day: used,
+                ..Exposure::default()
+            },
+            false => Exposure {
+                open_orders: 1,
+                open: dollars.saturating_sub(used),
+                day: dollars,
+            },
         }
     }
 
@@ -185,6 +203,10 @@ pub fn next_id() -> Ulid {
     static LAST: parking_lot::Mutex<Ulid> = parking_lot::Mutex::new(Ulid::nil());
     let mut last = LAST.lock();
     let fresh = Ulid::generate();
-    *last = if fresh.timestamp_ms() == last.timestamp_ms() { Ulid(last.0.wrapping_add(1)) } else { fresh };
+    *last = if fresh.timestamp_ms() == last.timestamp_ms() {
+        Ulid(last.0.wrapping_add(1))
+    } else {
+        fresh
+    };
     *last
 }

@@ -61,20 +61,28 @@ impl State {
         let (fate, problem) = if self.routing.is_none() {
             (Fate::Sending, None)
         } else if any(Fate::Unknown) || any(Fate::Sending) {
-            (
-                Fate::Unknown,
-                Some((Code::NoAnswer, "a leg has no answer")),
-            )
+            (Fate::Unknown, Some((Code::NoAnswer, "a leg has no answer")))
         } else if any(Fate::Placed) {
             (Fate::Placed, None)
         } else if any(Fate::NotPlaced) || self.legs.is_empty() {
-            (Fate::NotPlaced, Some((Code::NoAnswer, "no leg is live, and nothing filled")))
+            (
+                Fate::NotPlaced,
+                Some((Code::NoAnswer, "no leg is live, and nothing filled")),
+            )
         } else {
-            (Fate::Rejected, Some((Code::VenueRefused, "every leg was refused; see their errors")))
+            (
+                Fate::Rejected,
+                Some((
+                    Code::VenueRefused,
+                    "every leg was refused; see their errors",
+                )),
+            )
         };
         self.tallied = self.legs.iter().all(|(_, leg)| leg.accounted_for);
-        (self.fate, self.problem) =
-            (fate, problem.map(|(code, message)| Box::new(Problem::new(code, message))));
+        (self.fate, self.problem) = (
+            fate,
+            problem.map(|(code, message)| Box::new(Problem::new(code, message))),
+        );
     }
 
     pub(super) fn filled_by_legs(&self) -> Option<Decimal> {
@@ -85,8 +93,9 @@ impl State {
     }
 
     pub(super) fn cost_of_legs(&self) -> Option<Decimal> {
-        let mut filled =
-            self.each_leg().filter_map(|leg| Some((leg.filled.filter(|size| !size.is_zero())?, leg)));
+        let mut filled = self
+            .each_leg()
+            .filter_map(|leg| Some((leg.filled.filter(|size| !size.is_zero())?, leg)));
         filled.try_fold(Decimal::ZERO, |cost, (size, leg)| {
             cost.checked_add(size.checked_mul(leg.average_price?)?)
         })
@@ -94,18 +103,24 @@ impl State {
 
     pub(super) fn status_of_legs(&self, intent: &Intent) -> Status {
         let any = |status| self.each_leg().any(|leg| leg.status == status);
-        let placed_whole =
-            self.routing.as_ref().and_then(|routing| routing.unplaced).is_some_and(|rest| rest.is_zero());
+        let placed_whole = self
+            .routing
+            .as_ref()
+            .and_then(|routing| routing.unplaced)
+            .is_some_and(|rest| rest.is_zero());
         let complete = match intent.size {
             Some(size) if intent.time_in_force.is_immediate() => self.filled() >= Some(size),
             // A resting order has one live leg, which `round` may have cut.
             Some(_) => any(Status::Filled),
             None => placed_whole && self.each_leg().all(|leg| leg.status == Status::Filled),
         };
-        [Status::Pending, Status::Open].into_iter().find(|status| any(*status)).unwrap_or(match complete {
-            true => Status::Filled,
-            false if any(Status::Expired) => Status::Expired,
-            false => Status::Cancelled,
-        })
+        [Status::Pending, Status::Open]
+            .into_iter()
+            .find(|status| any(*status))
+            .unwrap_or(match complete {
+                true => Status::Filled,
+                false if any(Status::Expired) => Status::Expired,
+                false => Status::Cancelled,
+            })
     }
 }

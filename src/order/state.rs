@@ -43,7 +43,9 @@ pub enum Status {
 impl Status {
     pub const ALL: [Self; 8] = {
         use Status::*;
-        [Pending, Unknown, Open, Filled, Cancelled, Expired, Rejected, NotPlaced]
+        [
+            Pending, Unknown, Open, Filled, Cancelled, Expired, Rejected, NotPlaced,
+        ]
     };
 
     pub fn is_final(self) -> bool {
@@ -163,21 +165,26 @@ impl State {
                 self.befall(Fate::Unknown, problem);
                 self.lead = self.lead.take().or(lead.clone());
             }
-            Change::Abandoned => {
-                self.befall(Fate::Unknown, &no_answer("ordermux stopped while the order was in flight"))
-            }
-            Change::Absent => {
-                self.befall(Fate::NotPlaced, &no_answer("the order is not live, and nothing of it filled"))
-            }
+            Change::Abandoned => self.befall(
+                Fate::Unknown,
+                &no_answer("ordermux stopped while the order was in flight"),
+            ),
+            Change::Absent => self.befall(
+                Fate::NotPlaced,
+                &no_answer("the order is not live, and nothing of it filled"),
+            ),
             // An order that was not found may yet appear.
             Change::CancelRequested => {
-                self.cancel_requested |= !self.status(intent).is_final() || self.fate == Fate::NotPlaced
+                self.cancel_requested |=
+                    !self.status(intent).is_final() || self.fate == Fate::NotPlaced
             }
-            Change::Resolved(_) if self.fate == Fate::Sending || self.status(intent).is_final() => {}
+            Change::Resolved(_) if self.fate == Fate::Sending || self.status(intent).is_final() => {
+            }
             Change::Resolved(Some(report)) => self.see(intent, report, now),
-            Change::Resolved(None) => {
-                self.befall(Fate::NotPlaced, &no_answer("an admin found the order not placed"))
-            }
+            Change::Resolved(None) => self.befall(
+                Fate::NotPlaced,
+                &no_answer("an admin found the order not placed"),
+            ),
             Change::Retired => self.retired |= self.status(intent).is_final(),
             Change::Leg(id, leg) => {
                 self.legs.retain(|(other, _)| other != id);
@@ -208,7 +215,9 @@ impl State {
             self.venue_order_id = Some(report.venue_order_id.clone());
         }
         // Most venues report expiry as a cancellation.
-        let ran_out = intent.expires_at.is_some_and(|end| now + EXPIRY_SLACK_MS >= end.saturating_mul(1000))
+        let ran_out = intent
+            .expires_at
+            .is_some_and(|end| now + EXPIRY_SLACK_MS >= end.saturating_mul(1000))
             && !self.cancel_requested
             && self.progress <= Progress::Resting;
         self.progress = self.progress.max(match report.progress {
@@ -226,7 +235,10 @@ impl State {
         self.charged = self.charged.max(filled.zip(report.fee));
         self.fee_asset = self.fee_asset.take().max(report.fee_asset.clone());
         for trade in &report.trades {
-            match self.trades.binary_search_by(|known| known.id.cmp(&trade.id)) {
+            match self
+                .trades
+                .binary_search_by(|known| known.id.cmp(&trade.id))
+            {
                 Ok(at) => self.trades.iter_mut().skip(at).take(1).for_each(|known| {
                     known.settlement = known.settlement.max(trade.settlement);
                 }),
@@ -237,11 +249,24 @@ impl State {
     }
 
     fn record(&mut self, intent: &Intent, at: i64) {
-        let (status, filled, average_price, fee) =
-            (self.status(intent), self.filled(), self.average_price(), self.fee());
-        let now = Snapshot { at, status, filled, average_price, fee };
+        let (status, filled, average_price, fee) = (
+            self.status(intent),
+            self.filled(),
+            self.average_price(),
+            self.fee(),
+        );
+        let now = Snapshot {
+            at,
+            status,
+            filled,
+            average_price,
+            fee,
+        };
         if self.fate != Fate::Sending
-            && self.history.last().is_none_or(|last| Snapshot { at, ..last.clone() } != now)
+            && self
+                .history
+                .last()
+                .is_none_or(|last| Snapshot { at, ..last.clone() } != now)
         {
             if self.history.len() == MAX_HISTORY {
                 self.history.remove(1);
@@ -251,9 +276,15 @@ impl State {
         }
     }
 
-    fn sum(&self, counts: impl Fn(Settlement) -> bool, figure: impl Fn(&Trade) -> Decimal) -> Decimal {
+    fn sum(
+        &self,
+        counts: impl Fn(Settlement) -> bool,
+        figure: impl Fn(&Trade) -> Decimal,
+    ) -> Decimal {
         let trades = self.trades.iter().filter(|trade| counts(trade.settlement));
-        trades.fold(Decimal::ZERO, |sum, trade| sum.saturating_add(figure(trade)))
+        trades.fold(Decimal::ZERO, |sum, trade| {
+            sum.saturating_add(figure(trade))
+        })
     }
 
     fn standing(&self, figure: impl Fn(&Trade) -> Decimal) -> Decimal {
@@ -261,32 +292,47 @@ impl State {
     }
 
     fn failed(&self) -> Decimal {
-        self.sum(|settlement| settlement == Settlement::Failed, |trade| trade.size)
+        self.sum(
+            |settlement| settlement == Settlement::Failed,
+            |trade| trade.size,
+        )
     }
 
     /// Everything that matched, whether or not it then failed on chain.
     pub fn matched(&self) -> Option<Decimal> {
-        self.counted.max((!self.trades.is_empty()).then(|| self.sum(|_| true, |trade| trade.size)))
+        self.counted
+            .max((!self.trades.is_empty()).then(|| self.sum(|_| true, |trade| trade.size)))
     }
 
     pub fn filled(&self) -> Option<Decimal> {
         if !self.legs.is_empty() {
             return self.filled_by_legs();
         }
-        self.matched().map(|matched| matched.saturating_sub(self.failed()).normalize())
+        self.matched()
+            .map(|matched| matched.saturating_sub(self.failed()).normalize())
     }
 
     /// How much of what matched has a price and can no longer fail.
     pub fn settled(&self, intent: &Intent) -> Decimal {
-        let by_trades = self.sum(|settlement| settlement != Settlement::Pending, |trade| trade.size);
+        let by_trades = self.sum(
+            |settlement| settlement != Settlement::Pending,
+            |trade| trade.size,
+        );
         let matched = self.matched().unwrap_or_default();
         if !intent.settles_on_chain {
             return by_trades.max(self.priced.unwrap_or_default().0);
         }
         // Totals and trades are rounded apart, by up to a hundredth of a share.
         let all_told = !self.trades.is_empty()
-            && self.trades.iter().all(|trade| trade.settlement != Settlement::Pending);
-        if all_told && matched.saturating_sub(by_trades) <= money::unit(2) { matched } else { by_trades }
+            && self
+                .trades
+                .iter()
+                .all(|trade| trade.settlement != Settlement::Pending);
+        if all_told && matched.saturating_sub(by_trades) <= money::unit(2) {
+            matched
+        } else {
+            by_trades
+        }
     }
 
     pub fn average_price(&self) -> Option<Decimal> {
@@ -295,19 +341,25 @@ impl State {
         let (size, cost) = match self.priced {
             _ if !self.legs.is_empty() => (filled, self.cost_of_legs()?),
             Some((size, cost)) if size == filled && self.failed().is_zero() => (size, cost),
-            _ if traded >= filled.saturating_sub(filled / Decimal::ONE_THOUSAND) => {
-                (traded, self.standing(|trade| trade.size.saturating_mul(trade.price)))
-            }
+            _ if traded >= filled.saturating_sub(filled / Decimal::ONE_THOUSAND) => (
+                traded,
+                self.standing(|trade| trade.size.saturating_mul(trade.price)),
+            ),
             _ => return None,
         };
         Some(cost.checked_div(size)?.round_dp(12).normalize())
     }
 
     pub fn fee(&self) -> Option<Decimal> {
-        let stated = self.charged.filter(|(size, _)| *size >= self.standing(|trade| trade.size));
+        let stated = self
+            .charged
+            .filter(|(size, _)| *size >= self.standing(|trade| trade.size));
         let by_trades = self.trades.iter().any(|trade| trade.fee.is_some());
         let by_trades = by_trades.then(|| self.standing(|trade| trade.fee.unwrap_or_default()));
-        stated.map(|(_, fee)| fee).or(by_trades).map(|fee| fee.normalize())
+        stated
+            .map(|(_, fee)| fee)
+            .or(by_trades)
+            .map(|fee| fee.normalize())
     }
 
     pub(super) fn status(&self, intent: &Intent) -> Status {
@@ -335,7 +387,8 @@ impl State {
     }
 
     pub(super) fn stage(&self, intent: &Intent) -> Stage {
-        let is_settled = || self.tallied && self.settled(intent) >= self.matched().unwrap_or_default();
+        let is_settled =
+            || self.tallied && self.settled(intent) >= self.matched().unwrap_or_default();
         match self.fate {
             Fate::Sending => Stage::Sending,
             _ if intent.is_parent() && self.routing.is_none() => Stage::Sending,
@@ -352,7 +405,9 @@ impl State {
     /// Whether a lookup is needed soon even while a stream is up.
     pub fn awaits_figures(&self, intent: &Intent) -> bool {
         self.progress != Progress::Resting
-            || self.matched().is_none_or(|matched| self.settled(intent) < matched)
+            || self
+                .matched()
+                .is_none_or(|matched| self.settled(intent) < matched)
     }
 }
 

@@ -29,32 +29,57 @@ fn intent() -> Intent {
 }
 
 fn seen(progress: Progress, filled: Option<i64>) -> Change {
-    Change::Seen(Report { filled: filled.map(Decimal::from), ..Report::new("id", progress) })
+    Change::Seen(Report {
+        filled: filled.map(Decimal::from),
+        ..Report::new("id", progress)
+    })
 }
 
 fn traded(id: usize, size: i64, settlement: Settlement) -> Change {
-    let trade =
-        Trade { id: id.to_string(), size: size.into(), price: Decimal::new(5, 1), fee: None, settlement };
-    Change::Seen(Report { trades: vec![trade], ..Report::new("id", Progress::Taken) })
+    let trade = Trade {
+        id: id.to_string(),
+        size: size.into(),
+        price: Decimal::new(5, 1),
+        fee: None,
+        settlement,
+    };
+    Change::Seen(Report {
+        trades: vec![trade],
+        ..Report::new("id", Progress::Taken)
+    })
 }
 
 fn after(changes: &[Change]) -> (Status, Option<Decimal>, Stage) {
     let (mut state, intent) = (State::default(), intent());
-    changes.iter().for_each(|change| state.apply(&intent, change, 0));
+    changes
+        .iter()
+        .for_each(|change| state.apply(&intent, change, 0));
     (state.status(&intent), state.filled(), state.stage(&intent))
 }
 
 #[test]
 fn a_fill_before_the_acknowledgement_is_kept() {
-    let accepted = Report { filled: Some(Decimal::ZERO), ..Report::new("id", Progress::Resting) };
-    let changes = [traded(1, 7, Settlement::Confirmed), Change::Answered(Outcome::Accepted(accepted))];
-    assert_eq!(after(&changes), (Status::Open, Some(7.into()), Stage::Working));
+    let accepted = Report {
+        filled: Some(Decimal::ZERO),
+        ..Report::new("id", Progress::Resting)
+    };
+    let changes = [
+        traded(1, 7, Settlement::Confirmed),
+        Change::Answered(Outcome::Accepted(accepted)),
+    ];
+    assert_eq!(
+        after(&changes),
+        (Status::Open, Some(7.into()), Stage::Working)
+    );
 }
 
 #[test]
 fn a_fill_after_the_cancel_counts_and_can_win() {
     let cancelled = seen(Progress::Ended(End::Cancelled), None);
-    assert_eq!(after(&[cancelled.clone(), traded(1, 7, Settlement::Pending)]).0, Status::Cancelled);
+    assert_eq!(
+        after(&[cancelled.clone(), traded(1, 7, Settlement::Pending)]).0,
+        Status::Cancelled
+    );
     assert_eq!(
         after(&[cancelled, traded(1, 20, Settlement::Pending)]),
         (Status::Filled, Some(20.into()), Stage::Settling)
@@ -63,29 +88,64 @@ fn a_fill_after_the_cancel_counts_and_can_win() {
 
 #[test]
 fn a_match_that_fails_on_chain_is_taken_back() {
-    let filled = [seen(Progress::Ended(End::Filled), Some(20)), traded(1, 13, Settlement::Confirmed)];
-    let failed = [traded(2, 7, Settlement::Failed), traded(2, 7, Settlement::Pending)];
-    assert_eq!(after(&[filled, failed].concat()), (Status::Cancelled, Some(13.into()), Stage::Done));
+    let filled = [
+        seen(Progress::Ended(End::Filled), Some(20)),
+        traded(1, 13, Settlement::Confirmed),
+    ];
+    let failed = [
+        traded(2, 7, Settlement::Failed),
+        traded(2, 7, Settlement::Pending),
+    ];
+    assert_eq!(
+        after(&[filled, failed].concat()),
+        (Status::Cancelled, Some(13.into()), Stage::Done)
+    );
 }
 
 #[test]
 fn a_sighting_overrules_absence_and_doubt_overrules_nothing() {
-    assert_eq!(after(&[Change::Absent, Change::Retired, seen(Progress::Resting, Some(0))]).2, Stage::Working);
-    assert_eq!(after(&[seen(Progress::Resting, Some(0)), Change::Abandoned, Change::Absent]).0, Status::Open);
+    assert_eq!(
+        after(&[
+            Change::Absent,
+            Change::Retired,
+            seen(Progress::Resting, Some(0))
+        ])
+        .2,
+        Stage::Working
+    );
+    assert_eq!(
+        after(&[
+            seen(Progress::Resting, Some(0)),
+            Change::Abandoned,
+            Change::Absent
+        ])
+        .0,
+        Status::Open
+    );
 }
 
 #[test]
 fn a_cancel_outlasts_absence_and_the_day_is_released_only_by_a_final_figure() {
     let order_after = |changes: &[Change]| {
         let order = crate::order::Order::new(Ulid::nil(), intent());
-        changes.iter().fold(order, |order, change| order.changed(change, 0).unwrap())
+        changes
+            .iter()
+            .fold(order, |order, change| order.changed(change, 0).unwrap())
     };
     assert!(
-        order_after(&[Change::Absent, Change::CancelRequested, seen(Progress::Resting, None)])
-            .state
-            .cancel_requested
+        order_after(&[
+            Change::Absent,
+            Change::CancelRequested,
+            seen(Progress::Resting, None)
+        ])
+        .state
+        .cancel_requested
     );
-    let day = |filled| order_after(&[seen(Progress::Ended(End::Cancelled), filled)]).exposure().day;
+    let day = |filled| {
+        order_after(&[seen(Progress::Ended(End::Cancelled), filled)])
+            .exposure()
+            .day
+    };
     assert_eq!((day(None), day(Some(8))), (10.into(), 4.into()));
 }
 
@@ -96,16 +156,32 @@ fn life(fills: &[(i64, bool)]) -> (Vec<Change>, Status, i64) {
     for (id, (size, fails)) in fills.iter().enumerate() {
         let size = (*size).min(20 - matched);
         (matched, standing) = (matched + size, standing + if *fails { 0 } else { size });
-        let end = if *fails { Settlement::Failed } else { Settlement::Confirmed };
+        let end = if *fails {
+            Settlement::Failed
+        } else {
+            Settlement::Confirmed
+        };
         changes.extend([
             traded(id, size, Settlement::Pending),
             seen(Progress::Resting, Some(matched)),
             traded(id, size, end),
         ]);
     }
-    let end = Progress::Ended(if matched == 20 { End::Filled } else { End::Cancelled });
+    let end = Progress::Ended(if matched == 20 {
+        End::Filled
+    } else {
+        End::Cancelled
+    });
     changes.extend([seen(end, None), seen(end, Some(matched))]);
-    (changes, if standing == 20 { Status::Filled } else { Status::Cancelled }, standing)
+    (
+        changes,
+        if standing == 20 {
+            Status::Filled
+        } else {
+            Status::Cancelled
+        },
+        standing,
+    )
 }
 
 proptest! {

@@ -105,12 +105,11 @@ impl OrderView {
         let (intent, state, status) = (&order.intent, &order.state, order.status());
         let named = |text: &str| (!text.is_empty()).then(|| text.to_owned());
         let error = match (state.fate, status) {
-            (Fate::Sending, _) => {
-                Some(Problem::new(Code::NoAnswer, "the order is in flight"))
-            }
-            (Fate::Placed, Status::Rejected) => {
-                Some(Problem::new(Code::VenueRefused, "the venue's engine refused the order"))
-            }
+            (Fate::Sending, _) => Some(Problem::new(Code::NoAnswer, "the order is in flight")),
+            (Fate::Placed, Status::Rejected) => Some(Problem::new(
+                Code::VenueRefused,
+                "the venue's engine refused the order",
+            )),
             _ => state.problem.as_deref().cloned(),
         };
         let error = error.map(|problem| with_advice(problem, order));
@@ -157,7 +156,10 @@ impl OrderView {
                 Status::NotPlaced => Verdict::Rejected,
                 _ => now.outcome,
             },
-            error: now.error.clone().filter(|_| now.status == Some(then.status)),
+            error: now
+                .error
+                .clone()
+                .filter(|_| now.status == Some(then.status)),
             status: Some(then.status),
             filled_size: then.filled,
             average_price: then.average_price,
@@ -181,14 +183,20 @@ impl OrderView {
             average_price: then.average_price,
         };
         Self {
-            history: Some(std::iter::once(sent).chain(order.state.history.iter().map(step)).collect()),
+            history: Some(
+                std::iter::once(sent)
+                    .chain(order.state.history.iter().map(step))
+                    .collect(),
+            ),
             ..self
         }
     }
 
     /// Whether, as one leg of a spread, it lets the others stand.
     pub fn holds(&self) -> bool {
-        self.outcome == Verdict::Accepted && !self.cancel_requested && self.status != Some(Status::Rejected)
+        self.outcome == Verdict::Accepted
+            && !self.cancel_requested
+            && self.status != Some(Status::Rejected)
     }
 }
 
@@ -199,8 +207,12 @@ fn with_advice(mut problem: Problem, order: &Order) -> Problem {
     }
     let id = order.id;
     let advice = match order.intent.client_order_id {
-        Some(_) => format!("send it again under the same client_order_id, or read GET /v1/orders/{id}"),
-        None => format!("do not send it again, which would place it twice; read GET /v1/orders/{id}"),
+        Some(_) => {
+            format!("send it again under the same client_order_id, or read GET /v1/orders/{id}")
+        }
+        None => {
+            format!("do not send it again, which would place it twice; read GET /v1/orders/{id}")
+        }
     };
     problem.message = format!("{}. The order may be live: {advice}", problem.message);
     problem

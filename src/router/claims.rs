@@ -24,7 +24,11 @@ pub struct Claim<'a> {
 
 impl Claims {
     /// All or none, so that two batches cannot wait for each other. `None` if the wait ran out.
-    pub async fn take<'a>(&self, client: &str, ids: impl Iterator<Item = &'a String>) -> Option<Claim<'_>> {
+    pub async fn take<'a>(
+        &self,
+        client: &str,
+        ids: impl Iterator<Item = &'a String>,
+    ) -> Option<Claim<'_>> {
         let keys: Vec<u64> = ids.map(|id| self.hasher.hash_one((client, id))).collect();
         let take = async {
             loop {
@@ -33,7 +37,11 @@ impl Claims {
                     let Some(holder) = keys.iter().find_map(|key| held.get(key)).cloned() else {
                         let (released, receiver) = watch::channel(());
                         held.extend(keys.iter().map(|key| (*key, receiver.clone())));
-                        return Claim { claims: self, keys, _released: released };
+                        return Claim {
+                            claims: self,
+                            keys,
+                            _released: released,
+                        };
                     };
                     holder
                 };

@@ -27,13 +27,26 @@ pub fn skipped() -> Problem {
 
 /// For an order whose task did not come back.
 pub fn lost() -> OrderView {
-    let error = Problem::new(Code::NoAnswer, "ordermux lost track of the order, which may be live; look for it in GET /v1/orders");
-    OrderView { outcome: Verdict::Unknown, error: Some(error), ..OrderView::default() }
+    let error = Problem::new(
+        Code::NoAnswer,
+        "ordermux lost track of the order, which may be live; look for it in GET /v1/orders",
+    );
+    OrderView {
+        outcome: Verdict::Unknown,
+        error: Some(error),
+        ..OrderView::default()
+    }
 }
 
 /// The orders are for one venue. Its chunks go side by side, unless `manner` puts them in sequence.
-pub async fn send(context: &Arc<Context>, mut orders: Vec<Ready>, manner: &Manner) -> Vec<OrderView> {
-    let Some(venue) = orders.first().map(|ready| ready.venue.clone()) else { return Vec::new() };
+pub async fn send(
+    context: &Arc<Context>,
+    mut orders: Vec<Ready>,
+    manner: &Manner,
+) -> Vec<OrderView> {
+    let Some(venue) = orders.first().map(|ready| ready.venue.clone()) else {
+        return Vec::new();
+    };
     let (mut results, mut under_way) = (Vec::with_capacity(orders.len()), Vec::new());
     let (mut deadline, mut waited) = (Instant::now() + context.max_wait, Duration::ZERO);
     let mut last = Vec::new();
@@ -47,13 +60,23 @@ pub async fn send(context: &Arc<Context>, mut orders: Vec<Ready>, manner: &Manne
         let ticket = match ticket {
             Ok(ticket) => ticket,
             Err(problem) => {
-                last = orders.drain(..).map(|ready| ready.not_sent(Some(problem.clone()))).collect();
+                last = orders
+                    .drain(..)
+                    .map(|ready| ready.not_sent(Some(problem.clone())))
+                    .collect();
                 break;
             }
         };
         let chunk: Vec<_> = orders.drain(..ticket.granted.min(orders.len())).collect();
         let count = chunk.len();
-        let sending = send_chunk(context.clone(), venue.clone(), chunk, manner.clone(), ticket, waited);
+        let sending = send_chunk(
+            context.clone(),
+            venue.clone(),
+            chunk,
+            manner.clone(),
+            ticket,
+            waited,
+        );
         if orders.is_empty() {
             last = sending.await;
         } else if matches!(manner, Manner::Independent) {
@@ -86,7 +109,13 @@ async fn wait_for_budget(
         .map(|ready| ready.shaped.weight + cancel_weight)
         .collect();
     let (account, client) = (profile.account.clone(), context.client.name.clone());
-    let ask = Ask { account, lane: Lane::Order, client, cost: profile.order_cost.clone(), weights };
+    let ask = Ask {
+        account,
+        lane: Lane::Order,
+        client,
+        cost: profile.order_cost.clone(),
+        weights,
+    };
     let mut interrupts = app.interrupts.subscribe();
     let mut waiting = std::pin::pin!(app.budgets.wait(ask, deadline.into()));
     let stopped = async {
@@ -116,40 +145,63 @@ async fn send_chunk(
 ) -> Vec<OrderView> {
     let (app, link, stamped_at) = (&context.app, &venue.link, Instant::now());
     let in_sequence = matches!(manner, Manner::StopOnFailure);
-    let staged = match link
-        .adapter
-        .clone()
-        .stage(&chunk.iter().map(|ready| &ready.shaped).collect::<Vec<_>>(), manner)
-    {
+    let staged = match link.adapter.clone().stage(
+        &chunk.iter().map(|ready| &ready.shaped).collect::<Vec<_>>(),
+        manner,
+    ) {
         Ok(staged) => staged,
         Err(problem) => {
             ticket.refund();
-            return chunk.iter().map(|ready| ready.not_sent(Some(problem.clone()))).collect();
+            return chunk
+                .iter()
+                .map(|ready| ready.not_sent(Some(problem.clone())))
+                .collect();
         }
     };
     let signing = Signing::start(&staged, chunk.len());
     let stamp = |(Ready { mut order, .. }, handle)| {
         Arc::make_mut(&mut order.intent).handle = handle;
-        Arc::new(Order { id: next_id(), ..order })
+        Arc::new(Order {
+            id: next_id(),
+            ..order
+        })
     };
     let orders: Arc<[Arc<Order>]> = chunk.into_iter().zip(staged.handles()).map(stamp).collect();
 
     // Record first: after a crash, these handles are the only way to find the orders again.
     let (rules, received_us) = (context.rules(&venue), context.received_us);
-    let recorded = app.journal.admit(Intake { orders: orders.clone(), rules, in_sequence, received_us });
+    let recorded = app.journal.admit(Intake {
+        orders: orders.clone(),
+        rules,
+        in_sequence,
+        received_us,
+    });
     signing.finish().await;
     let too_slow = || crate::journal::Error::new("writing the order took too long");
     let admissions = match recorded.await.and_then(|admissions| {
-        if stamped_at.elapsed() < STAMP_LASTS { Ok(admissions) } else { Err(too_slow()) }
+        if stamped_at.elapsed() < STAMP_LASTS {
+            Ok(admissions)
+        } else {
+            Err(too_slow())
+        }
     }) {
         Ok(admissions) => admissions,
         Err(error) => {
             ticket.refund();
             // The commit may have gone through all the same.
-            let withdraw =
-                |order: &Arc<Order>| (order.clone(), Change::Answered(Outcome::NotSent(error.problem())));
-            app.journal.record(orders.iter().map(withdraw).collect()).await;
-            return orders.iter().map(|order| not_sent(order, Some(error.problem()))).collect();
+            let withdraw = |order: &Arc<Order>| {
+                (
+                    order.clone(),
+                    Change::Answered(Outcome::NotSent(error.problem())),
+                )
+            };
+            app.journal
+                .record(orders.iter().map(withdraw).collect())
+                .await;
+            return orders
+                .iter()
+                .map(|order| not_sent(order, Some(error.problem())))
+                .collect();
         }
     };
     let chosen: Vec<usize> = (0..)
@@ -164,24 +216,40 @@ async fn send_chunk(
         ticket.refund();
     } else {
         outcomes = staged.send(&chosen).await;
-        if !outcomes.iter().any(|outcome| matches!(outcome, Outcome::Unknown { .. })) {
+        if !outcomes
+            .iter()
+            .any(|outcome| matches!(outcome, Outcome::Unknown { .. }))
+        {
             ticket.answered();
         }
     }
     let at_venue = sent_at.elapsed();
     outcomes.resize_with(chosen.len(), Outcome::unmatched);
-    let sent: Vec<_> = chosen.iter().filter_map(|at| orders.get(*at)).cloned().zip(outcomes).collect();
+    let sent: Vec<_> = chosen
+        .iter()
+        .filter_map(|at| orders.get(*at))
+        .cloned()
+        .zip(outcomes)
+        .collect();
     learn(&venue, &sent).await;
 
     let unsent: Vec<_> = sent
         .iter()
-        .map(
-            |(_, outcome)| if let Outcome::NotSent(problem) = outcome { Some(problem.clone()) } else { None },
-        )
+        .map(|(_, outcome)| {
+            if let Outcome::NotSent(problem) = outcome {
+                Some(problem.clone())
+            } else {
+                None
+            }
+        })
         .collect();
     let stored = app
         .journal
-        .record(sent.into_iter().map(|(order, outcome)| (order, Change::Answered(outcome))).collect())
+        .record(
+            sent.into_iter()
+                .map(|(order, outcome)| (order, Change::Answered(outcome)))
+                .collect(),
+        )
         .await;
     if context.mode == Mode::CancelOnFailure {
         context.in_hand.lock().extend(stored.iter().cloned());
@@ -197,11 +265,16 @@ async fn send_chunk(
     let result = |(order, admission): (&Arc<Order>, Admission)| match admission {
         Admission::Refused(problem) => not_sent(order, Some(problem)),
         Admission::Taken(known) if known.intent.request_digest == order.intent.request_digest => {
-            OrderView { replayed: true, ..OrderView::of(&known) }
+            OrderView {
+                replayed: true,
+                ..OrderView::of(&known)
+            }
         }
         Admission::Taken(_) => not_sent(order, Some(super::id_conflict())),
         Admission::Admitted => match stored.next() {
-            Some((stored, Some(problem))) if stored.stage() == Stage::Sending || stored.version < 0 => {
+            Some((stored, Some(problem)))
+                if stored.stage() == Stage::Sending || stored.version < 0 =>
+            {
                 not_sent(order, Some(problem))
             }
             Some((stored, _)) => OrderView::of(&stored),
@@ -218,7 +291,13 @@ async fn learn(venue: &VenueConfig, sent: &[(Arc<Order>, Outcome)]) {
         _ => None,
     };
     if !sent.is_empty() {
-        venue.link.note(sent.iter().map(failure).collect::<Option<Vec<_>>>().unwrap_or_default().first());
+        venue.link.note(
+            sent.iter()
+                .map(failure)
+                .collect::<Option<Vec<_>>>()
+                .unwrap_or_default()
+                .first(),
+        );
     }
     for (order, outcome) in sent {
         match outcome {

@@ -45,22 +45,45 @@ struct Ladder<'a> {
 
 impl<'a> Ladder<'a> {
     fn new(offer: &Offer<'a>, side: Side, wanted: Decimal, limit: Decimal) -> Self {
-        let (mut rungs, mut size, mut cost) =
-            (Vec::with_capacity(offer.levels.len()), Decimal::ZERO, Decimal::ZERO);
+        let (mut rungs, mut size, mut cost) = (
+            Vec::with_capacity(offer.levels.len()),
+            Decimal::ZERO,
+            Decimal::ZERO,
+        );
         for level in offer.levels {
-            if size >= wanted || if side == Side::Buy { level.price > limit } else { level.price < limit } {
+            if size >= wanted
+                || if side == Side::Buy {
+                    level.price > limit
+                } else {
+                    level.price < limit
+                }
+            {
                 break;
             }
-            let unit_cost = offer
-                .market
-                .taker_fee
-                .per_unit(level.price)
-                .saturating_add(if side == Side::Buy { level.price } else { -level.price });
+            let unit_cost =
+                offer
+                    .market
+                    .taker_fee
+                    .per_unit(level.price)
+                    .saturating_add(if side == Side::Buy {
+                        level.price
+                    } else {
+                        -level.price
+                    });
             size = size.saturating_add(level.size);
             cost = cost.saturating_add(unit_cost.saturating_mul(level.size));
-            rungs.push(Rung { price: level.price, unit_cost, size, cost });
+            rungs.push(Rung {
+                price: level.price,
+                unit_cost,
+                size,
+                cost,
+            });
         }
-        Self { market: offer.market, side, rungs }
+        Self {
+            market: offer.market,
+            side,
+            rungs,
+        }
     }
 
     fn start_of(&self, rung: usize) -> Decimal {
@@ -77,7 +100,10 @@ impl<'a> Ladder<'a> {
     fn cost(&self, size: Decimal) -> Decimal {
         let rung = self.rungs.get(self.reach(size)).filter(|_| !size.is_zero());
         rung.map_or(Decimal::ZERO, |rung| {
-            rung.cost.saturating_sub(rung.unit_cost.saturating_mul(rung.size.saturating_sub(size)))
+            rung.cost.saturating_sub(
+                rung.unit_cost
+                    .saturating_mul(rung.size.saturating_sub(size)),
+            )
         })
     }
 
@@ -86,7 +112,11 @@ impl<'a> Ladder<'a> {
         let market = self.market;
         let grid = market.sizes(self.side, true, Some(rung.price));
         let exempt = market.class == Class::Outcome && self.side == Side::Sell;
-        let by_value = if exempt { Decimal::ZERO } else { market.min_notional.checked_div(rung.price)? };
+        let by_value = if exempt {
+            Decimal::ZERO
+        } else {
+            market.min_notional.checked_div(rung.price)?
+        };
         let beyond_the_last = grid.floor(self.start_of(at)).saturating_add(grid.step);
         let on_tick = market.price.clamp(market.price.floor(rung.price)) == rung.price;
         on_tick.then(|| (grid, grid.ceil(by_value.max(grid.min)).max(beyond_the_last)))
@@ -94,21 +124,31 @@ impl<'a> Ladder<'a> {
 
     /// The largest size up to `size` that the venue takes, or zero.
     fn down(&self, size: Decimal) -> Decimal {
-        let mut rungs = self.rungs.iter().enumerate().take(self.reach(size) + 1).rev();
+        let mut rungs = self
+            .rungs
+            .iter()
+            .enumerate()
+            .take(self.reach(size) + 1)
+            .rev();
         let fit = |(at, rung): (usize, &Rung)| {
             let (grid, least) = self.sizes(at, rung)?;
-            Some(grid.floor(size.min(rung.size).min(grid.max.unwrap_or(size)))).filter(|size| *size >= least)
+            Some(grid.floor(size.min(rung.size).min(grid.max.unwrap_or(size))))
+                .filter(|size| *size >= least)
         };
         rungs.find_map(fit).unwrap_or_default()
     }
 
     /// The smallest size from `size` on that the venue takes and its book holds.
     fn up(&self, size: Decimal) -> Option<Decimal> {
-        self.rungs.iter().enumerate().skip(self.reach(size)).find_map(|(at, rung)| {
-            let (grid, least) = self.sizes(at, rung)?;
-            Some(grid.ceil(size).max(least))
-                .filter(|size| *size <= rung.size && grid.max.is_none_or(|max| *size <= max))
-        })
+        self.rungs
+            .iter()
+            .enumerate()
+            .skip(self.reach(size))
+            .find_map(|(at, rung)| {
+                let (grid, least) = self.sizes(at, rung)?;
+                Some(grid.ceil(size).max(least))
+                    .filter(|size| *size <= rung.size && grid.max.is_none_or(|max| *size <= max))
+            })
     }
 }
 
@@ -122,7 +162,9 @@ struct Search<'a> {
 impl Search<'_> {
     /// Moves the shares from `free` on, a level at a time, until all add up to what is wanted.
     fn balance(&self, shares: &mut [Decimal], free: usize) {
-        let mut lacking = shares.iter().fold(self.wanted, |lacking, share| lacking.saturating_sub(*share));
+        let mut lacking = shares
+            .iter()
+            .fold(self.wanted, |lacking, share| lacking.saturating_sub(*share));
         let adding = lacking > Decimal::ZERO;
         let edge = |(_, ladder): &(usize, Ladder), share: Decimal| match adding {
             true => Some(ladder.rungs.partition_point(|rung| rung.size <= share)),
@@ -136,13 +178,17 @@ impl Search<'_> {
             .map(|(ladder, share)| (edge(ladder, *share), &ladder.1, share))
             .collect();
         while !lacking.is_zero() {
-            let movable = edges.iter_mut().filter_map(|edge| Some((edge.1.rungs.get(edge.0?)?, edge)));
+            let movable = edges
+                .iter_mut()
+                .filter_map(|edge| Some((edge.1.rungs.get(edge.0?)?, edge)));
             let next = if adding {
                 movable.min_by_key(|(rung, _)| rung.unit_cost)
             } else {
                 movable.max_by_key(|(rung, _)| rung.unit_cost)
             };
-            let Some((rung, (Some(at), ladder, share))) = next else { return };
+            let Some((rung, (Some(at), ladder, share))) = next else {
+                return;
+            };
             let step = match adding {
                 true => rung.size.saturating_sub(**share).min(lacking),
                 false => ladder.start_of(*at).saturating_sub(**share).max(lacking),
@@ -153,20 +199,31 @@ impl Search<'_> {
     }
 
     fn settle(&mut self, shares: Vec<Decimal>, next: usize) {
-        let Some(((_, ladder), share)) = self.ladders.get(next).zip(shares.get(next).copied()) else {
+        let Some(((_, ladder), share)) = self.ladders.get(next).zip(shares.get(next).copied())
+        else {
             return self.consider(shares);
         };
         let down = ladder.down(share);
         if down == share {
             return self.settle(shares, next + 1);
         }
-        let fixed = shares.iter().take(next).fold(Decimal::ZERO, |sum, share| sum.saturating_add(*share));
-        for size in [Some(down), ladder.up(share).filter(|up| fixed.saturating_add(*up) <= self.wanted)]
-            .into_iter()
-            .flatten()
+        let fixed = shares
+            .iter()
+            .take(next)
+            .fold(Decimal::ZERO, |sum, share| sum.saturating_add(*share));
+        for size in [
+            Some(down),
+            ladder
+                .up(share)
+                .filter(|up| fixed.saturating_add(*up) <= self.wanted),
+        ]
+        .into_iter()
+        .flatten()
         {
-            let mut shares: Vec<_> =
-                (0..).zip(&shares).map(|(at, share)| if at == next { size } else { *share }).collect();
+            let mut shares: Vec<_> = (0..)
+                .zip(&shares)
+                .map(|(at, share)| if at == next { size } else { *share })
+                .collect();
             self.balance(&mut shares, next + 1);
             self.settle(shares, next + 1);
         }
@@ -174,7 +231,9 @@ impl Search<'_> {
 
     /// Offers any remainder to each venue once more, and keeps the result if it is the best so far.
     fn consider(&mut self, mut shares: Vec<Decimal>) {
-        let mut size = shares.iter().fold(Decimal::ZERO, |sum, share| sum.saturating_add(*share));
+        let mut size = shares
+            .iter()
+            .fold(Decimal::ZERO, |sum, share| sum.saturating_add(*share));
         for ((_, ladder), share) in self.ladders.iter().zip(&mut shares) {
             if size < self.wanted {
                 let larger = ladder.down(share.saturating_add(self.wanted - size));
@@ -185,7 +244,9 @@ impl Search<'_> {
             .ladders
             .iter()
             .zip(&shares)
-            .fold(Decimal::ZERO, |sum, ((_, ladder), share)| sum.saturating_add(ladder.cost(*share)));
+            .fold(Decimal::ZERO, |sum, ((_, ladder), share)| {
+                sum.saturating_add(ladder.cost(*share))
+            });
         if size <= self.wanted && (size, -cost) > (self.best.0, -self.best.1) {
             self.best = (size, cost, shares);
         }
@@ -193,15 +254,27 @@ impl Search<'_> {
 
     fn plan(&self, shares: impl Iterator<Item = Decimal>, side: Side) -> Plan {
         let mut plan = Plan::default();
-        for ((offer, ladder), size) in self.ladders.iter().zip(shares).filter(|(_, size)| !size.is_zero()) {
-            let cost = if side == Side::Buy { ladder.cost(size) } else { -ladder.cost(size) };
-            (plan.size, plan.cost) =
-                (plan.size.saturating_add(size).normalize(), plan.cost.saturating_add(cost).normalize());
-            plan.legs.extend(ladder.rungs.get(ladder.reach(size)).map(|rung| Leg {
-                offer: *offer,
-                price: rung.price,
-                size: size.normalize(),
-            }));
+        for ((offer, ladder), size) in self
+            .ladders
+            .iter()
+            .zip(shares)
+            .filter(|(_, size)| !size.is_zero())
+        {
+            let cost = if side == Side::Buy {
+                ladder.cost(size)
+            } else {
+                -ladder.cost(size)
+            };
+            (plan.size, plan.cost) = (
+                plan.size.saturating_add(size).normalize(),
+                plan.cost.saturating_add(cost).normalize(),
+            );
+            plan.legs
+                .extend(ladder.rungs.get(ladder.reach(size)).map(|rung| Leg {
+                    offer: *offer,
+                    price: rung.price,
+                    size: size.normalize(),
+                }));
         }
         plan.legs.sort_by_key(|leg| leg.offer);
         plan
@@ -210,28 +283,48 @@ impl Search<'_> {
 
 /// The best split found, and the best that one venue can do. Better means more filled, then cheaper.
 pub fn plan(offers: &[Offer], side: Side, wanted: Decimal, limit: Decimal) -> (Plan, Plan) {
-    let mut ladders: Vec<_> =
-        offers.iter().map(|offer| Ladder::new(offer, side, wanted, limit)).enumerate().collect();
+    let mut ladders: Vec<_> = offers
+        .iter()
+        .map(|offer| Ladder::new(offer, side, wanted, limit))
+        .enumerate()
+        .collect();
     ladders.sort_by_key(|(_, ladder)| {
-        std::cmp::Reverse((ladder.market.whole_cent_buys && side == Side::Buy, ladder.market.size.step))
+        std::cmp::Reverse((
+            ladder.market.whole_cent_buys && side == Side::Buy,
+            ladder.market.size.step,
+        ))
     });
-    let mut search = Search { ladders, wanted, best: Default::default() };
+    let mut search = Search {
+        ladders,
+        wanted,
+        best: Default::default(),
+    };
     let alone = |(at, (offer, ladder)): (usize, &(usize, Ladder))| {
         let size = ladder.down(wanted);
         (size, -ladder.cost(size), std::cmp::Reverse(*offer), at)
     };
-    let (size, saving, _, at) = search.ladders.iter().enumerate().map(alone).max().unwrap_or_default();
+    let (size, saving, _, at) = search
+        .ladders
+        .iter()
+        .enumerate()
+        .map(alone)
+        .max()
+        .unwrap_or_default();
     search.best = (
         size,
         -saving,
-        (0..offers.len()).map(|other| if other == at { size } else { Decimal::ZERO }).collect(),
+        (0..offers.len())
+            .map(|other| if other == at { size } else { Decimal::ZERO })
+            .collect(),
     );
     let single = search.plan(search.best.2.iter().copied(), side);
     let mut shares = vec![Decimal::ZERO; offers.len()];
     search.balance(&mut shares, 0);
     search.settle(shares.clone(), 0);
     // If grids left some unfilled, the venues may do better fixed in the opposite order.
-    let most = shares.iter().fold(Decimal::ZERO, |sum, share| sum.saturating_add(*share));
+    let most = shares
+        .iter()
+        .fold(Decimal::ZERO, |sum, share| sum.saturating_add(*share));
     if search.best.0 < most {
         search.ladders.reverse();
         search.best.2.reverse();
@@ -243,10 +336,17 @@ pub fn plan(offers: &[Offer], side: Side, wanted: Decimal, limit: Decimal) -> (P
 
 /// The largest size whose legs cannot spend more than `budget`, even at their worst prices.
 pub fn size_for(offers: &[Offer], budget: Decimal, limit: Decimal, whole_to_one: bool) -> Decimal {
-    let cheapest = offers.iter().filter_map(|offer| offer.levels.first()).map(|level| level.price).min();
+    let cheapest = offers
+        .iter()
+        .filter_map(|offer| offer.levels.first())
+        .map(|level| level.price)
+        .min();
     let (mut low, mut high) = (
         Decimal::ZERO,
-        cheapest.and_then(|price| budget.checked_div(price)).unwrap_or_default().round_dp(12),
+        cheapest
+            .and_then(|price| budget.checked_div(price))
+            .unwrap_or_default()
+            .round_dp(12),
     );
     let mut size = high;
     for _ in 0..48 {
@@ -267,6 +367,8 @@ pub fn size_for(offers: &[Offer], budget: Decimal, limit: Decimal, whole_to_one:
 pub fn worst_spend(plan: &Plan) -> Decimal {
     plan.legs
         .iter()
-        .fold(Decimal::ZERO, |sum, leg| sum.saturating_add(leg.price.saturating_mul(leg.size)))
+        .fold(Decimal::ZERO, |sum, leg| {
+            sum.saturating_add(leg.price.saturating_mul(leg.size))
+        })
         .normalize()
 }

@@ -34,7 +34,10 @@ impl Ready {
     }
 
     pub fn preview(&self) -> OrderView {
-        OrderView { preview: Some(self.venue.link.adapter.preview(&self.shaped)), ..self.not_sent(None) }
+        OrderView {
+            preview: Some(self.venue.link.adapter.preview(&self.shaped)),
+            ..self.not_sent(None)
+        }
     }
 }
 
@@ -60,36 +63,51 @@ struct Facts {
 impl Context {
     pub(super) fn venue(&self, name: &str) -> Result<&Arc<VenueConfig>, Problem> {
         config::named(&self.config.venues, name).ok_or_else(|| {
-            let names: Vec<_> = self.config.venues.keys().filter(|name| self.client.may_use(name)).collect();
-            Problem::new(Code::UnknownVenue, format!("no venue has this name; use one of {names:?}"))
+            let names: Vec<_> = self
+                .config
+                .venues
+                .keys()
+                .filter(|name| self.client.may_use(name))
+                .collect();
+            Problem::new(
+                Code::UnknownVenue,
+                format!("no venue has this name; use one of {names:?}"),
+            )
         })
     }
 
     pub(super) fn rules(&self, venue: &VenueConfig) -> Rules {
-        Rules { client: self.client.limits.clone(), venue: venue.limits.clone() }
+        Rules {
+            client: self.client.limits.clone(),
+            venue: venue.limits.clone(),
+        }
     }
 
     /// What stops any order for the venue right now, by the configuration as it is now.
     pub(super) fn obstacle(&self, venue: &VenueConfig) -> Option<Problem> {
         let (now, client) = (self.app.config.load(), &self.client.name);
-        if !now
-            .clients
-            .get(client)
-            .is_some_and(|client| client.may_use(&venue.name) && client.scope >= config::Scope::Trade)
-        {
+        if !now.clients.get(client).is_some_and(|client| {
+            client.may_use(&venue.name) && client.scope >= config::Scope::Trade
+        }) {
             return Some(Problem::new(
                 Code::Forbidden,
                 format!("this client may not trade on {}", venue.name),
             ));
         }
-        self.app.obstacle(client, &venue.name, self.received).or_else(|| venue.link.cut_off())
+        self.app
+            .obstacle(client, &venue.name, self.received)
+            .or_else(|| venue.link.cut_off())
     }
 
     pub(super) fn intent(&self, order: &NewOrder) -> Intent {
         Intent {
             client: self.client_name.clone(),
             client_order_id: order.client_order_id.clone(),
-            request_digest: order.client_order_id.as_ref().map(|_| order.digest.clone()).unwrap_or_default(),
+            request_digest: order
+                .client_order_id
+                .as_ref()
+                .map(|_| order.digest.clone())
+                .unwrap_or_default(),
             venue: Arc::default(),
             account: Arc::default(),
             market: Arc::default(),
@@ -114,7 +132,9 @@ impl Context {
     /// one sure to be refused spends no budget.
     pub(super) fn reserve(&self, ready: Ready) -> Result<Ready, Problem> {
         let mut usage = self.usage.lock();
-        self.rules(&ready.venue).overrun(&usage, &ready.order).map_or(Ok(()), Err)?;
+        self.rules(&ready.venue)
+            .overrun(&usage, &ready.order)
+            .map_or(Ok(()), Err)?;
         usage.shift(None, Some(&ready.order));
         Ok(ready)
     }
@@ -138,14 +158,20 @@ impl Context {
         }
         let mut markets: HashMap<&str, Vec<(usize, &NewOrder)>> = HashMap::new();
         for (index, order) in orders.iter().enumerate() {
-            markets.entry(order.market.as_deref().unwrap_or_default()).or_default().push((index, order));
+            markets
+                .entry(order.market.as_deref().unwrap_or_default())
+                .or_default()
+                .push((index, order));
         }
         let deadline = Instant::now() + venue.link.adapter.profile().timeout * 2;
         let each: Vec<_> = markets
             .into_iter()
             .map(|(name, orders)| self.prepare_market(venue, name, orders, deadline))
             .collect();
-        let mut prepared = stream::iter(each).buffer_unordered(MARKETS_SIDE_BY_SIDE).concat().await;
+        let mut prepared = stream::iter(each)
+            .buffer_unordered(MARKETS_SIDE_BY_SIDE)
+            .concat()
+            .await;
         prepared.sort_by_key(|(index, _)| *index);
         prepared.into_iter().map(|(_, ready)| ready).collect()
     }
@@ -159,14 +185,22 @@ impl Context {
     ) -> Vec<(usize, Result<Ready, Problem>)> {
         let check_all = |facts: &Facts| {
             let (account, market) = (&venue.link.adapter.profile().account, &facts.rules.market);
-            let names =
-                [&venue.name, account, &market.name, &market.native_id].map(|name| name.as_str().into());
+            let names = [&venue.name, account, &market.name, &market.native_id]
+                .map(|name| name.as_str().into());
             let check = |order| self.check(venue, order, facts, names.clone());
-            orders.iter().map(|(index, order)| (*index, check(order))).collect::<Vec<_>>()
+            orders
+                .iter()
+                .map(|(index, order)| (*index, check(order)))
+                .collect::<Vec<_>>()
         };
         let mut facts = match self.facts(venue, name, &orders, deadline).await {
             Ok(facts) => facts,
-            Err(problem) => return orders.iter().map(|(index, _)| (*index, Err(problem.clone()))).collect(),
+            Err(problem) => {
+                return orders
+                    .iter()
+                    .map(|(index, _)| (*index, Err(problem.clone())))
+                    .collect();
+            }
         };
         let checked = check_all(&facts);
         let may_be_stale = |ready: &Result<Ready, Problem>, order: &NewOrder| match ready {
@@ -175,11 +209,20 @@ impl Context {
                     && ready.shaped.order.price != order.price
                     && facts.rules.read_at.elapsed() > FRESH_ENOUGH_TO_ROUND
             }
-            Err(problem) => matches!(problem.code, Code::OffTick | Code::OffStep | Code::MarketClosed),
+            Err(problem) => matches!(
+                problem.code,
+                Code::OffTick | Code::OffStep | Code::MarketClosed
+            ),
         };
         if facts.rules.read_at < self.received
-            && checked.iter().zip(&orders).any(|((_, ready), (_, order))| may_be_stale(ready, order))
-            && let Ok(rules) = venue.link.rules(name, Lane::Order, Some(self.received)).await
+            && checked
+                .iter()
+                .zip(&orders)
+                .any(|((_, ready), (_, order))| may_be_stale(ready, order))
+            && let Ok(rules) = venue
+                .link
+                .rules(name, Lane::Order, Some(self.received))
+                .await
         {
             facts.rules = rules;
             return check_all(&facts);
@@ -202,8 +245,10 @@ impl Context {
                 "reading this batch's markets takes too long; send this order again, or preload them",
             ));
         }
-        let rules =
-            link.rules(name, Lane::Order, None).await.inspect_err(|problem| link.note(Some(problem)))?;
+        let rules = link
+            .rules(name, Lane::Order, None)
+            .await
+            .inspect_err(|problem| link.note(Some(problem)))?;
         let prices_an_order = orders
             .iter()
             .any(|(_, order)| order.price.is_none() && self.needs_price(venue, &order.request()));
@@ -219,7 +264,8 @@ impl Context {
 
     /// A price band can hold only an order that has a price.
     fn needs_price(&self, venue: &VenueConfig, order: &OrderRequest) -> bool {
-        venue.link.adapter.needs_price(order) || (order.size.is_some() && self.rules(venue).has_band())
+        venue.link.adapter.needs_price(order)
+            || (order.size.is_some() && self.rules(venue).has_band())
     }
 
     fn check(
@@ -229,29 +275,42 @@ impl Context {
         facts: &Facts,
         [venue_name, account, market_name, native_id]: [Arc<str>; 4],
     ) -> Result<Ready, Problem> {
-        let (adapter, market, mut request) = (&venue.link.adapter, &facts.rules.market, order.request());
+        let (adapter, market, mut request) =
+            (&venue.link.adapter, &facts.rules.market, order.request());
         let profile = adapter.profile();
         profile.capabilities.admit(&request)?;
         if request.expires_at.is_some_and(|end| end <= now_ms() / 1000) {
             return Err(Problem::new(Code::InvalidOrder, "expires_at has passed"));
         }
         let book = facts.book.as_ref().map(Result::as_deref);
-        if let Some(book) = book.filter(|_| request.price.is_none() && self.needs_price(venue, &request)) {
-            let best = book.map_err(Clone::clone)?.facing(request.side).first().map(|level| level.price);
+        if let Some(book) =
+            book.filter(|_| request.price.is_none() && self.needs_price(venue, &request))
+        {
+            let best = book
+                .map_err(Clone::clone)?
+                .facing(request.side)
+                .first()
+                .map(|level| level.price);
             let best = best.ok_or_else(|| {
-                Problem::new(Code::NotFilled, "the book has nothing to trade with; give a price")
+                Problem::new(
+                    Code::NotFilled,
+                    "the book has nothing to trade with; give a price",
+                )
             })?;
-            let worst = market
-                .price
-                .clamp(market.price.favouring(request.side, slip(request.side, best, venue.slippage)));
+            let worst = market.price.clamp(
+                market
+                    .price
+                    .favouring(request.side, slip(request.side, best, venue.slippage)),
+            );
             // The caller chose no price, so of those within the slippage take one that the size fits.
             let fits = |price: &Decimal| {
-                request
-                    .size
-                    .is_none_or(|size| market.sizes(request.side, true, Some(*price)).floor(size) == size)
+                request.size.is_none_or(|size| {
+                    market.sizes(request.side, true, Some(*price)).floor(size) == size
+                })
             };
             let nearer =
-                std::iter::successors(Some(worst), |price| Some(price - market.price.step)).take(100);
+                std::iter::successors(Some(worst), |price| Some(price - market.price.step))
+                    .take(100);
             request.price = Some(
                 nearer
                     .take_while(|price| request.side == Side::Buy && *price >= best)
@@ -268,15 +327,28 @@ impl Context {
             price: shaped.order.price,
             size: shaped.order.size,
             notional: shaped.order.notional,
-            dollars: self.rules(venue).appraise(&shaped.order, market, book, &self.config.dollar_assets)?,
+            dollars: self.rules(venue).appraise(
+                &shaped.order,
+                market,
+                book,
+                &self.config.dollar_assets,
+            )?,
             settles_on_chain: profile.capabilities.settles_on_chain,
             ..self.intent(order)
         };
-        Ok(Ready { shaped, order: Order::new(next_id(), intent), venue: venue.clone() })
+        Ok(Ready {
+            shaped,
+            order: Order::new(next_id(), intent),
+            venue: venue.clone(),
+        })
     }
 }
 
 /// The worst price that `slippage` allows from the best one.
 pub fn slip(side: Side, best: Decimal, slippage: Decimal) -> Decimal {
-    best.saturating_mul(if side == Side::Buy { Decimal::ONE + slippage } else { Decimal::ONE - slippage })
+    best.saturating_mul(if side == Side::Buy {
+        Decimal::ONE + slippage
+    } else {
+        Decimal::ONE - slippage
+    })
 }

@@ -42,26 +42,44 @@ pub async fn replace(
     )
     .await?;
     // The old order can be cancelled only once, so its id makes a repeat harmless.
-    for (order, old) in
-        items.iter_mut().zip(&olds).filter_map(|(item, old)| item.as_mut().ok().zip(old.as_ref()))
+    for (order, old) in items
+        .iter_mut()
+        .zip(&olds)
+        .filter_map(|(item, old)| item.as_mut().ok().zip(old.as_ref()))
     {
-        order.client_order_id.get_or_insert_with(|| format!("replaces-{}", old.id));
+        order
+            .client_order_id
+            .get_or_insert_with(|| format!("replaces-{}", old.id));
     }
-    let ids = items.iter().flatten().filter_map(|order| order.client_order_id.as_ref());
+    let ids = items
+        .iter()
+        .flatten()
+        .filter_map(|order| order.client_order_id.as_ref());
     let _claim = context.app.claims.take(&context.client.name, ids).await;
     let mut slots = triage(context, items).await;
     for (index, slot) in slots.iter_mut().enumerate() {
         let old = olds.get(index).and_then(Option::as_ref);
-        let repeats =
-            old.is_some_and(|old| olds.iter().take(index).flatten().any(|earlier| earlier.id == old.id));
+        let repeats = old.is_some_and(|old| {
+            olds.iter()
+                .take(index)
+                .flatten()
+                .any(|earlier| earlier.id == old.id)
+        });
         match (&slot, old.filter(|_| !repeats)) {
             (Slot::Echo(_), _) => {
-                *slot =
-                    Slot::Done(OrderView { error: Some(super::id_conflict()), ..OrderView::default() }.into())
+                *slot = Slot::Done(
+                    OrderView {
+                        error: Some(super::id_conflict()),
+                        ..OrderView::default()
+                    }
+                    .into(),
+                )
             }
             (Slot::Fresh(order), None) => {
                 *slot = Slot::Done(
-                    order.not_sent(skipped("the order to replace is unknown, or named twice")).into(),
+                    order
+                        .not_sent(skipped("the order to replace is unknown, or named twice"))
+                        .into(),
                 )
             }
             // Its room is about to be freed.
@@ -89,8 +107,14 @@ pub async fn replace(
             context
                 .app
                 .telemetry
-                .count(std::slice::from_ref(&place), |name| context.config.venues.contains_key(name));
-            Replaced { index, cancel, place }
+                .count(std::slice::from_ref(&place), |name| {
+                    context.config.venues.contains_key(name)
+                });
+            Replaced {
+                index,
+                cancel,
+                place,
+            }
         },
     );
     Ok(join_all(each).await)
@@ -102,34 +126,56 @@ async fn replace_one(context: &Arc<Context>, old: Arc<Order>, step: Step) -> [Or
         Step::Done(view) => return [OrderView::of(&old), *view],
         Step::Send(ready) if is_native(context, &old, &ready.venue) => {
             let link = ready.venue.link.clone();
-            let place = dispatch::send(context, vec![*ready], &Manner::Replacing(old.placed().into()))
-                .await
-                .pop()
-                .unwrap_or_default();
+            let place = dispatch::send(
+                context,
+                vec![*ready],
+                &Manner::Replacing(old.placed().into()),
+            )
+            .await
+            .pop()
+            .unwrap_or_default();
             // The venue places the new order only if it cancelled the old one with nothing filled.
             let after = match place.outcome == Verdict::Accepted && !place.replayed {
-                true => app.journal.record(vec![(old.clone(), Change::Seen(cancelled_unfilled(&old)))]).await,
-                false => inquire::look_up(app, &link, std::slice::from_ref(&old), Lane::Confirm).await,
+                true => {
+                    app.journal
+                        .record(vec![(old.clone(), Change::Seen(cancelled_unfilled(&old)))])
+                        .await
+                }
+                false => {
+                    inquire::look_up(app, &link, std::slice::from_ref(&old), Lane::Confirm).await
+                }
             };
             return [OrderView::of(after.first().unwrap_or(&old)), place];
         }
         step => step,
     };
-    let mut cancelled = cancel::cancel(app, vec![old]).await.pop().unwrap_or_default();
-    let (failure, patience) =
-        (cancelled.error.clone(), context.longest_timeout(std::slice::from_ref(&cancelled)));
-    let is_gone =
-        |order: &Order| order.status().is_final() && (order.state.tallied || order.is_accounted_for());
+    let mut cancelled = cancel::cancel(app, vec![old])
+        .await
+        .pop()
+        .unwrap_or_default();
+    let (failure, patience) = (
+        cancelled.error.clone(),
+        context.longest_timeout(std::slice::from_ref(&cancelled)),
+    );
+    let is_gone = |order: &Order| {
+        order.status().is_final() && (order.state.tallied || order.is_accounted_for())
+    };
     let place = if !refresh(app, vec![&mut cancelled], patience, is_gone).await {
         cancelled.error = cancelled.error.or(failure);
-        step.hold_back(skipped("the old order is not yet known to be gone; repeat the same request"))
+        step.hold_back(skipped(
+            "the old order is not yet known to be gone; repeat the same request",
+        ))
     } else if cancelled.status == Some(Status::Filled) {
         step.hold_back(Some(Problem {
             retryable: false,
             ..Problem::new(Code::Skipped, "the old order had filled completely")
         }))
     } else {
-        modes::side_by_side(context, vec![(0, step)]).await.pop().map(|(_, view)| view).unwrap_or_default()
+        modes::side_by_side(context, vec![(0, step)])
+            .await
+            .pop()
+            .map(|(_, view)| view)
+            .unwrap_or_default()
     };
     [cancelled, place]
 }
@@ -142,11 +188,17 @@ fn is_native(context: &Context, old: &Order, venue: &VenueConfig) -> bool {
         && old.stage() == Stage::Working
         && !old.state.cancel_requested
         && old.state.filled().is_none_or(|filled| filled.is_zero())
-        && context.rules(venue).overrun(&context.usage.lock(), old).is_none()
+        && context
+            .rules(venue)
+            .overrun(&context.usage.lock(), old)
+            .is_none()
 }
 
 fn cancelled_unfilled(old: &Order) -> Report {
     let ended = Progress::Ended(End::Cancelled);
     let report = Report::new(old.state.venue_order_id.clone().unwrap_or_default(), ended);
-    Report { filled: Some(Decimal::ZERO), ..report }
+    Report {
+        filled: Some(Decimal::ZERO),
+        ..report
+    }
 }

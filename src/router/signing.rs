@@ -46,8 +46,14 @@ static HELPERS: LazyLock<Vec<(Thread, Arc<Sidekick>)>> = LazyLock::new(|| {
     let others = std::thread::available_parallelism().map_or(0, |cores| cores.get() - 1);
     let start = |_| {
         let sidekick = Arc::new(Sidekick::default());
-        let (own, thread) = (sidekick.clone(), std::thread::Builder::new().name("signer".to_owned()));
-        Some((thread.spawn(move || help(&own)).ok()?.thread().clone(), sidekick))
+        let (own, thread) = (
+            sidekick.clone(),
+            std::thread::Builder::new().name("signer".to_owned()),
+        );
+        Some((
+            thread.spawn(move || help(&own)).ok()?.thread().clone(),
+            sidekick,
+        ))
     };
     (0..others.min(MAX_HELPERS)).filter_map(start).collect()
 });
@@ -72,7 +78,12 @@ impl Signing {
     /// The helpers start at once.
     pub fn start(staged: &Arc<dyn Staged>, count: usize) -> Self {
         let count = if staged.signs_each_order() { count } else { 0 };
-        let work = Arc::new(Work { staged: staged.clone(), next: 0.into(), done: 0.into(), count });
+        let work = Arc::new(Work {
+            staged: staged.clone(),
+            next: 0.into(),
+            done: 0.into(),
+            count,
+        });
         let wanted = count / SIGNATURES_WORTH_A_HELPER;
         if wanted > 0 && !HELPERS.is_empty() {
             let mut offered = OFFERED.lock();

@@ -65,12 +65,28 @@ pub struct NewOrder {
 impl NewOrder {
     pub fn with_digest(self) -> Self {
         let lower = |name: &Option<String>| name.as_ref().map(|name| name.to_ascii_lowercase());
-        let (venue, market, instrument) = (lower(&self.venue), lower(&self.market), lower(&self.instrument));
-        let (options, digest, mut json) = (self.options.clone(), String::new(), Vec::with_capacity(256));
-        let canonical = Self { client_order_id: None, venue, market, instrument, options, digest, ..self };
+        let (venue, market, instrument) = (
+            lower(&self.venue),
+            lower(&self.market),
+            lower(&self.instrument),
+        );
+        let (options, digest, mut json) =
+            (self.options.clone(), String::new(), Vec::with_capacity(256));
+        let canonical = Self {
+            client_order_id: None,
+            venue,
+            market,
+            instrument,
+            options,
+            digest,
+            ..self
+        };
         // Writing strings and decimals to memory cannot fail.
         let _ = serde_json::to_writer(&mut json, &canonical);
-        Self { digest: hex::encode(Sha256::digest(json).get(..12).unwrap_or_default()), ..self }
+        Self {
+            digest: hex::encode(Sha256::digest(json).get(..12).unwrap_or_default()),
+            ..self
+        }
     }
 
     pub fn request(&self) -> OrderRequest {

@@ -59,7 +59,11 @@ async fn load(app: &App, link: &Link, list: &Watchlist) {
     let mut before = None;
     loop {
         let filter = filter.clone();
-        let Ok(page) = app.journal.read(move |db| orders::page(db, &filter, before, 1000)).await else {
+        let Ok(page) = app
+            .journal
+            .read(move |db| orders::page(db, &filter, before, 1000))
+            .await
+        else {
             sleep(Duration::from_millis(500)).await;
             continue;
         };
@@ -79,11 +83,21 @@ async fn look(app: &App, link: &Link, list: &Watchlist, duty: Duty) {
             .iter()
             .map(|order| order.id)
             .collect();
-        let stale = orders.iter().filter(|order| schedule::is_stale(order, now_ms()));
-        inquire::record(app, stale.map(|order| (order.clone(), Change::Retired)).collect()).await;
+        let stale = orders
+            .iter()
+            .filter(|order| schedule::is_stale(order, now_ms()));
+        inquire::record(
+            app,
+            stale
+                .map(|order| (order.clone(), Change::Retired))
+                .collect(),
+        )
+        .await;
         list.put_back(
             duty,
-            orders.iter().map(|order| (order.id, stream.filter(|_| seen.contains(&order.id)))),
+            orders
+                .iter()
+                .map(|order| (order.id, stream.filter(|_| seen.contains(&order.id)))),
         );
         sleep(BETWEEN_ROUNDS).await;
     }

@@ -17,8 +17,16 @@ pub async fn look_up(app: &App, link: &Link, orders: &[Arc<Order>], lane: Lane) 
     if orders.is_empty() || link.adapter.ready(lane).await.is_err() {
         return Vec::new();
     }
-    let findings =
-        link.adapter.look_up(&orders.iter().map(|order| order.placed()).collect::<Vec<_>>(), lane).await;
+    let findings = link
+        .adapter
+        .look_up(
+            &orders
+                .iter()
+                .map(|order| order.placed())
+                .collect::<Vec<_>>(),
+            lane,
+        )
+        .await;
     let account = app.tracker.account(link.account());
     let (mut updates, mut leads, mut candidates) = (Vec::new(), Vec::new(), Vec::new());
     for (order, finding) in orders.iter().cloned().zip(findings) {
@@ -49,7 +57,10 @@ pub async fn look_up(app: &App, link: &Link, orders: &[Arc<Order>], lane: Lane) 
         let _ = (app.journal)
             .write(Survives::AnyCrash, move |tx| {
                 for (order, report) in leads {
-                    if tx.claimed(&account, std::iter::once(report.venue_order_id.as_str()))?.is_empty() {
+                    if tx
+                        .claimed(&account, std::iter::once(report.venue_order_id.as_str()))?
+                        .is_empty()
+                    {
                         tx.apply(&[(order, Change::Seen(report))])?;
                     }
                 }
@@ -62,8 +73,9 @@ pub async fn look_up(app: &App, link: &Link, orders: &[Arc<Order>], lane: Lane) 
 
 /// Most sightings tell nothing new, and those never reach the journal's thread.
 pub(super) async fn record(app: &App, updates: Vec<Update>) -> Vec<Arc<Order>> {
-    let (news, known): (Vec<_>, Vec<_>) =
-        updates.into_iter().partition(|(order, change)| order.changed(change, 0).is_some());
+    let (news, known): (Vec<_>, Vec<_>) = updates
+        .into_iter()
+        .partition(|(order, change)| order.changed(change, 0).is_some());
     let mut orders = app.journal.record(news).await;
     // The journal announces only what it changed, and our copies may have been behind.
     app.tracker.hear(&orders);
@@ -91,8 +103,15 @@ pub async fn cancel(app: &App, link: &Link, mut orders: Vec<Arc<Order>>) -> Hash
     let _ = link.adapter.ready(Lane::Cancel).await;
     let (mut failures, mut unsure) = (HashMap::new(), Vec::new());
     for orders in orders.chunks(1000) {
-        let answers =
-            link.adapter.cancel(&orders.iter().map(|order| order.placed()).collect::<Vec<_>>()).await;
+        let answers = link
+            .adapter
+            .cancel(
+                &orders
+                    .iter()
+                    .map(|order| order.placed())
+                    .collect::<Vec<_>>(),
+            )
+            .await;
         let mut answered = Vec::new();
         for (order, answer) in orders.iter().cloned().zip(answers) {
             match answer {
@@ -102,10 +121,18 @@ pub async fn cancel(app: &App, link: &Link, mut orders: Vec<Arc<Order>>) -> Hash
                 CancelAnswer::Failed(problem) => drop(failures.insert(order.id, problem)),
             }
         }
-        unsure.extend(record(app, answered).await.into_iter().filter(|order| !order.is_accounted_for()));
+        unsure.extend(
+            record(app, answered)
+                .await
+                .into_iter()
+                .filter(|order| !order.is_accounted_for()),
+        );
     }
     // Bounded, so that stalled reads hold up no further cancel. Polling finishes what is left.
-    let _ = tokio::time::timeout(link.adapter.profile().timeout, look_up(app, link, &unsure, Lane::Confirm))
-        .await;
+    let _ = tokio::time::timeout(
+        link.adapter.profile().timeout,
+        look_up(app, link, &unsure, Lane::Confirm),
+    )
+    .await;
     failures
 }

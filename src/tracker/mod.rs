@@ -58,11 +58,15 @@ pub struct Tracker {
 
 impl Tracker {
     fn account(&self, id: &str) -> Option<Arc<Account>> {
-        self.accounts.read().get(id).map(|enrolled| enrolled.account.clone())
+        self.accounts
+            .read()
+            .get(id)
+            .map(|enrolled| enrolled.account.clone())
     }
 
     pub fn link(&self, account: &str) -> Option<Arc<Link>> {
-        self.account(account).map(|account| account.post.borrow().link.clone())
+        self.account(account)
+            .map(|account| account.post.borrow().link.clone())
     }
 
     /// `None` if another replica follows the account.
@@ -94,7 +98,10 @@ impl Tracker {
     fn roll_call(&self, config: &Config) -> Vec<String> {
         let mut accounts = self.accounts.write();
         accounts.retain(|id, enrolled| {
-            let is_configured = config.venues.values().any(|venue| venue.link.account() == id);
+            let is_configured = config
+                .venues
+                .values()
+                .any(|venue| venue.link.account() == id);
             if is_configured
                 || !enrolled.account.post.borrow().leased
                 || !enrolled.account.watchlist.is_empty()
@@ -123,19 +130,33 @@ impl Tracker {
 
 /// Makes sure that each configured account is followed, through its current adapter.
 pub fn enrol(app: &Arc<App>, config: &Config) {
-    let links: HashMap<&str, &Arc<Link>> =
-        config.venues.values().rev().map(|venue| (venue.link.account(), &venue.link)).collect();
+    let links: HashMap<&str, &Arc<Link>> = config
+        .venues
+        .values()
+        .rev()
+        .map(|venue| (venue.link.account(), &venue.link))
+        .collect();
     let mut accounts = app.tracker.accounts.write();
     for (id, link) in links {
         let enrolled = accounts.entry(id.to_owned()).or_insert_with(|| {
-            let post = watch::Sender::new(Post { link: link.clone(), leased: !app.journal.is_shared() });
-            let account = Arc::new(Account { post, watchlist: Watchlist::default(), reload: Notify::new() });
+            let post = watch::Sender::new(Post {
+                link: link.clone(),
+                leased: !app.journal.is_shared(),
+            });
+            let account = Arc::new(Account {
+                post,
+                watchlist: Watchlist::default(),
+                reload: Notify::new(),
+            });
             let task = tokio::spawn(follow::supervise(app.clone(), account.clone())).abort_handle();
-            Enrolled { account, task, needed_at: Instant::now() }
+            Enrolled {
+                account,
+                task,
+                needed_at: Instant::now(),
+            }
         });
-        enrolled
-            .account
-            .post
-            .send_if_modified(|post| !Arc::ptr_eq(&std::mem::replace(&mut post.link, link.clone()), link));
+        enrolled.account.post.send_if_modified(|post| {
+            !Arc::ptr_eq(&std::mem::replace(&mut post.link, link.clone()), link)
+        });
     }
 }

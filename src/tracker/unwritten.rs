@@ -20,14 +20,19 @@ pub async fn keep_cancelling(app: Arc<App>) {
         }
         // The wish may have been written where the outcome was not.
         let ids: Vec<_> = in_hand.iter().map(|order| order.id).collect();
-        let stored = app.journal.read(move |db| orders::by_ids(db, ids.iter().copied())).await;
+        let stored = app
+            .journal
+            .read(move |db| orders::by_ids(db, ids.iter().copied()))
+            .await;
         let mut orders = stored.map_or(in_hand, |stored| app.journal.with_unwritten(stored));
         orders.retain(|order| order.state.cancel_requested && order.stage() == Stage::Working);
         orders.sort_by(|a, b| a.intent.account.cmp(&b.intent.account));
-        let each = orders.chunk_by(|a, b| a.intent.account == b.intent.account).map(async |orders| {
-            let link = app.tracker.link(&orders.first()?.intent.account)?;
-            Some(inquire::cancel(&app, &link, orders.to_vec()).await)
-        });
+        let each = orders
+            .chunk_by(|a, b| a.intent.account == b.intent.account)
+            .map(async |orders| {
+                let link = app.tracker.link(&orders.first()?.intent.account)?;
+                Some(inquire::cancel(&app, &link, orders.to_vec()).await)
+            });
         join_all(each).await;
     }
 }

@@ -68,11 +68,20 @@ pub struct Watchlist {
 }
 
 fn name(order: &Order) -> &str {
-    order.state.venue_order_id.as_deref().unwrap_or(&order.intent.handle.key)
+    order
+        .state
+        .venue_order_id
+        .as_deref()
+        .unwrap_or(&order.intent.handle.key)
 }
 
 impl Timer {
-    fn set(&mut self, queue: &mut BTreeSet<(Duty, Instant, Ulid)>, id: Ulid, due: Option<(Duty, Instant)>) {
+    fn set(
+        &mut self,
+        queue: &mut BTreeSet<(Duty, Instant, Ulid)>,
+        id: Ulid,
+        due: Option<(Duty, Instant)>,
+    ) {
         if let Some((duty, at)) = std::mem::replace(&mut self.due, due) {
             queue.remove(&(duty, at, id));
         }
@@ -83,7 +92,9 @@ impl Timer {
 impl List {
     /// Returns whether it is due before the loops would next wake by themselves.
     fn plan(&mut self, id: Ulid, cancel: bool, at_once: bool) -> bool {
-        let (Some(entry), Some(poll)) = (self.entries.get_mut(&id), self.poll) else { return false };
+        let (Some(entry), Some(poll)) = (self.entries.get_mut(&id), self.poll) else {
+            return false;
+        };
         let (order, stage) = (&entry.order, entry.order.stage());
         let (timer, due) = if cancel {
             let wanted = order.state.cancel_requested && stage == Stage::Working;
@@ -91,30 +102,56 @@ impl List {
             (&mut entry.cancel, wanted.then_some((Duty::Cancel, delay)))
         } else {
             let streamed = self.stream_since.is_some() && entry.covered_by == self.stream_since;
-            let poll = if streamed && self.stream_is_proven { poll.max(schedule::SWEEP) } else { poll };
+            let poll = if streamed && self.stream_is_proven {
+                poll.max(schedule::SWEEP)
+            } else {
+                poll
+            };
             let delay = schedule::next_look(order, entry.look.tries, streamed, poll, now_ms());
-            let duty = if order.state.venue_order_id.is_some() { Duty::Poll } else { Duty::Find };
-            (&mut entry.look, Some((duty, if at_once { Duration::ZERO } else { delay })))
+            let duty = if order.state.venue_order_id.is_some() {
+                Duty::Poll
+            } else {
+                Duty::Find
+            };
+            (
+                &mut entry.look,
+                Some((duty, if at_once { Duration::ZERO } else { delay })),
+            )
         };
-        timer.set(&mut self.due, id, due.map(|(duty, delay)| (duty, Instant::now() + delay)));
+        timer.set(
+            &mut self.due,
+            id,
+            due.map(|(duty, delay)| (duty, Instant::now() + delay)),
+        );
         due.is_some_and(|(_, delay)| delay < Duration::from_secs(1))
     }
 
     fn update(&mut self, order: &Arc<Order>) -> bool {
-        if self.entries.get(&order.id).is_some_and(|entry| entry.order.version >= order.version)
+        if self
+            .entries
+            .get(&order.id)
+            .is_some_and(|entry| entry.order.version >= order.version)
             || order.version < 0
         {
             return false;
         }
-        let covered_by = self.stream_since.filter(|since| *since <= order.created_at());
+        let covered_by = self
+            .stream_since
+            .filter(|since| *since <= order.created_at());
         let mut entry = match self.entries.remove(&order.id) {
             Some(old) => {
                 self.names.remove(&self.hasher.hash_one(name(&old.order)));
-                Entry { order: order.clone(), ..old }
+                Entry {
+                    order: order.clone(),
+                    ..old
+                }
             }
-            None => {
-                Entry { order: order.clone(), look: Timer::default(), cancel: Timer::default(), covered_by }
-            }
+            None => Entry {
+                order: order.clone(),
+                look: Timer::default(),
+                cancel: Timer::default(),
+                covered_by,
+            },
         };
         if matches!(order.stage(), Stage::Sending | Stage::Done) {
             entry.look.set(&mut self.due, order.id, None);
@@ -131,12 +168,17 @@ impl List {
             .unwrap_or_default()
             .into_iter()
             .filter(|report| report.venue_order_id == name(order));
-        self.heard.extend(early.map(|report| (order.clone(), Change::Seen(report))));
-        self.plan(order.id, false, false) | self.plan(order.id, true, false) | !self.heard.is_empty()
+        self.heard
+            .extend(early.map(|report| (order.clone(), Change::Seen(report))));
+        self.plan(order.id, false, false)
+            | self.plan(order.id, true, false)
+            | !self.heard.is_empty()
     }
 
     fn named(&self, text: &str) -> Option<&Arc<Order>> {
-        let entry = self.entries.get(self.names.get(&self.hasher.hash_one(text))?)?;
+        let entry = self
+            .entries
+            .get(self.names.get(&self.hasher.hash_one(text))?)?;
         Some(&entry.order).filter(|order| name(order) == text)
     }
 }
@@ -144,7 +186,11 @@ impl List {
 impl Watchlist {
     /// Starts afresh, or with `None` stops.
     pub fn reset(&self, poll: Option<Duration>) {
-        *self.list.lock() = List { poll, started: Some(Instant::now()), ..List::default() };
+        *self.list.lock() = List {
+            poll,
+            started: Some(Instant::now()),
+            ..List::default()
+        };
     }
 
     pub fn is_empty(&self) -> bool {
@@ -161,7 +207,11 @@ impl Watchlist {
 
     pub fn update(&self, orders: &[Arc<Order>]) {
         let mut list = self.list.lock();
-        if list.poll.is_some() && orders.iter().fold(false, |soon, order| list.update(order) | soon) {
+        if list.poll.is_some()
+            && orders
+                .iter()
+                .fold(false, |soon, order| list.update(order) | soon)
+        {
             self.sooner.notify_waiters();
         }
     }
@@ -181,8 +231,10 @@ impl Watchlist {
     pub fn hear(&self, report: Report) {
         let list = &mut *self.list.lock();
         list.stream_is_proven = true;
-        if let Some(order) =
-            list.named(&report.venue_order_id).or_else(|| list.named(report.handle.as_deref()?)).cloned()
+        if let Some(order) = list
+            .named(&report.venue_order_id)
+            .or_else(|| list.named(report.handle.as_deref()?))
+            .cloned()
         {
             list.heard.push((order, Change::Seen(report)));
             return;
@@ -191,7 +243,9 @@ impl Watchlist {
         list.early.entry(key).or_default().push(report);
         list.early_order.push_back(key);
         if list.early_order.len() > MAX_EARLY_REPORTS {
-            list.early_order.pop_front().map(|oldest| list.early.remove(&oldest));
+            list.early_order
+                .pop_front()
+                .map(|oldest| list.early.remove(&oldest));
         }
     }
 
@@ -217,7 +271,10 @@ impl Watchlist {
             let next = {
                 let list = &mut *self.list.lock();
                 let first = (duty, list.started.unwrap_or(now), Ulid::nil());
-                let mut queue = list.due.range(first..).take_while(|(other, ..)| *other == duty);
+                let mut queue = list
+                    .due
+                    .range(first..)
+                    .take_while(|(other, ..)| *other == duty);
                 let next = queue.clone().next().map(|(_, at, _)| *at);
                 let ids: Vec<Ulid> = queue
                     .by_ref()
@@ -227,8 +284,14 @@ impl Watchlist {
                     .collect();
                 let mut orders = Vec::with_capacity(ids.len());
                 for id in ids {
-                    let Some(entry) = list.entries.get_mut(&id) else { continue };
-                    let timer = if duty == Duty::Cancel { &mut entry.cancel } else { &mut entry.look };
+                    let Some(entry) = list.entries.get_mut(&id) else {
+                        continue;
+                    };
+                    let timer = if duty == Duty::Cancel {
+                        &mut entry.cancel
+                    } else {
+                        &mut entry.look
+                    };
                     timer.set(&mut list.due, id, None);
                     timer.tries = timer.tries.saturating_add(1);
                     orders.push(entry.order.clone());
@@ -241,9 +304,11 @@ impl Watchlist {
                 next
             };
             let soonest_unannounced = now + Duration::from_secs(1);
-            let _ =
-                timeout_at(next.map_or(soonest_unannounced, |next| next.min(soonest_unannounced)), sooner)
-                    .await;
+            let _ = timeout_at(
+                next.map_or(soonest_unannounced, |next| next.min(soonest_unannounced)),
+                sooner,
+            )
+            .await;
         }
     }
 

@@ -34,7 +34,10 @@ impl Run {
         let n = self.made.replace(self.made.get() + 1);
         let (price, size) = match is_prediction(venue) {
             true => (Decimal::new(10 + n % 30, 2), Decimal::new(1000 + n / 30, 2)),
-            false => (Decimal::from(50_000 + n % 10_000), Decimal::new(100 + n / 10_000, 2)),
+            false => (
+                Decimal::from(50_000 + n % 10_000),
+                Decimal::new(100 + n / 10_000, 2),
+            ),
         };
         with(
             resting(venue, &format!("{n}")),
@@ -46,9 +49,15 @@ impl Run {
     async fn insist(&self, rng: &mut Rng, token: &str, target: &str, body: Value) -> Vec<Value> {
         let started = Instant::now();
         loop {
-            let api =
-                Api { token: token.to_owned(), ..rng.choice(self.apis.borrow().iter()).unwrap().clone() };
-            let patience = millis(if rng.u8(..100) < 4 { rng.u64(1..30) } else { 6000 });
+            let api = Api {
+                token: token.to_owned(),
+                ..rng.choice(self.apis.borrow().iter()).unwrap().clone()
+            };
+            let patience = millis(if rng.u8(..100) < 4 {
+                rng.u64(1..30)
+            } else {
+                6000
+            });
             match Reply::of(api.request("POST", target, &body).timeout(patience)).await {
                 Ok(reply)
                     if reply.status == 200
@@ -66,8 +75,11 @@ impl Run {
     }
 
     fn hear(&self, result: &Value) {
-        self.journaled.set(self.journaled.get() + u64::from(result["outcome"] != "not_sent"));
-        self.told.borrow_mut().insert(result.text(&["client_order_id"]).to_owned(), result.clone());
+        self.journaled
+            .set(self.journaled.get() + u64::from(result["outcome"] != "not_sent"));
+        self.told
+            .borrow_mut()
+            .insert(result.text(&["client_order_id"]).to_owned(), result.clone());
     }
 
     async fn client(&self, mut rng: Rng, token: &str) {
@@ -89,21 +101,39 @@ impl Run {
                 }
             }
             let results = self
-                .insist(&mut rng, token, "/v1/orders", json!({"orders": orders, "max_wait_ms": 20}))
+                .insist(
+                    &mut rng,
+                    token,
+                    "/v1/orders",
+                    json!({"orders": orders, "max_wait_ms": 20}),
+                )
                 .await;
             results.iter().for_each(|result| self.hear(result));
-            live.extend(venues.into_iter().zip(results).filter(|(_, result)| result["order_id"].is_string()));
+            live.extend(
+                venues
+                    .into_iter()
+                    .zip(results)
+                    .filter(|(_, result)| result["order_id"].is_string()),
+            );
             rng.shuffle(&mut live);
-            for (venue, order) in live.iter().take(2).filter(|(_, order)| order["venue_order_id"].is_string())
+            for (venue, order) in live
+                .iter()
+                .take(2)
+                .filter(|(_, order)| order["venue_order_id"].is_string())
             {
-                let size = if rng.bool() { order.decimal(&["size"]).unwrap() } else { dec("0.5") };
-                self.stage.sandbox.fill(*venue, order.text(&["venue_order_id"]), size);
+                let size = if rng.bool() {
+                    order.decimal(&["size"]).unwrap()
+                } else {
+                    dec("0.5")
+                };
+                self.stage
+                    .sandbox
+                    .fill(*venue, order.text(&["venue_order_id"]), size);
             }
-            if let Some((venue, old)) =
-                live.pop_if(|(venue, _)| rng.u8(..100) < if *venue == Venue::Nado { 60 } else { 20 })
+            if let Some((venue, old)) = live
+                .pop_if(|(venue, _)| rng.u8(..100) < if *venue == Venue::Nado { 60 } else { 20 })
             {
-                let pair =
-                    json!({"cancel": {"order_id": old["order_id"]}, "place": self.order(&mut rng, venue)});
+                let pair = json!({"cancel": {"order_id": old["order_id"]}, "place": self.order(&mut rng, venue)});
                 let new = self
                     .insist(
                         &mut rng,
@@ -118,12 +148,17 @@ impl Run {
             }
             if live.len() > 60 {
                 // Nado's cancels wait for its small budget, so this caller does not.
-                let targets: Vec<_> =
-                    live.drain(20..).map(|(_, order)| json!({"order_id": order["order_id"]})).collect();
-                let api =
-                    Api { token: token.to_owned(), ..rng.choice(self.apis.borrow().iter()).unwrap().clone() };
+                let targets: Vec<_> = live
+                    .drain(20..)
+                    .map(|(_, order)| json!({"order_id": order["order_id"]}))
+                    .collect();
+                let api = Api {
+                    token: token.to_owned(),
+                    ..rng.choice(self.apis.borrow().iter()).unwrap().clone()
+                };
                 let _ = Reply::of(
-                    api.request("POST", "/v1/orders/cancel", json!({"orders": targets})).timeout(millis(300)),
+                    api.request("POST", "/v1/orders/cancel", json!({"orders": targets}))
+                        .timeout(millis(300)),
                 )
                 .await;
             }
@@ -164,8 +199,10 @@ impl Run {
     /// What is wrong, given every order that ordermux knows.
     fn judge(&self, known: &[Value]) -> Vec<String> {
         let mut faults = Vec::new();
-        let by_id: HashMap<_, _> =
-            known.iter().map(|order| (order.text(&["client_order_id"]), order)).collect();
+        let by_id: HashMap<_, _> = known
+            .iter()
+            .map(|order| (order.text(&["client_order_id"]), order))
+            .collect();
         for (id, told) in self.told.borrow().iter() {
             let kept = match (told.text(&["outcome"]), by_id.get(id.as_str())) {
                 ("not_sent", now) => now.is_none(),
@@ -174,17 +211,23 @@ impl Run {
                 ("rejected", Some(now)) => now["outcome"] == "rejected",
                 _ => true,
             };
-            faults
-                .extend((!kept).then(|| {
-                    format!("a caller was told {told}, and now it is {:?}", by_id.get(id.as_str()))
-                }));
+            faults.extend((!kept).then(|| {
+                format!(
+                    "a caller was told {told}, and now it is {:?}",
+                    by_id.get(id.as_str())
+                )
+            }));
         }
         for venue in Venue::ALL {
             let terms = |order: &Value| (order.decimal(&["price"]), order.decimal(&["size"]));
             let (mut owners, mut cover) = (HashMap::new(), HashMap::<_, [i32; 2]>::new());
             for order in known.iter().filter(|order| order["venue"] == venue.name()) {
                 if let Some(id) = order["venue_order_id"].as_str() {
-                    faults.extend(owners.insert(id, order).map(|_| format!("two orders have the id {id}")));
+                    faults.extend(
+                        owners
+                            .insert(id, order)
+                            .map(|_| format!("two orders have the id {id}")),
+                    );
                 }
                 let counts = cover.entry(terms(order)).or_default();
                 counts[0] += i32::from(order["status"] == "unknown");
@@ -194,11 +237,12 @@ impl Run {
                 let Some(order) = owners.remove(held.id.as_str()) else {
                     // `not_placed` means not live and nothing filled.
                     let counts = cover.entry((held.price, held.size)).or_default();
-                    let spare =
-                        &mut counts[usize::from(!held.open && held.filled.is_zero() && counts[1] > 0)];
+                    let spare = &mut counts
+                        [usize::from(!held.open && held.filled.is_zero() && counts[1] > 0)];
                     *spare -= 1;
                     faults.extend(
-                        (*spare < 0).then(|| format!("placed twice, or live and not known: {held:?}")),
+                        (*spare < 0)
+                            .then(|| format!("placed twice, or live and not known: {held:?}")),
                     );
                     continue;
                 };
@@ -210,7 +254,11 @@ impl Run {
                     faults.push(format!("{order} differs from {held:?}"));
                 }
             }
-            faults.extend(owners.values().map(|order| format!("the venue never had {order}")));
+            faults.extend(
+                owners
+                    .values()
+                    .map(|order| format!("the venue never had {order}")),
+            );
             // A replica that is frozen or has lost the database sends cancels by its own last count.
             if self.stage.postgres.is_none() {
                 faults.extend(self.stage.sandbox.violations(venue));
@@ -221,14 +269,27 @@ impl Run {
 }
 
 async fn chaos(engine: Engine, replicas: usize, kills: u64) {
-    let (seed, orders, kills) =
-        (setting("CHAOS_SEED", 1), setting("CHAOS_ORDERS", 2000), setting("CHAOS_KILLS", kills));
+    let (seed, orders, kills) = (
+        setting("CHAOS_SEED", 1),
+        setting("CHAOS_ORDERS", 2000),
+        setting("CHAOS_KILLS", kills),
+    );
     let setup = Setup::on(engine)
         .limited()
-        .set("venues.*", "timeout_ms = 1000\npoll_ms = 1000\ncut_off_after = 20")
+        .set(
+            "venues.*",
+            "timeout_ms = 1000\npoll_ms = 1000\ncut_off_after = 20",
+        )
         .set("venues.nado", "recv_window_ms = 4000");
-    let stage = setup.set("venues.xt", "settle_delay_ms = 2000").stage().await;
-    stage.sandbox.set_chaos(Some(Chaos { seed, per_mille: 40, stall: millis(1500) }));
+    let stage = setup
+        .set("venues.xt", "settle_delay_ms = 2000")
+        .stage()
+        .await;
+    stage.sandbox.set_chaos(Some(Chaos {
+        seed,
+        per_mille: 40,
+        stall: millis(1500),
+    }));
     for venue in Venue::ALL {
         stage.sandbox.set_lookup_lag(venue, millis(300));
         stage.sandbox.set_latency(venue, millis(10));
@@ -244,10 +305,16 @@ async fn chaos(engine: Engine, replicas: usize, kills: u64) {
         made: Cell::new(0),
         over: Cell::new(false),
     };
-    let clients = join_all(
-        (0..CLIENTS).map(|n| run.client(Rng::with_seed(seed * 100 + n), [DESK, OTHER][n as usize % 2])),
+    let clients = join_all((0..CLIENTS).map(|n| {
+        run.client(
+            Rng::with_seed(seed * 100 + n),
+            [DESK, OTHER][n as usize % 2],
+        )
+    }));
+    tokio::join!(
+        clients,
+        run.nemesis(Rng::with_seed(seed), &mut proxies, orders, kills)
     );
-    tokio::join!(clients, run.nemesis(Rng::with_seed(seed), &mut proxies, orders, kills));
     run.stage.sandbox.clear_faults();
 
     // Nado and XT can always settle an order, given time; after that the records must agree and stay so.
@@ -256,10 +323,16 @@ async fn chaos(engine: Engine, replicas: usize, kills: u64) {
         let known = admin.all_orders("").await;
         let is_unsettled = |order: &&Value| {
             order["status"] == "pending"
-                || (order["status"] == "unknown" && ["nado", "xt"].contains(&order.text(&["venue"])))
+                || (order["status"] == "unknown"
+                    && ["nado", "xt"].contains(&order.text(&["venue"])))
         };
         let mut faults = run.judge(&known);
-        faults.extend(known.iter().filter(is_unsettled).map(|order| format!("unsettled: {order}")));
+        faults.extend(
+            known
+                .iter()
+                .filter(is_unsettled)
+                .map(|order| format!("unsettled: {order}")),
+        );
         if faults.is_empty() {
             break known;
         }
@@ -285,12 +358,17 @@ async fn chaos(engine: Engine, replicas: usize, kills: u64) {
         .collect();
     for venue in Venue::ALL {
         let count = |wanted: &dyn Fn(&Value) -> bool| {
-            known.iter().filter(|order| order["venue"] == venue.name() && wanted(order)).count()
+            known
+                .iter()
+                .filter(|order| order["venue"] == venue.name() && wanted(order))
+                .count()
         };
-        let (all, doubted) =
-            (count(&|_| true), count(&|order| in_doubt.contains(order.text(&["client_order_id"]))));
-        let [unknown, not_placed, cancelled] =
-            ["unknown", "not_placed", "cancelled"].map(|status| count(&|order| order["status"] == status));
+        let (all, doubted) = (
+            count(&|_| true),
+            count(&|order| in_doubt.contains(order.text(&["client_order_id"]))),
+        );
+        let [unknown, not_placed, cancelled] = ["unknown", "not_placed", "cancelled"]
+            .map(|status| count(&|order| order["status"] == status));
         let filled = count(&|order| order["average_price"].is_string());
         println!(
             "{:<11} {all} orders, {doubted} answered unknown, {unknown} left unknown, {not_placed} not placed, {cancelled} cancelled, {filled} with fills",
@@ -298,7 +376,10 @@ async fn chaos(engine: Engine, replicas: usize, kills: u64) {
         );
         assert!(all > 0);
     }
-    assert!(!in_doubt.is_empty(), "nothing went wrong, so nothing was shown");
+    assert!(
+        !in_doubt.is_empty(),
+        "nothing went wrong, so nothing was shown"
+    );
 }
 
 #[tokio::test(flavor = "multi_thread")]

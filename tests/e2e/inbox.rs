@@ -10,7 +10,8 @@ fn file(rig: &Rig, suffix: &str) -> PathBuf {
 
 fn stored_orders(journal: &Path) -> i64 {
     let db = rusqlite::Connection::open(journal).unwrap();
-    db.query_row("SELECT count(*) FROM orders", [], |row| row.get(0)).unwrap()
+    db.query_row("SELECT count(*) FROM orders", [], |row| row.get(0))
+        .unwrap()
 }
 
 /// The tables as they are now.
@@ -27,7 +28,9 @@ impl Snapshot {
     /// As a power loss does that takes every later write of the tables, and spares the synced inbox.
     async fn cut_the_power(&self, rig: &mut Rig) {
         rig.proxy.kill().await;
-        ["-wal", "-shm"].iter().for_each(|suffix| std::fs::remove_file(file(rig, suffix)).unwrap());
+        ["-wal", "-shm"]
+            .iter()
+            .for_each(|suffix| std::fs::remove_file(file(rig, suffix)).unwrap());
         std::fs::write(file(rig, ""), &self.0).unwrap();
     }
 }
@@ -38,8 +41,16 @@ fn one_each() -> [Value; 5] {
 
 async fn assert_all_replay(rig: &Rig, results: &[Value]) {
     for (again, first) in rig.desk().place_all(&one_each()).await.iter().zip(results) {
-        assert_eq!((&again["replayed"], &again["order_id"]), (&json!(true), &first["order_id"]));
-        rig.desk().sees(first, json!({"status": "open", "venue_order_id": first["venue_order_id"]})).await;
+        assert_eq!(
+            (&again["replayed"], &again["order_id"]),
+            (&json!(true), &first["order_id"])
+        );
+        rig.desk()
+            .sees(
+                first,
+                json!({"status": "open", "venue_order_id": first["venue_order_id"]}),
+            )
+            .await;
     }
     assert_eq!(Venue::ALL.map(|venue| rig.open_at(venue)), [1; 5]);
 }
@@ -53,7 +64,9 @@ async fn start_quiet(setup: Setup) -> Rig {
 
 #[tokio::test]
 async fn a_power_loss_forgets_no_id_exposure_or_spend_and_reuses_no_event_id() {
-    let setup = Setup::default().limited().set("clients.desk.limits", "max_open_orders = 6");
+    let setup = Setup::default()
+        .limited()
+        .set("clients.desk.limits", "max_open_orders = 6");
     let mut rig = start_quiet(setup.set("venues.kuest", "rate_limit = { orders_10min = 1 }")).await;
     let before = Snapshot::take(&rig);
     let results = rig.desk().place_all(&one_each()).await;
@@ -63,12 +76,23 @@ async fn a_power_loss_forgets_no_id_exposure_or_spend_and_reuses_no_event_id() {
 
     rig.proxy = Proxy::start(&rig.file()).await;
     assert_all_replay(&rig, &results).await;
-    let resumed = rig.desk().request("GET", "/v1/events", "").header("last-event-id", seen).send().await;
+    let resumed = rig
+        .desk()
+        .request("GET", "/v1/events", "")
+        .header("last-event-id", seen)
+        .send()
+        .await;
     assert_eq!(resumed.unwrap().status(), 410);
     assert!(rig.desk().events(0, 5).await[0].0 > seen);
-    let spent = rig.desk().batch(&[resting(Venue::Kuest, "spent")], json!({"max_wait_ms": 0})).await;
+    let spent = rig
+        .desk()
+        .batch(&[resting(Venue::Kuest, "spent")], json!({"max_wait_ms": 0}))
+        .await;
     assert_eq!(verdicts(&spent), ["not_sent rate_limited"]);
-    let more = rig.desk().place_all(&["sixth", "seventh"].map(|id| resting(Venue::Xt, id))).await;
+    let more = rig
+        .desk()
+        .place_all(&["sixth", "seventh"].map(|id| resting(Venue::Xt, id)))
+        .await;
     assert_eq!(verdicts(&more), ["accepted", "not_sent risk_limit"]);
 }
 
@@ -90,20 +114,47 @@ async fn an_order_whose_outcome_was_torn_is_looked_for() {
 
 #[tokio::test]
 async fn an_id_that_was_freed_and_used_again_names_the_later_order() {
-    let mut rig = start_quiet(Setup::default().set("clients.desk.limits", "max_open_orders = 2")).await;
+    let mut rig =
+        start_quiet(Setup::default().set("clients.desk.limits", "max_open_orders = 2")).await;
     let before = Snapshot::take(&rig);
     let order = resting(Venue::Nado, "a");
-    let too_large = with(resting(Venue::Nado, "refused"), json!({"size": "100000000"}));
-    let results = rig.desk().batch(&[too_large, order.clone()], json!({"mode": "stop_on_failure"})).await;
-    assert_eq!(verdicts(&results), ["rejected insufficient_funds", "not_sent skipped"]);
+    let too_large = with(
+        resting(Venue::Nado, "refused"),
+        json!({"size": "100000000"}),
+    );
+    let results = rig
+        .desk()
+        .batch(
+            &[too_large, order.clone()],
+            json!({"mode": "stop_on_failure"}),
+        )
+        .await;
+    assert_eq!(
+        verdicts(&results),
+        ["rejected insufficient_funds", "not_sent skipped"]
+    );
     let second = rig.desk().placed(order.clone()).await;
     before.cut_the_power(&mut rig).await;
 
     rig.proxy = Proxy::start(&rig.file()).await;
-    assert_eq!(rig.desk().placed(order).await["order_id"], second["order_id"]);
-    assert_eq!((rig.desk().all_orders("").await.len(), rig.open_at(Venue::Nado)), (2, 1));
+    assert_eq!(
+        rig.desk().placed(order).await["order_id"],
+        second["order_id"]
+    );
+    assert_eq!(
+        (
+            rig.desk().all_orders("").await.len(),
+            rig.open_at(Venue::Nado)
+        ),
+        (2, 1)
+    );
     rig.desk().cancel("a").await;
-    rig.desk().placed(resting(Venue::Xt, "the withdrawn order holds nothing of the limit")).await;
+    rig.desk()
+        .placed(resting(
+            Venue::Xt,
+            "the withdrawn order holds nothing of the limit",
+        ))
+        .await;
 }
 
 #[tokio::test]
@@ -119,7 +170,9 @@ async fn a_missing_inbox_is_refused_after_a_crash_and_not_needed_after_a_stop() 
     rig.proxy.kill().await;
     std::fs::remove_file(file(&rig, "-inbox")).unwrap();
     let refusal = Proxy::try_start(&rig.file(), "true").await.err().unwrap();
-    assert!(refusal.contains("ordermux.db-inbox is missing") && refusal.contains("create it empty"));
+    assert!(
+        refusal.contains("ordermux.db-inbox is missing") && refusal.contains("create it empty")
+    );
     std::fs::write(file(&rig, "-inbox"), "").unwrap();
     rig.proxy = Proxy::start(&rig.file()).await;
     assert_all_replay(&rig, &results).await;
@@ -131,7 +184,10 @@ async fn a_backup_has_them_and_stands_alone() {
     let before = Snapshot::take(&rig);
     let results = rig.desk().place_all(&one_each()).await;
     before.cut_the_power(&mut rig).await;
-    let backup = command(&["journal", "backup", "copy.db"]).current_dir(rig.folder.path()).output().await;
+    let backup = command(&["journal", "backup", "copy.db"])
+        .current_dir(rig.folder.path())
+        .output()
+        .await;
     assert!(backup.unwrap().status.success());
     assert_eq!(stored_orders(&file(&rig, "")), 0);
 
@@ -152,21 +208,41 @@ async fn an_import_has_them() {
     before.cut_the_power(&mut rig).await;
     let cluster = postgres::Cluster::start().await;
     rig.write(&Setup::default().set("journal", &format!("url = '{}'", cluster.url())));
-    let import = command(&["journal", "import", "ordermux.db"]).current_dir(rig.folder.path()).output().await;
-    assert_eq!(String::from_utf8(import.unwrap().stdout).unwrap(), "Imported 5 orders.\n");
+    let import = command(&["journal", "import", "ordermux.db"])
+        .current_dir(rig.folder.path())
+        .output()
+        .await;
+    assert_eq!(
+        String::from_utf8(import.unwrap().stdout).unwrap(),
+        "Imported 5 orders.\n"
+    );
     rig.proxy = Proxy::start(&rig.file()).await;
     assert_all_replay(&rig, &results).await;
 }
 
 #[tokio::test]
 async fn a_crash_after_the_file_has_wrapped_loses_nothing() {
-    let mut rig = Setup::default().set("venues.xt", "timeout_ms = 60000").start().await;
+    let mut rig = Setup::default()
+        .set("venues.xt", "timeout_ms = 60000")
+        .start()
+        .await;
     let first_position = |rig: &Rig| std::fs::read(file(rig, "-inbox")).unwrap()[..16].to_vec();
     let (mut first_lap, mut placed) = (None, 0);
-    while first_lap.as_ref().is_none_or(|header| *header == first_position(&rig)) {
+    while first_lap
+        .as_ref()
+        .is_none_or(|header| *header == first_position(&rig))
+    {
         // Refused orders leave the tracker nothing to do.
-        let order = |n| with(resting(Venue::Xt, &format!("{n:064}")), json!({"size": "100000000"}));
-        let results = rig.desk().place_all(&(placed..placed + 100).map(order).collect::<Vec<_>>()).await;
+        let order = |n| {
+            with(
+                resting(Venue::Xt, &format!("{n:064}")),
+                json!({"size": "100000000"}),
+            )
+        };
+        let results = rig
+            .desk()
+            .place_all(&(placed..placed + 100).map(order).collect::<Vec<_>>())
+            .await;
         assert_eq!(verdicts(&results), ["rejected insufficient_funds"; 100]);
         placed += 100;
         assert!(placed < 50_000, "orders are not going by the inbox");

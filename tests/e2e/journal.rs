@@ -40,28 +40,64 @@ async fn an_id_is_placed_once_across_races_batches_and_restarts(setup: Setup) {
     let orders = Venue::ALL.map(|venue| resting(venue, venue.name()));
     let desk = rig.desk();
     let races = join_all((0..10).map(|_| desk.place_all(&orders))).await;
-    assert_eq!(races.iter().flatten().filter(|result| result["replayed"] == false).count(), 5);
-    assert!(races.iter().flatten().all(|result| result["outcome"] == "accepted"));
+    assert_eq!(
+        races
+            .iter()
+            .flatten()
+            .filter(|result| result["replayed"] == false)
+            .count(),
+        5
+    );
+    assert!(
+        races
+            .iter()
+            .flatten()
+            .all(|result| result["outcome"] == "accepted")
+    );
 
     let (twice, bigger) = (resting(Venue::Xt, "twice"), json!({"size": "21"}));
     let results = desk
-        .place_all(&[twice.clone(), with(twice.clone(), json!({"size": 20.0})), with(twice, bigger.clone())])
+        .place_all(&[
+            twice.clone(),
+            with(twice.clone(), json!({"size": 20.0})),
+            with(twice, bigger.clone()),
+        ])
         .await;
-    assert_eq!(verdicts(&results), ["accepted", "accepted", "not_sent id_conflict"]);
     assert_eq!(
-        (&results[1]["order_id"], &results[1]["replayed"], &results[1]["index"]),
+        verdicts(&results),
+        ["accepted", "accepted", "not_sent id_conflict"]
+    );
+    assert_eq!(
+        (
+            &results[1]["order_id"],
+            &results[1]["replayed"],
+            &results[1]["index"]
+        ),
         (&results[0]["order_id"], &json!(true), &json!(1))
     );
 
-    let refused = with(resting(Venue::Nado, "refused"), json!({"size": "100000000"}));
+    let refused = with(
+        resting(Venue::Nado, "refused"),
+        json!({"size": "100000000"}),
+    );
     desk.place(refused.clone()).await;
     rig.crash_and_restart().await;
-    rig.admin().post("/v1/halts", json!({"reason": "a repeat needs no venue"})).await.ok();
+    rig.admin()
+        .post("/v1/halts", json!({"reason": "a repeat needs no venue"}))
+        .await
+        .ok();
     for (again, first) in rig.desk().place_all(&orders).await.iter().zip(&races[0]) {
-        assert_eq!((&again["replayed"], &again["venue_order_id"]), (&json!(true), &first["venue_order_id"]));
+        assert_eq!(
+            (&again["replayed"], &again["venue_order_id"]),
+            (&json!(true), &first["venue_order_id"])
+        );
     }
     assert_eq!(
-        verdicts(&rig.desk().place_all(&[refused, with(orders[0].clone(), bigger)]).await),
+        verdicts(
+            &rig.desk()
+                .place_all(&[refused, with(orders[0].clone(), bigger)])
+                .await
+        ),
         ["rejected insufficient_funds", "not_sent id_conflict"]
     );
     assert_eq!(
@@ -69,13 +105,19 @@ async fn an_id_is_placed_once_across_races_batches_and_restarts(setup: Setup) {
         "not_sent halted",
         "ids are per client"
     );
-    assert_eq!(Venue::ALL.map(|venue| rig.sandbox.orders(venue).len()), [1, 1, 1, 1, 2]);
+    assert_eq!(
+        Venue::ALL.map(|venue| rig.sandbox.orders(venue).len()),
+        [1, 1, 1, 1, 2]
+    );
 }
 
 async fn an_idempotency_key_gives_ids_and_holds_the_body(setup: Setup) {
     let mut rig = setup.start().await;
     let send = async |api: Api, size: &str| {
-        let order = with(resting(Venue::Xt, ""), json!({"client_order_id": null, "size": size}));
+        let order = with(
+            resting(Venue::Xt, ""),
+            json!({"client_order_id": null, "size": size}),
+        );
         Reply::of(
             api.request("POST", "/v1/orders", json!({"orders": [order, order]}))
                 .header("Idempotency-Key", "k"),
@@ -83,39 +125,78 @@ async fn an_idempotency_key_gives_ids_and_holds_the_body(setup: Setup) {
         .await
         .unwrap()
     };
-    assert_eq!(verdicts(&send(rig.desk(), "20").await.results()), ["accepted"; 2]);
+    assert_eq!(
+        verdicts(&send(rig.desk(), "20").await.results()),
+        ["accepted"; 2]
+    );
     rig.crash_and_restart().await;
-    assert!(send(rig.desk(), "20").await.results().iter().all(|result| result["replayed"] == true));
-    assert_eq!((send(rig.desk(), "21").await.status, rig.open_at(Venue::Xt)), (422, 2));
-    assert_eq!((send(rig.proxy.api(OTHER), "21").await.status, rig.open_at(Venue::Xt)), (200, 4));
+    assert!(
+        send(rig.desk(), "20")
+            .await
+            .results()
+            .iter()
+            .all(|result| result["replayed"] == true)
+    );
+    assert_eq!(
+        (send(rig.desk(), "21").await.status, rig.open_at(Venue::Xt)),
+        (422, 2)
+    );
+    assert_eq!(
+        (
+            send(rig.proxy.api(OTHER), "21").await.status,
+            rig.open_at(Venue::Xt)
+        ),
+        (200, 4)
+    );
 }
 
 async fn what_was_in_flight_at_a_crash_is_found(setup: Setup) {
     let mut rig = setup.set("venues.*", "timeout_ms = 60000").start().await;
-    Venue::ALL
-        .into_iter()
-        .for_each(|venue| rig.sandbox.inject(venue, Route::Place, Fault::StallAfter(millis(50_000)), 1));
-    let (desk, orders) = (rig.desk(), Venue::ALL.map(|venue| resting(venue, venue.name())));
+    Venue::ALL.into_iter().for_each(|venue| {
+        rig.sandbox
+            .inject(venue, Route::Place, Fault::StallAfter(millis(50_000)), 1)
+    });
+    let (desk, orders) = (
+        rig.desk(),
+        Venue::ALL.map(|venue| resting(venue, venue.name())),
+    );
     tokio::select! {
         _ = desk.place_all(&orders) => panic!("the stalled venues answered"),
         () = until("the orders to arrive", async || Venue::ALL.iter().all(|venue| rig.open_at(*venue) == 1)) => {}
     }
     rig.crash_and_restart().await;
-    for (venue, result) in Venue::ALL.into_iter().zip(rig.desk().place_all(&orders).await) {
+    for (venue, result) in Venue::ALL
+        .into_iter()
+        .zip(rig.desk().place_all(&orders).await)
+    {
         let found = rig
             .desk()
-            .sees(&result, json!({"status": "open", "venue_order_id": rig.sandbox.orders(venue)[0].id}))
+            .sees(
+                &result,
+                json!({"status": "open", "venue_order_id": rig.sandbox.orders(venue)[0].id}),
+            )
             .await;
-        let steps: Vec<_> =
-            found["history"].as_array().unwrap().iter().map(|step| step.text(&["status"])).collect();
-        assert_eq!((&steps[..2], rig.sandbox.orders(venue).len()), (&["pending", "unknown"][..], 1));
+        let steps: Vec<_> = found["history"]
+            .as_array()
+            .unwrap()
+            .iter()
+            .map(|step| step.text(&["status"]))
+            .collect();
+        assert_eq!(
+            (&steps[..2], rig.sandbox.orders(venue).len()),
+            (&["pending", "unknown"][..], 1)
+        );
     }
 }
 
 async fn orders_are_listed_filtered_and_paged(setup: Setup) {
     let rig = setup.start().await;
     let desk = rig.desk();
-    for (id, venue) in [("a", Venue::Kuest), ("b'; --%", Venue::Polymarket), ("c", Venue::Kuest)] {
+    for (id, venue) in [
+        ("a", Venue::Kuest),
+        ("b'; --%", Venue::Polymarket),
+        ("c", Venue::Kuest),
+    ] {
         desk.placed(resting(venue, id)).await;
     }
     desk.cancel("a").await;
@@ -132,15 +213,29 @@ async fn orders_are_listed_filtered_and_paged(setup: Setup) {
     assert_eq!(ids("status=open,unknown&venue=kuest").await, ["c"]);
     assert_eq!(ids("client_order_id=b%27%3B+--%25").await, ["b'; --%"]);
     let cursor = desk.get("/v1/orders?limit=2").await.ok()["next_cursor"].clone();
-    assert_eq!(ids(&format!("limit=2&cursor={}", cursor.as_str().unwrap())).await, ["a"]);
-    for query in ["stat=open", "status=", "limit=0", "cursor=x", "client_order_id=%00"] {
-        assert_eq!(desk.get(&format!("/v1/orders?{query}")).await.status, 400, "{query}");
+    assert_eq!(
+        ids(&format!("limit=2&cursor={}", cursor.as_str().unwrap())).await,
+        ["a"]
+    );
+    for query in [
+        "stat=open",
+        "status=",
+        "limit=0",
+        "cursor=x",
+        "client_order_id=%00",
+    ] {
+        assert_eq!(
+            desk.get(&format!("/v1/orders?{query}")).await.status,
+            400,
+            "{query}"
+        );
     }
 }
 
 async fn finished_orders_are_pruned_and_unfinished_ones_never(setup: Setup) {
     let rig = setup.set("journal", "retention = '1s'").start().await;
-    rig.sandbox.inject(Venue::Kuest, Route::Place, Fault::DropBefore, 1);
+    rig.sandbox
+        .inject(Venue::Kuest, Route::Place, Fault::DropBefore, 1);
     rig.desk()
         .place_all(&[
             resting(Venue::Kuest, "unknown"),
@@ -149,42 +244,77 @@ async fn finished_orders_are_pruned_and_unfinished_ones_never(setup: Setup) {
         ])
         .await;
     rig.desk().cancel("done").await;
-    until("the pruning", async || rig.desk().all_orders("").await.len() == 2).await;
+    until("the pruning", async || {
+        rig.desk().all_orders("").await.len() == 2
+    })
+    .await;
     sleep(millis(2100)).await;
     assert_eq!(rig.desk().all_orders("status=unknown,open").await.len(), 2);
     assert_eq!(
-        Reply::of(rig.desk().request("GET", "/v1/events", "").header("last-event-id", "1"))
-            .await
-            .unwrap()
-            .status,
+        Reply::of(
+            rig.desk()
+                .request("GET", "/v1/events", "")
+                .header("last-event-id", "1")
+        )
+        .await
+        .unwrap()
+        .status,
         410
     );
-    assert_eq!(rig.desk().placed(resting(Venue::Xt, "done")).await["replayed"], false);
+    assert_eq!(
+        rig.desk().placed(resting(Venue::Xt, "done")).await["replayed"],
+        false
+    );
 }
 
 async fn events_come_once_in_order_and_resume_after_a_restart(setup: Setup) {
     let mut rig = setup.start().await;
     let desk = rig.desk();
-    let (first, result) = tokio::join!(desk.events(0, 1), desk.placed(resting(Venue::Polymarket, "a")));
-    rig.proxy.api(OTHER).placed(resting(Venue::Polymarket, "not ours")).await;
+    let (first, result) = tokio::join!(
+        desk.events(0, 1),
+        desk.placed(resting(Venue::Polymarket, "a"))
+    );
+    rig.proxy
+        .api(OTHER)
+        .placed(resting(Venue::Polymarket, "not ours"))
+        .await;
     rig.fill(Venue::Polymarket, &result, "7");
     desk.sees(&result, json!({"average_price": "0.3"})).await;
     rig.crash_and_restart().await;
     rig.desk().cancel("a").await;
-    let steps = rig.desk().order(&result).await["history"].as_array().unwrap()[1..].to_vec();
-    let events = [first.clone(), rig.desk().events(first[0].0, steps.len() - 1).await].concat();
+    let steps = rig.desk().order(&result).await["history"]
+        .as_array()
+        .unwrap()[1..]
+        .to_vec();
+    let events = [
+        first.clone(),
+        rig.desk().events(first[0].0, steps.len() - 1).await,
+    ]
+    .concat();
     let story = |step: &Value| {
-        ["status", "filled_size", "average_price"].map(|name| step.text(&[name]).to_owned()).join(" ")
+        ["status", "filled_size", "average_price"]
+            .map(|name| step.text(&[name]).to_owned())
+            .join(" ")
     };
     assert_eq!(
-        events.iter().map(|(_, event)| story(event)).collect::<Vec<_>>(),
+        events
+            .iter()
+            .map(|(_, event)| story(event))
+            .collect::<Vec<_>>(),
         steps.iter().map(story).collect::<Vec<_>>()
     );
     assert_eq!(
-        (story(&events[0].1).as_str(), story(&events.last().unwrap().1).as_str()),
+        (
+            story(&events[0].1).as_str(),
+            story(&events.last().unwrap().1).as_str()
+        ),
         ("open 0 ", "cancelled 7 0.3")
     );
-    assert!(events.windows(2).all(|pair| pair[0].0 < pair[1].0 && story(&pair[0].1) != story(&pair[1].1)));
+    assert!(
+        events
+            .windows(2)
+            .all(|pair| pair[0].0 < pair[1].0 && story(&pair[0].1) != story(&pair[1].1))
+    );
 }
 
 async fn racing_batches_cannot_overshoot_a_limit_and_a_restart_keeps_it(setup: Setup) {
@@ -198,36 +328,94 @@ async fn racing_batches_cannot_overshoot_a_limit_and_a_restart_keeps_it(setup: S
         [Venue::Polymarket, Venue::Kuest, Venue::Forkast]
             .map(|venue| resting(venue, &format!("{venue:?}{n}")))
     };
-    let results = join_all((0..50).map(async |n| desk.place_all(&batch(n)).await)).await.concat();
-    let count = |wanted| verdicts(&results).iter().filter(|verdict| **verdict == wanted).count();
-    assert_eq!((count("accepted"), count("not_sent risk_limit")), (20, 130), "each is worth $6");
-    assert_eq!(Venue::ALL.iter().map(|venue| rig.open_at(*venue)).sum::<usize>(), 20);
+    let results = join_all((0..50).map(async |n| desk.place_all(&batch(n)).await))
+        .await
+        .concat();
+    let count = |wanted| {
+        verdicts(&results)
+            .iter()
+            .filter(|verdict| **verdict == wanted)
+            .count()
+    };
+    assert_eq!(
+        (count("accepted"), count("not_sent risk_limit")),
+        (20, 130),
+        "each is worth $6"
+    );
+    assert_eq!(
+        Venue::ALL
+            .iter()
+            .map(|venue| rig.open_at(*venue))
+            .sum::<usize>(),
+        20
+    );
     rig.crash_and_restart().await;
-    assert_eq!(verdict(&rig.desk().place(resting(Venue::Kuest, "more")).await), "not_sent risk_limit");
+    assert_eq!(
+        verdict(&rig.desk().place(resting(Venue::Kuest, "more")).await),
+        "not_sent risk_limit"
+    );
     rig.desk()
         .cancel(
-            results.iter().find(|result| result["outcome"] == "accepted").unwrap().text(&["client_order_id"]),
+            results
+                .iter()
+                .find(|result| result["outcome"] == "accepted")
+                .unwrap()
+                .text(&["client_order_id"]),
         )
         .await;
     rig.desk().placed(resting(Venue::Kuest, "more")).await;
 }
 
 async fn halts_dead_man_timers_and_budgets_survive_a_restart(setup: Setup) {
-    let mut rig = setup.limited().set("venues.kuest", "rate_limit = { orders_10min = 2 }").start().await;
-    let halt = rig.admin().post("/v1/halts", json!({"reason": "drill", "venue": "xt"})).await.ok();
+    let mut rig = setup
+        .limited()
+        .set("venues.kuest", "rate_limit = { orders_10min = 2 }")
+        .start()
+        .await;
+    let halt = rig
+        .admin()
+        .post("/v1/halts", json!({"reason": "drill", "venue": "xt"}))
+        .await
+        .ok();
     let ours = rig.desk().placed(resting(Venue::Kuest, "a")).await;
-    rig.proxy.api(OTHER).placed(resting(Venue::Kuest, "b")).await;
-    rig.desk().call("PUT", "/v1/dead-man", json!({"timeout_ms": 1500})).await.ok();
+    rig.proxy
+        .api(OTHER)
+        .placed(resting(Venue::Kuest, "b"))
+        .await;
+    rig.desk()
+        .call("PUT", "/v1/dead-man", json!({"timeout_ms": 1500}))
+        .await
+        .ok();
     rig.crash_and_restart().await;
     rig.desk().sees(&ours, json!({"status": "cancelled"})).await;
     assert_eq!(rig.open_at(Venue::Kuest), 1);
-    until("the timer to clear", async || rig.admin().get("/v1/status").await.text.contains("dead_man")).await;
+    until("the timer to clear", async || {
+        rig.admin()
+            .get("/v1/status")
+            .await
+            .text
+            .contains("dead_man")
+    })
+    .await;
     let results = rig
         .desk()
-        .batch(&[resting(Venue::Xt, "c"), resting(Venue::Kuest, "d")], json!({"max_wait_ms": 0}))
+        .batch(
+            &[resting(Venue::Xt, "c"), resting(Venue::Kuest, "d")],
+            json!({"max_wait_ms": 0}),
+        )
         .await;
-    assert_eq!(verdicts(&results), ["not_sent halted", "not_sent rate_limited"]);
-    rig.admin().call("DELETE", &format!("/v1/halts/{}", halt.text(&["halt_id"])), "").await.ok();
+    assert_eq!(
+        verdicts(&results),
+        ["not_sent halted", "not_sent rate_limited"]
+    );
+    rig.admin()
+        .call(
+            "DELETE",
+            &format!("/v1/halts/{}", halt.text(&["halt_id"])),
+            "",
+        )
+        .await
+        .ok();
     rig.desk().placed(resting(Venue::Xt, "c")).await;
 }
 
@@ -242,10 +430,19 @@ async fn equal_lost_orders_are_adopted_once_each(setup: Setup) {
         let mut ids = Vec::new();
         for result in &results {
             ids.push(
-                rig.desk().sees(result, json!({"status": "open"})).await.text(&["venue_order_id"]).to_owned(),
+                rig.desk()
+                    .sees(result, json!({"status": "open"}))
+                    .await
+                    .text(&["venue_order_id"])
+                    .to_owned(),
             );
         }
-        let mut held: Vec<_> = rig.sandbox.orders(venue).into_iter().map(|order| order.id).collect();
+        let mut held: Vec<_> = rig
+            .sandbox
+            .orders(venue)
+            .into_iter()
+            .map(|order| order.id)
+            .collect();
         ids.sort();
         held.sort();
         assert_eq!(ids, held);
@@ -256,32 +453,60 @@ async fn a_journal_from_a_newer_version_is_refused_untouched(setup: Setup) {
     let mut rig = setup.start().await;
     rig.desk().placed(resting(Venue::Xt, "a")).await;
     rig.proxy.kill().await;
-    let (file, upgrade) = (rig.folder.path().join("ordermux.db"), "UPDATE journal_format SET version = 99");
+    let (file, upgrade) = (
+        rig.folder.path().join("ordermux.db"),
+        "UPDATE journal_format SET version = 99",
+    );
     match &rig.postgres {
         Some(cluster) => drop(cluster.sql(upgrade)),
-        None => rusqlite::Connection::open(&file).unwrap().execute_batch(upgrade).unwrap(),
+        None => rusqlite::Connection::open(&file)
+            .unwrap()
+            .execute_batch(upgrade)
+            .unwrap(),
     }
     let contents = || match &rig.postgres {
-        Some(cluster) => cluster.sql("SELECT * FROM journal_format, orders, replicas").into_bytes(),
+        Some(cluster) => cluster
+            .sql("SELECT * FROM journal_format, orders, replicas")
+            .into_bytes(),
         None => std::fs::read(&file).unwrap(),
     };
     let before = contents();
-    assert!(Proxy::try_start(&rig.file(), "true").await.err().unwrap().contains("format 99"));
+    assert!(
+        Proxy::try_start(&rig.file(), "true")
+            .await
+            .err()
+            .unwrap()
+            .contains("format 99")
+    );
     assert!(before == contents());
 }
 
 #[tokio::test]
 async fn a_second_process_on_the_same_file_is_refused() {
     let rig = Setup::default().start().await;
-    assert!(Proxy::try_start(&rig.file(), "true").await.err().unwrap().contains("another ordermux is using"));
+    assert!(
+        Proxy::try_start(&rig.file(), "true")
+            .await
+            .err()
+            .unwrap()
+            .contains("another ordermux is using")
+    );
     rig.desk().placed(resting(Venue::Xt, "a")).await;
 }
 
 #[tokio::test]
 async fn a_batch_runs_to_its_end_after_a_hang_up_and_sigterm_waits_for_it() {
     let mut rig = Setup::default().start().await;
-    rig.sandbox.inject(Venue::Kuest, Route::Place, Fault::StallAfter(millis(1500)), 2);
-    let (desk, orders) = (rig.desk(), ["hung up", "waited"].map(|id| resting(Venue::Kuest, id)));
+    rig.sandbox.inject(
+        Venue::Kuest,
+        Route::Place,
+        Fault::StallAfter(millis(1500)),
+        2,
+    );
+    let (desk, orders) = (
+        rig.desk(),
+        ["hung up", "waited"].map(|id| resting(Venue::Kuest, id)),
+    );
     tokio::select! {
         _ = desk.place(orders[0].clone()) => panic!("the stalled venue answered"),
         () = until("the first order", async || rig.open_at(Venue::Kuest) == 1) => {}
@@ -294,7 +519,11 @@ async fn a_batch_runs_to_its_end_after_a_hang_up_and_sigterm_waits_for_it() {
     assert!(rig.proxy.exit().await.success());
     rig.proxy = Proxy::start(&rig.file()).await;
     for result in rig.desk().place_all(&orders).await {
-        assert_eq!(rig.desk().order(&result).await["history"][1]["status"], "open", "never unknown");
+        assert_eq!(
+            rig.desk().order(&result).await["history"][1]["status"],
+            "open",
+            "never unknown"
+        );
     }
 }
 
@@ -311,10 +540,17 @@ async fn a_backup_taken_while_serving_restores() {
             .status
             .success()
     };
-    assert_eq!((backup().await, backup().await), (true, false), "it never overwrites");
+    assert_eq!(
+        (backup().await, backup().await),
+        (true, false),
+        "it never overwrites"
+    );
     rig.write(&Setup::default().set("journal", "url = 'sqlite:copy.db'"));
     rig.crash_and_restart().await;
-    assert_eq!(rig.desk().placed(resting(Venue::Xt, "a")).await["replayed"], true);
+    assert_eq!(
+        rig.desk().placed(resting(Venue::Xt, "a")).await["replayed"],
+        true
+    );
 }
 
 #[tokio::test]

@@ -8,7 +8,12 @@ use crate::harness::*;
 
 /// Started together, so that they race to migrate.
 async fn replicas(setup: Setup) -> (Stage, Vec<Proxy>) {
-    let stage = Setup { engine: Engine::Postgres, ..setup }.stage().await;
+    let stage = Setup {
+        engine: Engine::Postgres,
+        ..setup
+    }
+    .stage()
+    .await;
     let file = stage.file();
     (stage, join_all([(); 3].map(|()| Proxy::start(&file))).await)
 }
@@ -25,7 +30,10 @@ async fn follower(proxies: &[Proxy], venue: Venue) -> usize {
     };
     let mut found = None;
     until("a follower", async || {
-        found = join_all(proxies.iter().map(follows)).await.iter().position(|follows| *follows);
+        found = join_all(proxies.iter().map(follows))
+            .await
+            .iter()
+            .position(|follows| *follows);
         found.is_some()
     })
     .await;
@@ -41,19 +49,33 @@ async fn ids_limits_budgets_halts_and_signatures_are_shared() {
         .set("venues.kuest.limits", "max_open_orders = 10");
     let (stage, proxies) = replicas(setup).await;
     let everywhere = async |orders: Vec<Value>| {
-        join_all(
-            proxies.iter().map(async |proxy| proxy.api(DESK).batch(&orders, json!({"max_wait_ms": 0})).await),
-        )
+        join_all(proxies.iter().map(async |proxy| {
+            proxy
+                .api(DESK)
+                .batch(&orders, json!({"max_wait_ms": 0}))
+                .await
+        }))
         .await
         .concat()
     };
-    let same = everywhere((0..20).map(|n| resting(Venue::Xt, &n.to_string())).collect()).await;
+    let same = everywhere(
+        (0..20)
+            .map(|n| resting(Venue::Xt, &n.to_string()))
+            .collect(),
+    )
+    .await;
     assert_eq!(
-        (same.iter().filter(|result| result["replayed"] == false).count(), stage.open_at(Venue::Xt)),
+        (
+            same.iter()
+                .filter(|result| result["replayed"] == false)
+                .count(),
+            stage.open_at(Venue::Xt)
+        ),
         (20, 20)
     );
 
-    let nameless = |venue, count| vec![with(resting(venue, ""), json!({"client_order_id": null})); count];
+    let nameless =
+        |venue, count| vec![with(resting(venue, ""), json!({"client_order_id": null})); count];
     everywhere(nameless(Venue::Kuest, 8)).await;
     let nado = everywhere(nameless(Venue::Nado, 50)).await;
     assert_eq!(
@@ -64,19 +86,48 @@ async fn ids_limits_budgets_halts_and_signatures_are_shared() {
         ),
         (10, 90, 0)
     );
-    assert_eq!(nado.iter().filter(|result| result["outcome"] == "accepted").count(), 90, "no nonce collided");
-    assert_eq!(stage.postgres.as_ref().unwrap().sql("SELECT count(DISTINCT slot) FROM replicas"), "3");
+    assert_eq!(
+        nado.iter()
+            .filter(|result| result["outcome"] == "accepted")
+            .count(),
+        90,
+        "no nonce collided"
+    );
+    assert_eq!(
+        stage
+            .postgres
+            .as_ref()
+            .unwrap()
+            .sql("SELECT count(DISTINCT slot) FROM replicas"),
+        "3"
+    );
 
     let now = ordermux_core::clock::now_ms();
     let send = async |proxy| {
-        Reply::of(crate::access::signed(proxy, now, "/v1/orders", "{}", ("/v1/orders", "{}")))
-            .await
-            .unwrap()
-            .status
+        Reply::of(crate::access::signed(
+            proxy,
+            now,
+            "/v1/orders",
+            "{}",
+            ("/v1/orders", "{}"),
+        ))
+        .await
+        .unwrap()
+        .status
     };
-    assert_eq!((send(&proxies[0]).await, send(&proxies[1]).await), (400, 401));
-    proxies[0].api(ADMIN).post("/v1/halts", json!({"reason": "drill"})).await.ok();
-    assert_eq!(verdicts(&everywhere(nameless(Venue::Xt, 1)).await), ["not_sent halted"; 3]);
+    assert_eq!(
+        (send(&proxies[0]).await, send(&proxies[1]).await),
+        (400, 401)
+    );
+    proxies[0]
+        .api(ADMIN)
+        .post("/v1/halts", json!({"reason": "drill"}))
+        .await
+        .ok();
+    assert_eq!(
+        verdicts(&everywhere(nameless(Venue::Xt, 1)).await),
+        ["not_sent halted"; 3]
+    );
 }
 
 #[tokio::test]
@@ -87,41 +138,67 @@ async fn any_replica_follows_cancels_and_resumes_what_another_placed() {
     let [a, b] = [1, 2].map(|step| proxies[(holder + step) % 3].api(DESK));
     let (first, order) = tokio::join!(b.events(0, 1), a.placed(resting(Venue::Polymarket, "a")));
     stage.fill(Venue::Polymarket, &order, "7");
-    b.sees(&order, json!({"filled_size": "7", "average_price": "0.3"})).await;
+    b.sees(&order, json!({"filled_size": "7", "average_price": "0.3"}))
+        .await;
     assert_eq!(b.cancel("a").await["status"], "cancelled");
     let steps = a.order(&order).await["history"].as_array().unwrap().len();
-    assert_eq!(a.events(first[0].0, steps - 2).await.last().unwrap().1["status"], "cancelled");
+    assert_eq!(
+        a.events(first[0].0, steps - 2).await.last().unwrap().1["status"],
+        "cancelled"
+    );
 
     let order = a.placed(resting(Venue::Xt, "b")).await;
-    a.call("PUT", "/v1/dead-man", json!({"timeout_ms": 600_000})).await.ok();
-    b.call("PUT", "/v1/dead-man", json!({"timeout_ms": 1})).await.ok();
+    a.call("PUT", "/v1/dead-man", json!({"timeout_ms": 600_000}))
+        .await
+        .ok();
+    b.call("PUT", "/v1/dead-man", json!({"timeout_ms": 1}))
+        .await
+        .ok();
     a.sees(&order, json!({"status": "cancelled"})).await;
 }
 
 #[tokio::test]
 #[ignore = "needs PostgreSQL"]
 async fn an_order_waiting_at_one_replica_is_stopped_by_what_another_has_said() {
-    let (stage, proxies) =
-        replicas(Setup::default().limited().set("venues.kuest", "rate_limit = { orders = 3 }")).await;
+    let (stage, proxies) = replicas(
+        Setup::default()
+            .limited()
+            .set("venues.kuest", "rate_limit = { orders = 3 }"),
+    )
+    .await;
     let [here, there] = [0, 1].map(|at| proxies[at].api(DESK));
     let other = |at: usize| proxies[at].api(OTHER);
-    here.place_all(&["a", "b", "c"].map(|id| resting(Venue::Kuest, id))).await;
+    here.place_all(&["a", "b", "c"].map(|id| resting(Venue::Kuest, id)))
+        .await;
     let waiting = async |api: Api, ids: &[&str]| {
         api.batch(
-            &ids.iter().map(|id| resting(Venue::Kuest, id)).collect::<Vec<_>>(),
+            &ids.iter()
+                .map(|id| resting(Venue::Kuest, id))
+                .collect::<Vec<_>>(),
             json!({"max_wait_ms": 60000}),
         )
         .await
     };
     let overtake = async {
         sleep(millis(1500)).await;
-        let repeat = there.batch(&[resting(Venue::Kuest, "repeated")], json!({"max_wait_ms": 0})).await;
+        let repeat = there
+            .batch(
+                &[resting(Venue::Kuest, "repeated")],
+                json!({"max_wait_ms": 0}),
+            )
+            .await;
         assert_eq!(verdicts(&repeat), ["not_sent rate_limited"]);
         there.cancel("cancelled").await;
-        other(1).post("/v1/orders/cancel-all", json!({"market": markets::KUEST})).await.ok();
+        other(1)
+            .post("/v1/orders/cancel-all", json!({"market": markets::KUEST}))
+            .await
+            .ok();
     };
-    let (ours, theirs, ()) =
-        tokio::join!(waiting(here, &["repeated", "cancelled"]), waiting(other(0), &["swept"]), overtake);
+    let (ours, theirs, ()) = tokio::join!(
+        waiting(here, &["repeated", "cancelled"]),
+        waiting(other(0), &["swept"]),
+        overtake
+    );
     assert_eq!(verdicts(&[ours, theirs].concat()), ["not_sent skipped"; 3]);
     assert_eq!(stage.open_at(Venue::Kuest), 3);
 }
@@ -134,16 +211,30 @@ async fn a_request_that_lay_in_a_frozen_replica_cannot_undo_a_not_sent() {
     proxies[0].signal("STOP");
     let repeat = async {
         sleep(millis(3000)).await;
-        let halt = proxies[1].api(ADMIN).post("/v1/halts", json!({"reason": "a moment"})).await.ok();
-        assert_eq!(verdict(&awake.place(resting(Venue::Xt, "a")).await), "not_sent halted");
+        let halt = proxies[1]
+            .api(ADMIN)
+            .post("/v1/halts", json!({"reason": "a moment"}))
+            .await
+            .ok();
+        assert_eq!(
+            verdict(&awake.place(resting(Venue::Xt, "a")).await),
+            "not_sent halted"
+        );
         proxies[1]
             .api(ADMIN)
-            .call("DELETE", &format!("/v1/halts/{}", halt.text(&["halt_id"])), "")
+            .call(
+                "DELETE",
+                &format!("/v1/halts/{}", halt.text(&["halt_id"])),
+                "",
+            )
             .await
             .ok();
         proxies[0].signal("CONT");
     };
-    assert_eq!(verdict(&tokio::join!(frozen.place(resting(Venue::Xt, "a")), repeat).0), "not_sent skipped");
+    assert_eq!(
+        verdict(&tokio::join!(frozen.place(resting(Venue::Xt, "a")), repeat).0),
+        "not_sent skipped"
+    );
     assert_eq!(stage.open_at(Venue::Xt), 0);
     awake.placed(resting(Venue::Xt, "a")).await;
 }
@@ -151,34 +242,56 @@ async fn a_request_that_lay_in_a_frozen_replica_cannot_undo_a_not_sent() {
 #[tokio::test]
 #[ignore = "needs PostgreSQL"]
 async fn a_dead_or_frozen_replicas_orders_are_taken_over() {
-    let (stage, mut proxies) = replicas(Setup::default().set("venues.*", "timeout_ms = 60000")).await;
+    let (stage, mut proxies) =
+        replicas(Setup::default().set("venues.*", "timeout_ms = 60000")).await;
     for signal in ["STOP", "KILL"] {
         let victim = proxies.swap_remove(follower(&proxies, Venue::Polymarket).await);
-        let (desk, before) = (victim.api(DESK), stage.sandbox.orders(Venue::Polymarket).len());
+        let (desk, before) = (
+            victim.api(DESK),
+            stage.sandbox.orders(Venue::Polymarket).len(),
+        );
         let open = desk.placed(resting(Venue::Polymarket, signal)).await;
-        stage.sandbox.inject(Venue::Polymarket, Route::Place, Fault::StallAfter(millis(4000)), 1);
+        stage.sandbox.inject(
+            Venue::Polymarket,
+            Route::Place,
+            Fault::StallAfter(millis(4000)),
+            1,
+        );
         let in_flight = resting(Venue::Polymarket, &format!("{signal} in flight"));
-        let caller =
-            tokio::spawn(Reply::of(desk.request("POST", "/v1/orders", json!({"orders": [in_flight]}))));
-        until("the order to arrive", async || stage.sandbox.orders(Venue::Polymarket).len() == before + 2)
-            .await;
+        let caller = tokio::spawn(Reply::of(desk.request(
+            "POST",
+            "/v1/orders",
+            json!({"orders": [in_flight]}),
+        )));
+        until("the order to arrive", async || {
+            stage.sandbox.orders(Venue::Polymarket).len() == before + 2
+        })
+        .await;
         victim.signal(signal);
         let (stopped_at, survivor) = (Instant::now(), proxies[0].api(DESK));
         stage.fill(Venue::Polymarket, &open, "7");
         survivor.sees(&open, json!({"filled_size": "7"})).await;
-        survivor.sees(&survivor.place(in_flight).await, json!({"status": "open"})).await;
+        survivor
+            .sees(&survivor.place(in_flight).await, json!({"status": "open"}))
+            .await;
         follower(&proxies, Venue::Polymarket).await;
         println!("taken over {:?} after SIG{signal}", stopped_at.elapsed());
         assert!(stopped_at.elapsed() < millis(10_000));
         if signal == "STOP" {
-            assert_eq!(survivor.cancel("STOP in flight").await["status"], "cancelled");
+            assert_eq!(
+                survivor.cancel("STOP in flight").await["status"],
+                "cancelled"
+            );
             victim.signal("CONT");
             assert_eq!(
                 caller.await.unwrap().unwrap().results()[0]["status"],
                 "cancelled",
                 "its late news moves nothing back"
             );
-            until("it to stand down", async || stage.sandbox.stream_count(Venue::Polymarket) == 1).await;
+            until("it to stand down", async || {
+                stage.sandbox.stream_count(Venue::Polymarket) == 1
+            })
+            .await;
             desk.placed(resting(Venue::Xt, "awake")).await;
             proxies.push(victim);
         }
@@ -189,41 +302,84 @@ async fn a_dead_or_frozen_replicas_orders_are_taken_over() {
 #[tokio::test]
 #[ignore = "needs PostgreSQL"]
 async fn with_the_database_down_nothing_is_sent_nothing_is_lost_and_an_admin_can_still_cancel() {
-    let rig = Setup::on(Engine::Postgres).limited().set("venues.*", "timeout_ms = 60000").start().await;
+    let rig = Setup::on(Engine::Postgres)
+        .limited()
+        .set("venues.*", "timeout_ms = 60000")
+        .start()
+        .await;
     let (cluster, desk) = (rig.postgres.as_ref().unwrap(), rig.desk());
-    desk.place_all(&Venue::ALL.map(|venue| resting(venue, venue.name()))).await;
-    rig.sandbox.inject(Venue::Kuest, Route::Place, Fault::StallAfter(millis(2000)), 1);
+    desk.place_all(&Venue::ALL.map(|venue| resting(venue, venue.name())))
+        .await;
+    rig.sandbox.inject(
+        Venue::Kuest,
+        Route::Place,
+        Fault::StallAfter(millis(2000)),
+        1,
+    );
     let crash = async {
-        until("the order to arrive", async || rig.open_at(Venue::Kuest) == 2).await;
+        until("the order to arrive", async || {
+            rig.open_at(Venue::Kuest) == 2
+        })
+        .await;
         cluster.down();
     };
     let (in_hand, ()) = tokio::join!(desk.placed(resting(Venue::Kuest, "in hand")), crash);
     assert_eq!(
-        verdicts(&desk.place_all(&[resting(Venue::Xt, "new"), resting(Venue::Kuest, "in hand")]).await),
+        verdicts(
+            &desk
+                .place_all(&[resting(Venue::Xt, "new"), resting(Venue::Kuest, "in hand")])
+                .await
+        ),
         ["not_sent journal_unavailable", "accepted"]
     );
     assert_eq!(desk.get("/readyz").await.status, 503);
-    let wiped = rig.admin().post("/v1/orders/cancel-all", json!({"whole_account": true})).await.ok();
-    assert_eq!(Venue::ALL.map(|venue| rig.open_at(venue)), [0; 5], "{wiped}");
+    let wiped = rig
+        .admin()
+        .post("/v1/orders/cancel-all", json!({"whole_account": true}))
+        .await
+        .ok();
+    assert_eq!(
+        Venue::ALL.map(|venue| rig.open_at(venue)),
+        [0; 5],
+        "{wiped}"
+    );
 
     cluster.up();
-    until("readiness", async || desk.get("/readyz").await.status == 200).await;
+    until("readiness", async || {
+        desk.get("/readyz").await.status == 200
+    })
+    .await;
     let stored = desk
-        .sees(&in_hand, json!({"status": "cancelled", "venue_order_id": in_hand["venue_order_id"]}))
+        .sees(
+            &in_hand,
+            json!({"status": "cancelled", "venue_order_id": in_hand["venue_order_id"]}),
+        )
         .await;
     assert_eq!(stored["history"][1]["status"], "open");
-    until("every order to end", async || desk.all_orders("status=cancelled").await.len() == 6).await;
+    until("every order to end", async || {
+        desk.all_orders("status=cancelled").await.len() == 6
+    })
+    .await;
     desk.placed(resting(Venue::Xt, "new")).await;
 }
 
 #[tokio::test]
 #[ignore = "needs PostgreSQL"]
 async fn a_sqlite_journal_moves_in_whole_and_a_dump_restores_it() {
-    let (mut rig, cluster) = (Setup::default().start().await, postgres::Cluster::start().await);
+    let (mut rig, cluster) = (
+        Setup::default().start().await,
+        postgres::Cluster::start().await,
+    );
     let orders = Venue::ALL.map(|venue| resting(venue, venue.name()));
     rig.desk().place_all(&orders).await;
-    until("the orders to rest", async || rig.desk().all_orders("status=open").await.len() == 5).await;
-    rig.admin().post("/v1/halts", json!({"reason": "moving", "client": "other"})).await.ok();
+    until("the orders to rest", async || {
+        rig.desk().all_orders("status=open").await.len() == 5
+    })
+    .await;
+    rig.admin()
+        .post("/v1/halts", json!({"reason": "moving", "client": "other"}))
+        .await
+        .ok();
     let everything = async |rig: &Rig| {
         let status = rig.admin().get("/v1/status").await.ok();
         (
@@ -247,18 +403,38 @@ async fn a_sqlite_journal_moves_in_whole_and_a_dump_restores_it() {
     };
     assert!(!import().await, "the file is in use");
     rig.proxy.kill().await;
-    assert_eq!((import().await, import().await), (true, false), "only into an empty journal");
+    assert_eq!(
+        (import().await, import().await),
+        (true, false),
+        "only into an empty journal"
+    );
     rig.proxy = Proxy::start(&folder.join("moved.toml")).await;
     assert_eq!(everything(&rig).await, before);
 
-    let restored = cluster.url().replace("/postgres", "/restored").replace("restored:", "postgres:");
-    cluster.run("pg_dump", &["--format=custom", "--file=journal.dump", &cluster.url()]);
+    let restored = cluster
+        .url()
+        .replace("/postgres", "/restored")
+        .replace("restored:", "postgres:");
+    cluster.run(
+        "pg_dump",
+        &["--format=custom", "--file=journal.dump", &cluster.url()],
+    );
     cluster.sql("CREATE DATABASE restored");
     cluster.run("pg_restore", &["--dbname", &restored, "journal.dump"]);
-    std::fs::write(folder.join("restored.toml"), moved.replace(&cluster.url(), &restored)).unwrap();
+    std::fs::write(
+        folder.join("restored.toml"),
+        moved.replace(&cluster.url(), &restored),
+    )
+    .unwrap();
     rig.proxy = Proxy::start(&folder.join("restored.toml")).await;
     assert_eq!(everything(&rig).await, before);
-    assert!(rig.desk().place_all(&orders).await.iter().all(|result| result["replayed"] == true));
+    assert!(
+        rig.desk()
+            .place_all(&orders)
+            .await
+            .iter()
+            .all(|result| result["replayed"] == true)
+    );
     assert_eq!(rig.desk().cancel("xt").await["status"], "cancelled");
 }
 
@@ -277,7 +453,17 @@ async fn the_database_is_reached_over_verified_tls() {
     cluster.up();
     stage.write(&Setup::default().set("journal", "ca_file = 'ca.pem'"));
     std::fs::write(stage.folder.path().join("ca.pem"), stranger.cert.pem()).unwrap();
-    assert!(Proxy::try_start(&stage.file(), "true").await.err().unwrap().contains("certificate"));
+    assert!(
+        Proxy::try_start(&stage.file(), "true")
+            .await
+            .err()
+            .unwrap()
+            .contains("certificate")
+    );
     std::fs::write(stage.folder.path().join("ca.pem"), identity.cert.pem()).unwrap();
-    Proxy::start(&stage.file()).await.api(DESK).placed(resting(Venue::Xt, "a")).await;
+    Proxy::start(&stage.file())
+        .await
+        .api(DESK)
+        .placed(resting(Venue::Xt, "a"))
+        .await;
 }

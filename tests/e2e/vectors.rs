@@ -21,13 +21,23 @@ fn each<'a>(file: &'a Value, list: &str, count: usize) -> &'a [Value] {
     file[list].as_array().unwrap()
 }
 
-fn open<T>(open: fn(&Section, Arc<dyn Gate>) -> Result<T, ConfigError>, settings: &str, secret: &str) -> T {
-    let variables = [("KEY", keys::PRIVATE_KEY), ("API", keys::CLOB_API_KEY), ("SECRET", secret)];
+fn open<T>(
+    open: fn(&Section, Arc<dyn Gate>) -> Result<T, ConfigError>,
+    settings: &str,
+    secret: &str,
+) -> T {
+    let variables = [
+        ("KEY", keys::PRIVATE_KEY),
+        ("API", keys::CLOB_API_KEY),
+        ("SECRET", secret),
+    ];
     let text = format!("url = 'http://127.0.0.1:9'\nprivate_key = {{ env = 'KEY' }}\n{settings}");
     let source = Source::parse(
         "test".as_ref(),
         &text,
-        variables.map(|(name, value)| (name.into(), value.into())).into(),
+        variables
+            .map(|(name, value)| (name.into(), value.into()))
+            .into(),
     )
     .unwrap();
     open(&source.root(), Arc::new(OpenGate)).unwrap()
@@ -36,8 +46,7 @@ fn open<T>(open: fn(&Section, Arc<dyn Gate>) -> Result<T, ConfigError>, settings
 type Open = fn(&Section, Arc<dyn Gate>) -> Result<Clob, ConfigError>;
 
 fn clob(kind: Open, settings: &str, secret: &str) -> Clob {
-    let credentials =
-        "api_key = { env = 'API' }\napi_secret = { env = 'SECRET' }\napi_passphrase = { env = 'API' }";
+    let credentials = "api_key = { env = 'API' }\napi_secret = { env = 'SECRET' }\napi_passphrase = { env = 'API' }";
     open(kind, &format!("{credentials}\n{settings}"), secret)
 }
 
@@ -54,14 +63,24 @@ fn sign(kind: Open, settings: &str, input: &Value) -> Result<(String, Value), Pr
         input["delegateKey"] == true,
     );
     let clob = clob(kind, &settings, keys::CLOB_API_SECRET);
-    let tick =
-        Some(input.text(&["tickSize", "tick_size"])).filter(|tick| !tick.is_empty()).unwrap_or("0.0001");
+    let tick = Some(input.text(&["tickSize", "tick_size"]))
+        .filter(|tick| !tick.is_empty())
+        .unwrap_or("0.0001");
     let rules = json!({"mts": tick, "nr": input.flag(&["negRisk", "neg_risk"])});
     let fee = number(&["feeRateBps", "fee_rate_bps"]);
     let market = clob
-        .market_from(input.text(&["tokenId", "token_id"]), input.text(&["condition_id"]), &rules, fee)
+        .market_from(
+            input.text(&["tokenId", "token_id"]),
+            input.text(&["condition_id"]),
+            &rules,
+            fee,
+        )
         .unwrap();
-    let side = if input["side"] == "BUY" { Side::Buy } else { Side::Sell };
+    let side = if input["side"] == "BUY" {
+        Side::Buy
+    } else {
+        Side::Sell
+    };
     let amount = dec(input.text(&["shares", "dollars", "size", "amount"]));
     let mut order = OrderRequest::limit(side, dec(input.text(&["price"])), amount);
     if side == Side::Buy && input["kind"] == "market" {
@@ -76,23 +95,41 @@ fn sign(kind: Open, settings: &str, input: &Value) -> Result<(String, Value), Pr
     order.post_only = input.flag(&["postOnly", "post_only"]) == Some(true);
     // Where an SDK cuts a size, we do so only on request.
     order.round = amount.scale() > 2;
-    for name in ["metadata", "builder", "referrer", "affiliate", "affiliate_percentage"] {
+    for name in [
+        "metadata",
+        "builder",
+        "referrer",
+        "affiliate",
+        "affiliate_percentage",
+    ] {
         order.options.0.extend(
-            input.get(name).filter(|value| !value.is_null()).map(|value| (name.to_owned(), value.clone())),
+            input
+                .get(name)
+                .filter(|value| !value.is_null())
+                .map(|value| (name.to_owned(), value.clone())),
         );
     }
     let mut shaped = clob.shape(&order, &Arc::new(market))?;
-    shaped.order.expires_at = input.integer(&["expiration"]).filter(|end| *end > 0).map(|end| end - 60);
+    shaped.order.expires_at = input
+        .integer(&["expiration"])
+        .filter(|end| *end > 0)
+        .map(|end| end - 60);
     let (digest, entry) = clob.signed_entry(
         &shaped,
-        Stamp { salt: number(&["salt"]), now_ms: number(&["timestampMs", "timestamp_ms"]) },
+        Stamp {
+            salt: number(&["salt"]),
+            now_ms: number(&["timestampMs", "timestamp_ms"]),
+        },
     )?;
     Ok((digest, load(&entry)))
 }
 
 /// The SDKs differ on whether a false flag is sent.
 fn without_false_flags(mut entry: Value) -> Value {
-    entry.as_object_mut().unwrap().retain(|_, value| *value != false);
+    entry
+        .as_object_mut()
+        .unwrap()
+        .retain(|_, value| *value != false);
     entry
 }
 
@@ -101,8 +138,15 @@ fn polymarket_orders() {
     let file = load(include_str!("../vectors/polymarket.json"));
     for case in each(&file, "orders", 42) {
         let (input, expected) = (&case["input"], &case["expected"]);
-        let version = format!("protocol_version = {}", input.integer(&["version"]).unwrap().min(2));
-        let signed = sign(ordermux_polymarket::open, &format!("{version}\nmarket_buy_decimals = 6"), input);
+        let version = format!(
+            "protocol_version = {}",
+            input.integer(&["version"]).unwrap().min(2)
+        );
+        let signed = sign(
+            ordermux_polymarket::open,
+            &format!("{version}\nmarket_buy_decimals = 6"),
+            input,
+        );
         if case["name"] == "v2_share_sized_fok_buy_venue_refuses" {
             assert_eq!(signed.unwrap_err().code, Code::OffStep);
             continue;
@@ -129,9 +173,18 @@ fn the_real_orders_on_polymarkets_page_recover_to_their_signer() {
     let file = load(include_str!("../vectors/polymarket.json"));
     for case in each(&file, "olderBatchPageOrders", 2) {
         let order = &case["order"];
-        let (dollars, shares) = (dec(order.text(&["makerAmount"])), dec(order.text(&["takerAmount"])));
-        let clob = clob(ordermux_polymarket::open, "protocol_version = 1", keys::CLOB_API_SECRET);
-        let market = clob.market_from(order.text(&["tokenId"]), "", &json!({"mts": "0.001"}), 0).unwrap();
+        let (dollars, shares) = (
+            dec(order.text(&["makerAmount"])),
+            dec(order.text(&["takerAmount"])),
+        );
+        let clob = clob(
+            ordermux_polymarket::open,
+            "protocol_version = 1",
+            keys::CLOB_API_SECRET,
+        );
+        let market = clob
+            .market_from(order.text(&["tokenId"]), "", &json!({"mts": "0.001"}), 0)
+            .unwrap();
         let shaped = clob
             .shape(
                 &OrderRequest::limit(Side::Buy, dollars / shares, shares / dec("1000000")),
@@ -140,15 +193,27 @@ fn the_real_orders_on_polymarkets_page_recover_to_their_signer() {
             .unwrap();
         let signer = order.text(&["signer"]).parse().unwrap();
         let digest = clob
-            .digest_for(signer, &shaped, Stamp { salt: order["salt"].as_u64().unwrap(), now_ms: 0 })
+            .digest_for(
+                signer,
+                &shaped,
+                Stamp {
+                    salt: order["salt"].as_u64().unwrap(),
+                    now_ms: 0,
+                },
+            )
             .unwrap();
         let bytes = alloy_primitives::hex::decode(order.text(&["signature"])).unwrap();
-        let (signature, parity) =
-            (Signature::from_slice(&bytes[..64]).unwrap(), RecoveryId::from_byte(bytes[64] - 27).unwrap());
+        let (signature, parity) = (
+            Signature::from_slice(&bytes[..64]).unwrap(),
+            RecoveryId::from_byte(bytes[64] - 27).unwrap(),
+        );
         let point = VerifyingKey::recover_from_prehash(digest.as_slice(), &signature, parity)
             .unwrap()
             .to_sec1_point(false);
-        assert_eq!(ordermux_clob::Address::from_raw_public_key(&point.as_bytes()[1..]), signer);
+        assert_eq!(
+            ordermux_clob::Address::from_raw_public_key(&point.as_bytes()[1..]),
+            signer
+        );
     }
 }
 
@@ -156,46 +221,88 @@ fn the_real_orders_on_polymarkets_page_recover_to_their_signer() {
 fn kuest_orders() {
     let file = load(include_str!("../vectors/kuest.json"));
     for case in each(&file, "orders", 21) {
-        let (digest, entry) =
-            sign(ordermux_kuest::open, &format!("protocol_version = {}", case["version"]), &case["inputs"])
-                .unwrap();
+        let (digest, entry) = sign(
+            ordermux_kuest::open,
+            &format!("protocol_version = {}", case["version"]),
+            &case["inputs"],
+        )
+        .unwrap();
         let mut expected = load(case.text(&["wire_json_recommended", "wire_json"]));
         expected["order"]["salt"] = case["inputs"]["salt"].clone();
         expected["order"]["conditionId"] = case["inputs"]["condition_id"].clone();
         assert_eq!(digest, case["digest"], "{}", case["name"]);
-        assert_eq!(without_false_flags(entry), without_false_flags(expected), "{}", case["name"]);
+        assert_eq!(
+            without_false_flags(entry),
+            without_false_flags(expected),
+            "{}",
+            case["name"]
+        );
     }
 }
 
 #[test]
 fn forkast_orders() {
     let file = load(include_str!("../vectors/forkast.json"));
-    for case in each(&file, "orders", 11).iter().filter(|case| case["layout"] != "affiliate_early") {
-        let (digest, entry) =
-            sign(ordermux_forkast::open, &format!("layout = {}", case["layout"]), &case["inputs"]).unwrap();
+    for case in each(&file, "orders", 11)
+        .iter()
+        .filter(|case| case["layout"] != "affiliate_early")
+    {
+        let (digest, entry) = sign(
+            ordermux_forkast::open,
+            &format!("layout = {}", case["layout"]),
+            &case["inputs"],
+        )
+        .unwrap();
         // Zeros stand in for nulls, and hash the same.
         let zeros = case
             .text(&["wire_json"])
             .replace("Percentage\":null", "Percentage\":0")
             .replace("null", &format!("\"0x{:040}\"", 0));
-        assert_eq!((digest.as_str(), entry), (case.text(&["digest"]), load(&zeros)), "{}", case["name"]);
+        assert_eq!(
+            (digest.as_str(), entry),
+            (case.text(&["digest"]), load(&zeros)),
+            "{}",
+            case["name"]
+        );
     }
 }
 
 #[test]
 fn request_macs_and_wallet_proofs() {
     let files: [(Open, _, _, _); 3] = [
-        (ordermux_polymarket::open, include_str!("../vectors/polymarket.json"), ("l2", 7), "l1"),
-        (ordermux_kuest::open, include_str!("../vectors/kuest.json"), ("hmac", 5), "l1_auth"),
-        (ordermux_forkast::open, include_str!("../vectors/forkast.json"), ("hmac", 4), "l1_auth"),
+        (
+            ordermux_polymarket::open,
+            include_str!("../vectors/polymarket.json"),
+            ("l2", 7),
+            "l1",
+        ),
+        (
+            ordermux_kuest::open,
+            include_str!("../vectors/kuest.json"),
+            ("hmac", 5),
+            "l1_auth",
+        ),
+        (
+            ordermux_forkast::open,
+            include_str!("../vectors/forkast.json"),
+            ("hmac", 4),
+            "l1_auth",
+        ),
     ];
     for (kind, file, (macs, count), proofs) in files {
         let file = load(file);
         for case in each(&file, macs, count) {
-            let query = case["queryNotSigned"].as_str().map(|query| format!("?{query}")).unwrap_or_default();
+            let query = case["queryNotSigned"]
+                .as_str()
+                .map(|query| format!("?{query}"))
+                .unwrap_or_default();
             let target = format!("{}{query}", case.text(&["path", "url_path"]));
             let mac = |settings: &str| {
-                let clob = clob(kind, &format!("wallet_type = 'eoa'\n{settings}"), case.text(&["secret"]));
+                let clob = clob(
+                    kind,
+                    &format!("wallet_type = 'eoa'\n{settings}"),
+                    case.text(&["secret"]),
+                );
                 clob.request_mac(
                     case.text(&["timestamp"]),
                     case.text(&["method"]),
@@ -205,7 +312,10 @@ fn request_macs_and_wallet_proofs() {
                 .unwrap()
             };
             assert_eq!(mac(""), case["signature"], "{}", case["name"]);
-            assert!(case.get("mac_hex").is_none_or(|hex| *hex == mac("hmac_encoding = 'hex'")));
+            assert!(
+                case.get("mac_hex")
+                    .is_none_or(|hex| *hex == mac("hmac_encoding = 'hex'"))
+            );
         }
         assert!(!file[proofs].as_array().unwrap().is_empty());
         for case in file[proofs].as_array().unwrap() {
@@ -225,9 +335,15 @@ fn request_macs_and_wallet_proofs() {
 #[test]
 fn derived_wallets() {
     let wallets = |kind: Open| {
-        let derived =
-            open(kind, "wallet_type = 'eoa'", "").dialect().factories.wallets(keys::ADDRESS.parse().unwrap());
-        derived.into_iter().skip(1).map(|(_, wallet)| Value::from(wallet.to_string())).collect::<Vec<_>>()
+        let derived = open(kind, "wallet_type = 'eoa'", "")
+            .dialect()
+            .factories
+            .wallets(keys::ADDRESS.parse().unwrap());
+        derived
+            .into_iter()
+            .skip(1)
+            .map(|(_, wallet)| Value::from(wallet.to_string()))
+            .collect::<Vec<_>>()
     };
     let expected = &load(include_str!("../vectors/polymarket.json"))["derivedWallets"];
     assert_eq!(
@@ -241,7 +357,11 @@ fn derived_wallets() {
 }
 
 fn nado(input: &Value) -> ordermux_nado::Nado {
-    let (chain, owner, name) = (&input["chain_id"], &input["owner"], &input["subaccount_name"]);
+    let (chain, owner, name) = (
+        &input["chain_id"],
+        &input["owner"],
+        &input["subaccount_name"],
+    );
     open(
         ordermux_nado::open,
         &format!(
@@ -256,16 +376,34 @@ fn nonce(input: &Value) -> u64 {
 }
 
 fn nado_terms(input: &Value) -> ordermux_nado::Terms {
-    let side = if input["side"] == "buy" { Side::Buy } else { Side::Sell };
-    let mut order = OrderRequest::limit(side, dec(input.text(&["price"])), dec(input.text(&["size"])));
+    let side = if input["side"] == "buy" {
+        Side::Buy
+    } else {
+        Side::Sell
+    };
+    let mut order = OrderRequest::limit(
+        side,
+        dec(input.text(&["price"])),
+        dec(input.text(&["size"])),
+    );
     order.time_in_force = match input.text(&["order_type"]) {
         "ioc" => TimeInForce::Ioc,
         "fok" => TimeInForce::Fok,
         _ => TimeInForce::Gtc,
     };
-    (order.post_only, order.reduce_only) = (input["order_type"] == "post_only", input["reduce_only"] == true);
-    order.expires_at = input.integer(&["expiration"]).filter(|end| *end != i64::from(u32::MAX));
-    for name in ["isolated_margin", "builder_id", "builder_fee_rate", "spot_leverage"] {
+    (order.post_only, order.reduce_only) = (
+        input["order_type"] == "post_only",
+        input["reduce_only"] == true,
+    );
+    order.expires_at = input
+        .integer(&["expiration"])
+        .filter(|end| *end != i64::from(u32::MAX));
+    for name in [
+        "isolated_margin",
+        "builder_id",
+        "builder_fee_rate",
+        "spot_leverage",
+    ] {
         order.options.0.extend(
             input
                 .get(name)
@@ -273,7 +411,11 @@ fn nado_terms(input: &Value) -> ordermux_nado::Terms {
                 .map(|value| (name.replace("_id", ""), value.clone())),
         );
     }
-    let class = if input["spot_leverage"].is_null() { Class::Perpetual } else { Class::Spot };
+    let class = if input["spot_leverage"].is_null() {
+        Class::Perpetual
+    } else {
+        Class::Spot
+    };
     let market = Market {
         native_id: input["product_id"].to_string(),
         class,
@@ -287,7 +429,11 @@ fn nado_terms(input: &Value) -> ordermux_nado::Terms {
 fn nado_orders() {
     let file = load(include_str!("../vectors/nado.json"));
     for case in each(&file, "orders", 24) {
-        let (nado, terms, nonce) = (nado(&case["input"]), nado_terms(&case["input"]), nonce(&case["input"]));
+        let (nado, terms, nonce) = (
+            nado(&case["input"]),
+            nado_terms(&case["input"]),
+            nonce(&case["input"]),
+        );
         let signer = nado.signer();
         let digest = signer.order_digest(terms.product, &terms.message(signer.sender, nonce));
         // We send no `id`, and we say that an isolated order may not borrow its margin.
@@ -306,15 +452,21 @@ fn nado_orders() {
     }
     for case in each(&file, "mainnet_digests", 2) {
         let (order, nado) = (&case["order"], nado(&file["orders"][0]["input"]));
-        let mut message =
-            nado_terms(&file["orders"][0]["input"]).message(order.text(&["sender"]).parse().unwrap(), 0);
-        (message.priceX18, message.amount) =
-            (order.text(&["priceX18"]).parse().unwrap(), order.text(&["amount"]).parse().unwrap());
-        (message.expiration, message.nonce) =
-            (order.text(&["expiration"]).parse().unwrap(), order.text(&["nonce"]).parse().unwrap());
+        let mut message = nado_terms(&file["orders"][0]["input"])
+            .message(order.text(&["sender"]).parse().unwrap(), 0);
+        (message.priceX18, message.amount) = (
+            order.text(&["priceX18"]).parse().unwrap(),
+            order.text(&["amount"]).parse().unwrap(),
+        );
+        (message.expiration, message.nonce) = (
+            order.text(&["expiration"]).parse().unwrap(),
+            order.text(&["nonce"]).parse().unwrap(),
+        );
         message.appendix = order.text(&["appendix"]).parse().unwrap();
         assert_eq!(
-            nado.signer().order_digest(case.text(&["product_id"]).parse().unwrap(), &message).to_string(),
+            nado.signer()
+                .order_digest(case.text(&["product_id"]).parse().unwrap(), &message)
+                .to_string(),
             case["digest"]
         );
     }
@@ -328,17 +480,27 @@ fn nado_cancels_and_stream_logins() {
         let products: Vec<u32> = serde_json::from_value(input["product_ids"].clone()).unwrap();
         let signed = match input.list(&["digests"]) {
             Some(digests) => {
-                let digests = digests.iter().map(|digest| digest.as_str().unwrap().parse().unwrap());
-                nado.signer()
-                    .cancellation(&products.into_iter().zip(digests).collect::<Vec<_>>(), nonce(input))
+                let digests = digests
+                    .iter()
+                    .map(|digest| digest.as_str().unwrap().parse().unwrap());
+                nado.signer().cancellation(
+                    &products.into_iter().zip(digests).collect::<Vec<_>>(),
+                    nonce(input),
+                )
             }
             None => nado.signer().product_cancellation(&products, nonce(input)),
         };
-        assert_eq!(signed, case["wire"][case.text(&["action"])], "{}", case["name"]);
+        assert_eq!(
+            signed,
+            case["wire"][case.text(&["action"])],
+            "{}",
+            case["name"]
+        );
     }
     for case in each(&file, "stream_auth", 2) {
-        let login =
-            nado(&case["input"]).signer().stream_login(case["input"]["expiration_ms"].as_u64().unwrap());
+        let login = nado(&case["input"])
+            .signer()
+            .stream_login(case["input"]["expiration_ms"].as_u64().unwrap());
         assert_eq!(login, with(case["wire"].clone(), json!({"id": 1})));
     }
 }
@@ -362,9 +524,18 @@ fn xt_signatures() {
             .iter()
             .map(|pair| (pair[0].as_str().unwrap(), pair[1].as_str().unwrap()))
             .collect();
-        let (time, body) = (input.integer(&["timestamp"]).unwrap(), input.text(&["body"]).as_bytes());
+        let (time, body) = (
+            input.integer(&["timestamp"]).unwrap(),
+            input.text(&["body"]).as_bytes(),
+        );
         assert_eq!(
-            signer.signature(time, input.text(&["method"]), input.text(&["path"]), &query, body),
+            signer.signature(
+                time,
+                input.text(&["method"]),
+                input.text(&["path"]),
+                &query,
+                body
+            ),
             case["signature"],
             "{}",
             case["name"]

@@ -35,16 +35,37 @@ pub struct Credentials {
 impl Credentials {
     /// The secret may be in either base64 alphabet, with or without padding.
     pub fn new(key: Secret, secret: Secret, passphrase: Secret) -> Option<Self> {
-        let url_safe = secret.expose().trim_end_matches('=').replace('+', "-").replace('/', "_");
-        let mac_key = URL_SAFE_NO_PAD.decode(url_safe).ok().filter(|key| !key.is_empty())?;
+        let url_safe = secret
+            .expose()
+            .trim_end_matches('=')
+            .replace('+', "-")
+            .replace('/', "_");
+        let mac_key = URL_SAFE_NO_PAD
+            .decode(url_safe)
+            .ok()
+            .filter(|key| !key.is_empty())?;
         let key_json = Secret::new(&serde_json::Value::from(key.expose()).to_string());
-        Some(Self { key, key_json, secret, passphrase, mac_key })
+        Some(Self {
+            key,
+            key_json,
+            secret,
+            passphrase,
+            mac_key,
+        })
     }
 
     fn from_reply(reply: &Reply) -> Option<Self> {
         let body = reply.json();
-        let secret = |names| Some(body.text(names)).filter(|text| !text.is_empty()).map(Secret::new);
-        Self::new(secret(&["apiKey", "key"])?, secret(&["secret"])?, secret(&["passphrase"])?)
+        let secret = |names| {
+            Some(body.text(names))
+                .filter(|text| !text.is_empty())
+                .map(Secret::new)
+        };
+        Self::new(
+            secret(&["apiKey", "key"])?,
+            secret(&["secret"])?,
+            secret(&["passphrase"])?,
+        )
     }
 }
 
@@ -73,14 +94,25 @@ impl HeaderNames {
 
 impl Clob {
     pub(crate) fn credentials(&self) -> Result<Arc<Credentials>, Problem> {
-        let lacking = || Problem::new(Code::VenueAuth, "the API credentials have not been derived yet");
+        let lacking = || {
+            Problem::new(
+                Code::VenueAuth,
+                "the API credentials have not been derived yet",
+            )
+        };
         self.credentials.read().clone().ok_or_else(lacking)
     }
 
     /// The wallet's proof that it controls its address at this time.
     pub fn wallet_proof(&self, seconds: i64) -> String {
         let chain = Some(U256::from(self.dialect.exchange.chain_id));
-        let domain = Eip712Domain::new(Some("ClobAuthDomain".into()), Some("1".into()), chain, None, None);
+        let domain = Eip712Domain::new(
+            Some("ClobAuthDomain".into()),
+            Some("1".into()),
+            chain,
+            None,
+            None,
+        );
         let proof = ClobAuth {
             address: self.account.key.address(),
             timestamp: seconds.to_string(),
@@ -91,11 +123,21 @@ impl Clob {
     }
 
     pub(crate) async fn derive_credentials(&self, lane: Lane) -> Result<(), Problem> {
-        let routes = [(Method::GET, "/auth/derive-api-key"), (Method::POST, "/auth/api-key")];
+        let routes = [
+            (Method::GET, "/auth/derive-api-key"),
+            (Method::POST, "/auth/api-key"),
+        ];
         let mut problem = Problem::unreadable("API credentials");
-        for (method, path) in routes.into_iter().skip(usize::from(!self.dialect.routes.full)) {
-            let reply =
-                self.transport.fetch(lane, &self.costs.other, 1, || self.wallet_call(method, path)).await?;
+        for (method, path) in routes
+            .into_iter()
+            .skip(usize::from(!self.dialect.routes.full))
+        {
+            let reply = self
+                .transport
+                .fetch(lane, &self.costs.other, 1, || {
+                    self.wallet_call(method, path)
+                })
+                .await?;
             if !reply.is_success() {
                 problem = reply.failure();
             } else if let Some(credentials) = Credentials::from_reply(&reply) {
@@ -130,18 +172,34 @@ impl Clob {
         body: &str,
     ) -> Result<String, Problem> {
         let wire = &self.dialect.wire;
-        let path = target.split_once('?').filter(|_| !wire.signs_query).map_or(target, |(path, _)| path);
-        let mac =
-            hmac_sha256(&self.credentials()?.mac_key, &[timestamp, method, path, body].map(str::as_bytes));
+        let path = target
+            .split_once('?')
+            .filter(|_| !wire.signs_query)
+            .map_or(target, |(path, _)| path);
+        let mac = hmac_sha256(
+            &self.credentials()?.mac_key,
+            &[timestamp, method, path, body].map(str::as_bytes),
+        );
         Ok(match wire.mac_encoding {
             MacEncoding::Base64Url => URL_SAFE.encode(mac),
             MacEncoding::Hex => hex::encode(mac),
         })
     }
 
-    pub(crate) fn signed_call(&self, method: Method, target: &str, body: String) -> Result<Call, Problem> {
-        let (names, credentials, now) = (&self.header_names, self.credentials()?, self.clock.now_ms());
-        let timestamp = if self.dialect.wire.millisecond_header { now } else { now / 1000 }.to_string();
+    pub(crate) fn signed_call(
+        &self,
+        method: Method,
+        target: &str,
+        body: String,
+    ) -> Result<Call, Problem> {
+        let (names, credentials, now) =
+            (&self.header_names, self.credentials()?, self.clock.now_ms());
+        let timestamp = if self.dialect.wire.millisecond_header {
+            now
+        } else {
+            now / 1000
+        }
+        .to_string();
         let mac = self.request_mac(&timestamp, method.as_str(), target, &body)?;
         let mut call = Call::new(method, format!("{}{target}", self.base), body);
         call.header(&names.address, &self.account.key_text, true);
@@ -161,7 +219,11 @@ impl Clob {
         body: String,
     ) -> Result<Reply, Problem> {
         let call = self.signed_call(method, target, body)?;
-        let reply = self.transport.send(lane, call).await.map_err(|failure| failure.problem())?;
+        let reply = self
+            .transport
+            .send(lane, call)
+            .await
+            .map_err(|failure| failure.problem())?;
         self.heed(&reply);
         Ok(reply)
     }

@@ -22,11 +22,20 @@ impl Clob {
         while let Some(rest) = ids.get(answers.len()..).filter(|rest| !rest.is_empty()) {
             if !self.bulk_cancels.load(Relaxed) {
                 let singles: Vec<_> = rest.iter().map(|id| self.cancel_one(id)).collect();
-                answers.extend(stream::iter(singles).buffered(SIDE_BY_SIDE).collect::<Vec<_>>().await);
+                answers.extend(
+                    stream::iter(singles)
+                        .buffered(SIDE_BY_SIDE)
+                        .collect::<Vec<_>>()
+                        .await,
+                );
                 break;
             }
             let weights = vec![1; rest.len().min(IDS_PER_REQUEST)];
-            let permit = match self.transport.admit(Lane::Cancel, &self.costs.cancel, &weights).await {
+            let permit = match self
+                .transport
+                .admit(Lane::Cancel, &self.costs.cancel, &weights)
+                .await
+            {
                 Ok(permit) => permit,
                 Err(problem) => {
                     answers.resize(ids.len(), CancelAnswer::Failed(problem));
@@ -34,11 +43,20 @@ impl Clob {
                 }
             };
             let chunk = rest.get(..permit.granted).unwrap_or(rest);
-            match permit
-                .settle(self.send(Lane::Cancel, Method::DELETE, "/orders", json!(chunk).to_string()).await)
-            {
+            match permit.settle(
+                self.send(
+                    Lane::Cancel,
+                    Method::DELETE,
+                    "/orders",
+                    json!(chunk).to_string(),
+                )
+                .await,
+            ) {
                 // Kuest's OpenAPI file lacks this route, though its SDKs use it.
-                Ok(reply) if matches!(reply.status, 404 | 405) && !self.dialect.routes.ids_are_digests => {
+                Ok(reply)
+                    if matches!(reply.status, 404 | 405)
+                        && !self.dialect.routes.ids_are_digests =>
+                {
                     self.bulk_cancels.store(false, Relaxed);
                 }
                 reply => answers.extend(read_answers(reply, chunk)),
@@ -49,8 +67,18 @@ impl Clob {
 
     async fn cancel_one(&self, id: &str) -> CancelAnswer {
         let body = json!({self.dialect.wire.order_id_key: id}).to_string();
-        let reply = self.request(Lane::Cancel, &self.costs.cancel, Method::DELETE, "/order", body).await;
-        read_answers(reply, &[id]).pop().unwrap_or(CancelAnswer::Unconfirmed)
+        let reply = self
+            .request(
+                Lane::Cancel,
+                &self.costs.cancel,
+                Method::DELETE,
+                "/order",
+                body,
+            )
+            .await;
+        read_answers(reply, &[id])
+            .pop()
+            .unwrap_or(CancelAnswer::Unconfirmed)
     }
 
     pub(crate) async fn cancel_everything(&self, market: Option<&Market>) -> Result<(), Problem> {
@@ -58,24 +86,42 @@ impl Clob {
             return self.cancel_listed(market).await;
         }
         let (target, body) = match market {
-            Some(market) => {
-                ("/cancel-market-orders", json!({self.dialect.wire.asset_id_key: market.name}).to_string())
-            }
+            Some(market) => (
+                "/cancel-market-orders",
+                json!({self.dialect.wire.asset_id_key: market.name}).to_string(),
+            ),
             None => ("/cancel-all", String::new()),
         };
-        let reply = self.request(Lane::Cancel, &self.costs.cancel_all, Method::DELETE, target, body).await?;
-        if reply.is_success() && reply.json().is_object() { Ok(()) } else { Err(reply.failure()) }
+        let reply = self
+            .request(
+                Lane::Cancel,
+                &self.costs.cancel_all,
+                Method::DELETE,
+                target,
+                body,
+            )
+            .await?;
+        if reply.is_success() && reply.json().is_object() {
+            Ok(())
+        } else {
+            Err(reply.failure())
+        }
     }
 
     async fn cancel_listed(&self, market: Option<&Market>) -> Result<(), Problem> {
         let mut ids = Vec::new();
         // Filtered here as well, since a filter that the venue ignored would widen the cancel.
-        let wanted =
-            |row: &Value| market.is_none_or(|market| row.text(&["asset_id", "assetId"]) == market.name);
+        let wanted = |row: &Value| {
+            market.is_none_or(|market| row.text(&["asset_id", "assetId"]) == market.name)
+        };
         let each = |row: &Value| ids.extend(records::id(row, &["id"]).filter(|_| wanted(row)));
-        let filter = market.map(|market| format!("asset_id={}", market.name)).unwrap_or_default();
+        let filter = market
+            .map(|market| format!("asset_id={}", market.name))
+            .unwrap_or_default();
         self.open_orders(&filter, Lane::Cancel, each).await?;
-        let answers = self.cancel_ids(&ids.iter().map(String::as_str).collect::<Vec<_>>()).await;
+        let answers = self
+            .cancel_ids(&ids.iter().map(String::as_str).collect::<Vec<_>>())
+            .await;
         answers.into_iter().try_for_each(|answer| match answer {
             CancelAnswer::Failed(problem) => Err(problem),
             _ => Ok(()),
@@ -86,15 +132,28 @@ impl Clob {
     pub(crate) async fn beat(&self) -> Result<(), Problem> {
         for _ in 0..2 {
             let body = json!({"heartbeat_id": *self.heartbeat_id.lock()}).to_string();
-            let reply =
-                self.request(Lane::Cancel, &self.costs.other, Method::POST, "/v1/heartbeats", body).await?;
-            *self.heartbeat_id.lock() =
-                reply.json().id(&["heartbeat_id"]).ok_or_else(|| reply.failure())?.to_owned();
+            let reply = self
+                .request(
+                    Lane::Cancel,
+                    &self.costs.other,
+                    Method::POST,
+                    "/v1/heartbeats",
+                    body,
+                )
+                .await?;
+            *self.heartbeat_id.lock() = reply
+                .json()
+                .id(&["heartbeat_id"])
+                .ok_or_else(|| reply.failure())?
+                .to_owned();
             if reply.is_success() {
                 return Ok(());
             }
         }
-        Err(Problem::new(Code::VenueRefused, "the venue keeps refusing the heartbeat id"))
+        Err(Problem::new(
+            Code::VenueRefused,
+            "the venue keeps refusing the heartbeat id",
+        ))
     }
 }
 
@@ -106,11 +165,14 @@ fn read_answers(reply: Result<Reply, Problem>, ids: &[&str]) -> Vec<CancelAnswer
         Err(problem) => return vec![CancelAnswer::Failed(problem); ids.len()],
     };
     let cancelled = body.list(&["canceled", "cancelled"]).unwrap_or_default();
-    let answer =
-        |id: &&str| match cancelled.iter().filter_map(json::text).any(|done| done.eq_ignore_ascii_case(id)) {
-            true => CancelAnswer::Confirmed(Report::new(*id, Progress::Ended(End::Cancelled))),
-            // The reasons do not tell filled from cancelled from not yet seen.
-            false => CancelAnswer::Unconfirmed,
-        };
+    let answer = |id: &&str| match cancelled
+        .iter()
+        .filter_map(json::text)
+        .any(|done| done.eq_ignore_ascii_case(id))
+    {
+        true => CancelAnswer::Confirmed(Report::new(*id, Progress::Ended(End::Cancelled))),
+        // The reasons do not tell filled from cancelled from not yet seen.
+        false => CancelAnswer::Unconfirmed,
+    };
     ids.iter().map(answer).collect()
 }

@@ -37,12 +37,23 @@ impl Factories {
                 B256::ZERO.as_slice(),
             ]
             .concat();
-            wallets.push((WalletType::Proxy, factory.create2_from_code(keccak256(key), code)));
+            wallets.push((
+                WalletType::Proxy,
+                factory.create2_from_code(keccak256(key), code),
+            ));
         }
         if let Some((factory, code_hash)) = self.safe {
-            wallets.push((WalletType::Safe, factory.create2(keccak256(key.into_word()), code_hash)));
+            wallets.push((
+                WalletType::Safe,
+                factory.create2(keccak256(key.into_word()), code_hash),
+            ));
         }
-        if let Some(DepositFactory { factory, implementation, beacon }) = &self.deposit {
+        if let Some(DepositFactory {
+            factory,
+            implementation,
+            beacon,
+        }) = &self.deposit
+        {
             let arguments = [factory.into_word().0, key.into_word().0].concat();
             let plain = [
                 &hex!("61007d3d8160233d3973")[..],
@@ -58,8 +69,8 @@ impl Factories {
                 &hex!("b3582b35133d50545afa5036515af43d6000803e604d573d6000fd5b3d6000f3"),
             ];
             for code in [behind_beacon.concat(), plain.concat()] {
-                let wallet =
-                    factory.create2_from_code(keccak256(&arguments), [code, arguments.clone()].concat());
+                let wallet = factory
+                    .create2_from_code(keccak256(&arguments), [code, arguments.clone()].concat());
                 wallets.push((WalletType::Deposit, wallet));
             }
         }
@@ -70,8 +81,13 @@ impl Factories {
         let name = |kind: WalletType| format!("{kind:?}").to_lowercase();
         let wallets = self.wallets(account.key.address());
         let (wallet, stated) = (account.parties.maker, name(account.parties.wallet_type));
-        let expected = wallets.iter().find(|(kind, _)| *kind == account.parties.wallet_type);
-        match (wallets.iter().find(|(_, address)| *address == wallet), expected) {
+        let expected = wallets
+            .iter()
+            .find(|(kind, _)| *kind == account.parties.wallet_type);
+        match (
+            wallets.iter().find(|(_, address)| *address == wallet),
+            expected,
+        ) {
             (Some((kind, _)), _) if *kind == account.parties.wallet_type => {
                 Diagnosis::Fine(format!("{wallet} is this key's {stated} wallet"))
             }
@@ -82,9 +98,9 @@ impl Factories {
             (None, Some((_, expected))) if !account.delegate => Diagnosis::WrongWallet(format!(
                 "{wallet} does not belong to this key, whose {stated} wallet is {expected}"
             )),
-            _ => {
-                Diagnosis::Fine(format!("whether this key may sign for {wallet} cannot be checked from here"))
-            }
+            _ => Diagnosis::Fine(format!(
+                "whether this key may sign for {wallet} cannot be checked from here"
+            )),
         }
     }
 }

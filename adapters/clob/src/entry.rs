@@ -41,9 +41,17 @@ impl Clob {
             (Owner::ApiKey, None) => {}
         }
         if wire.sends_post_only {
-            out.push_str(if terms.post_only { ",\"postOnly\":true" } else { ",\"postOnly\":false" });
+            out.push_str(if terms.post_only {
+                ",\"postOnly\":true"
+            } else {
+                ",\"postOnly\":false"
+            });
         }
-        out.push_str(if wire.sends_defer_exec { ",\"deferExec\":false}" } else { "}" });
+        out.push_str(if wire.sends_defer_exec {
+            ",\"deferExec\":false}"
+        } else {
+            "}"
+        });
         out
     }
 
@@ -56,14 +64,29 @@ impl Clob {
     ) -> std::fmt::Result {
         let (account, layout) = (&self.account, self.dialect.exchange.layout);
         match self.dialect.wire.quotes_salt {
-            true => {
-                write!(out, r#"{{"order":{{"salt":"{}","conditionId":"{}""#, stamp.salt, market.native_id)?
-            }
+            true => write!(
+                out,
+                r#"{{"order":{{"salt":"{}","conditionId":"{}""#,
+                stamp.salt, market.native_id
+            )?,
             false => write!(out, r#"{{"order":{{"salt":{}"#, stamp.salt)?,
         }
-        write!(out, r#","maker":"{}","signer":"{}""#, account.maker_text, account.signer_text)?;
-        write!(out, r#","tokenId":"{}","makerAmount":"{}""#, market.name, terms.maker_amount)?;
-        write!(out, r#","takerAmount":"{}","side":"{}""#, terms.taker_amount, terms.side())?;
+        write!(
+            out,
+            r#","maker":"{}","signer":"{}""#,
+            account.maker_text, account.signer_text
+        )?;
+        write!(
+            out,
+            r#","tokenId":"{}","makerAmount":"{}""#,
+            market.name, terms.maker_amount
+        )?;
+        write!(
+            out,
+            r#","takerAmount":"{}","side":"{}""#,
+            terms.taker_amount,
+            terms.side()
+        )?;
         write!(
             out,
             r#","expiration":"{}","signatureType":{}"#,
@@ -77,30 +100,66 @@ impl Clob {
                 stamp.now_ms
             );
         }
-        write!(out, r#","taker":"{:#x}","nonce":"{}""#, Address::ZERO, account.parties.nonce)?;
+        write!(
+            out,
+            r#","taker":"{:#x}","nonce":"{}""#,
+            Address::ZERO,
+            account.parties.nonce
+        )?;
         write!(out, r#","feeRateBps":"{}""#, terms.fee_rate_bps)?;
         if layout == Layout::Affiliate {
-            write!(out, r#","referrer":"{}","affiliate":"{}""#, terms.referrer, terms.affiliate)?;
-            write!(out, r#","affiliatePercentage":{}"#, terms.affiliate_percentage)?;
+            write!(
+                out,
+                r#","referrer":"{}","affiliate":"{}""#,
+                terms.referrer, terms.affiliate
+            )?;
+            write!(
+                out,
+                r#","affiliatePercentage":{}"#,
+                terms.affiliate_percentage
+            )?;
         }
-        terms.unsigned_metadata.iter().try_for_each(|metadata| write!(out, r#","metadata":{metadata}"#))
+        terms
+            .unsigned_metadata
+            .iter()
+            .try_for_each(|metadata| write!(out, r#","metadata":{metadata}"#))
     }
 
     /// The digest that the order has when someone else's plain key makes and signs it.
     pub fn digest_for(&self, key: Address, order: &Shaped, stamp: Stamp) -> Result<B256, Problem> {
-        let account = Parties { maker: key, signer: key, ..self.account.parties };
+        let account = Parties {
+            maker: key,
+            signer: key,
+            ..self.account.parties
+        };
         Ok(self
             .signer
-            .hash(&account, &self.terms(&order.order, &order.market)?, order.market.neg_risk, stamp)
+            .hash(
+                &account,
+                &self.terms(&order.order, &order.market)?,
+                order.market.neg_risk,
+                stamp,
+            )
             .digest)
     }
 
     /// The digest and the signed entry for a given stamp, to compare with another implementation's.
     pub fn signed_entry(&self, order: &Shaped, stamp: Stamp) -> Result<(String, String), Problem> {
         let terms = self.terms(&order.order, &order.market)?;
-        let hashes = self.signer.hash(&self.account.parties, &terms, order.market.neg_risk, stamp);
-        let (signature, credentials) = (self.signer.sign(&self.account, &hashes), self.credentials()?);
-        let seal = Seal { signature: &signature, api_key: credentials.key_json.expose() };
-        Ok((hashes.digest.to_string(), self.write_entry(&terms, &order.market, stamp, Some(seal))))
+        let hashes = self
+            .signer
+            .hash(&self.account.parties, &terms, order.market.neg_risk, stamp);
+        let (signature, credentials) = (
+            self.signer.sign(&self.account, &hashes),
+            self.credentials()?,
+        );
+        let seal = Seal {
+            signature: &signature,
+            api_key: credentials.key_json.expose(),
+        };
+        Ok((
+            hashes.digest.to_string(),
+            self.write_entry(&terms, &order.market, stamp, Some(seal)),
+        ))
     }
 }

@@ -32,8 +32,8 @@ use ordermux_core::settings::{ConfigError, Connection, Limits, Section};
 use ordermux_core::transport::Transport;
 use ordermux_core::venue::{CancelAnswer, Capabilities, Diagnosis, FoundBy, Manner, StreamEvent};
 use ordermux_core::{
-    Book, Code, Finding, Gate, Lane, Market, OrderRequest, Placed, Problem, Profile, Shaped, Staged,
-    TimeInForce, Venue, json,
+    Book, Code, Finding, Gate, Lane, Market, OrderRequest, Placed, Problem, Profile, Shaped,
+    Staged, TimeInForce, Venue, json,
 };
 use parking_lot::{Mutex, RwLock};
 use serde_json::Value;
@@ -76,8 +76,11 @@ impl Clob {
         let credentials = account::read_credentials(section)?;
         let transport = connection.transport(section, dialect.kind, &account.maker_text, gate)?;
         let mut limits = Limits::read(section, &connection)?;
-        let costs =
-            costs(&mut limits, connection.host(), &format!("{} {}", connection.host(), account.key_text))?;
+        let costs = costs(
+            &mut limits,
+            connection.host(),
+            &format!("{} {}", connection.host(), account.key_text),
+        )?;
         let full = dialect.routes.full;
         let capabilities = Capabilities {
             max_batch: 15,
@@ -96,7 +99,11 @@ impl Clob {
             stream: full && connection.stream_url.is_some(),
             heartbeat: full && section.flag("heartbeat")?.unwrap_or(false),
             settles_on_chain: true,
-            found_by: if dialect.routes.ids_are_digests { FoundBy::Digest } else { FoundBy::Fingerprint },
+            found_by: if dialect.routes.ids_are_digests {
+                FoundBy::Digest
+            } else {
+                FoundBy::Fingerprint
+            },
         };
         Ok(Self {
             profile: Profile {
@@ -130,14 +137,30 @@ impl Clob {
     /// Reads work from a barred region, so only a write shows a block. An empty batch places nothing.
     async fn try_credentials(&self) -> Result<(), Problem> {
         self.ready(Lane::Order).await?;
-        let read =
-            self.request(Lane::Order, &self.costs.orders, Method::GET, "/data/orders", String::new()).await?;
+        let read = self
+            .request(
+                Lane::Order,
+                &self.costs.orders,
+                Method::GET,
+                "/data/orders",
+                String::new(),
+            )
+            .await?;
         if !read.is_success() {
             return Err(read.failure());
         }
-        let write =
-            self.request(Lane::Order, &self.costs.other, Method::POST, "/orders", "[]".to_owned()).await?;
-        Some(write.failure()).filter(|problem| problem.code == Code::VenueBlocked).map_or(Ok(()), Err)
+        let write = self
+            .request(
+                Lane::Order,
+                &self.costs.other,
+                Method::POST,
+                "/orders",
+                "[]".to_owned(),
+            )
+            .await?;
+        Some(write.failure())
+            .filter(|problem| problem.code == Code::VenueBlocked)
+            .map_or(Ok(()), Err)
     }
 }
 
@@ -152,7 +175,8 @@ impl Venue for Clob {
             return Ok(());
         }
         let turn = tokio::time::timeout(self.profile.timeout, self.preparing.lock()).await;
-        let _turn = turn.map_err(|_| Problem::new(Code::VenueUnavailable, "the venue does not answer"))?;
+        let _turn =
+            turn.map_err(|_| Problem::new(Code::VenueUnavailable, "the venue does not answer"))?;
         if !self.clock.is_trusted() {
             self.read_clock(lane).await?;
         }
@@ -175,11 +199,18 @@ impl Venue for Clob {
     }
 
     fn shape(&self, order: &OrderRequest, market: &Arc<Market>) -> Result<Shaped, Problem> {
-        Ok(Shaped { order: self.fit(order, market)?, market: market.clone(), weight: 1 })
+        Ok(Shaped {
+            order: self.fit(order, market)?,
+            market: market.clone(),
+            weight: 1,
+        })
     }
 
     fn preview(&self, order: &Shaped) -> Value {
-        let stamp = Stamp { salt: 0, now_ms: self.clock.now_ms().unsigned_abs() };
+        let stamp = Stamp {
+            salt: 0,
+            now_ms: self.clock.now_ms().unsigned_abs(),
+        };
         let entry = self
             .terms(&order.order, &order.market)
             .map(|terms| self.write_entry(&terms, &order.market, stamp, None));
@@ -195,8 +226,10 @@ impl Venue for Clob {
     }
 
     async fn cancel(&self, orders: &[Placed]) -> Vec<CancelAnswer> {
-        let ids: Vec<&str> =
-            orders.iter().map(|order| order.venue_order_id.as_deref().unwrap_or_default()).collect();
+        let ids: Vec<&str> = orders
+            .iter()
+            .map(|order| order.venue_order_id.as_deref().unwrap_or_default())
+            .collect();
         self.cancel_ids(&ids).await
     }
 
@@ -218,8 +251,10 @@ impl Venue for Clob {
             return vec![wallet, Diagnosis::of(&problem)];
         }
         let accepted = |()| Diagnosis::Fine("the venue accepts the API credentials".to_owned());
-        let credentials =
-            self.try_credentials().await.map_or_else(|problem| Diagnosis::of(&problem), accepted);
+        let credentials = self
+            .try_credentials()
+            .await
+            .map_or_else(|problem| Diagnosis::of(&problem), accepted);
         vec![wallet, self.clock.diagnose(), credentials]
     }
 }

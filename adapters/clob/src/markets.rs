@@ -14,13 +14,19 @@ use crate::terms::{PLACES, parse_token};
 
 impl Clob {
     async fn get(&self, lane: Lane, cost: &Cost, target: &str) -> Result<Value, Problem> {
-        let reply =
-            self.transport.fetch(lane, cost, 1, || Call::get(format!("{}{target}", self.base))).await?;
+        let reply = self
+            .transport
+            .fetch(lane, cost, 1, || {
+                Call::get(format!("{}{target}", self.base))
+            })
+            .await?;
         match reply.status {
             200..300 => Ok(reply.json()),
-            400 | 404 => {
-                Err(Problem::from_venue(Code::UnknownMarket, &reply.status.to_string(), &reply.text()))
-            }
+            400 | 404 => Err(Problem::from_venue(
+                Code::UnknownMarket,
+                &reply.status.to_string(),
+                &reply.text(),
+            )),
             _ => Err(reply.failure()),
         }
     }
@@ -29,8 +35,9 @@ impl Clob {
         let permit = self.transport.admit(lane, &self.costs.other, &[1]).await?;
         let (asked_at, full) = (now_ms(), self.dialect.routes.full);
         let call = Call::get(format!("{}{}", self.base, if full { "/time" } else { "/" }));
-        let reply =
-            permit.settle(self.transport.send(lane, call).await).map_err(|failure| failure.problem())?;
+        let reply = permit
+            .settle(self.transport.send(lane, call).await)
+            .map_err(|failure| failure.problem())?;
         if !reply.is_success() {
             return Err(reply.failure());
         }
@@ -42,7 +49,11 @@ impl Clob {
             .filter(|_| full)
             .map(|seconds| seconds.saturating_mul(1000));
         // Forkast has no route for the time, and need not send a Date header.
-        self.clock.observe(asked_at, stated.or(reply.date_ms()).or((!full).then_some(asked_at)), 1000)
+        self.clock.observe(
+            asked_at,
+            stated.or(reply.date_ms()).or((!full).then_some(asked_at)),
+            1000,
+        )
     }
 
     pub(crate) async fn read_market(&self, token: &str, lane: Lane) -> Result<Market, Problem> {
@@ -54,23 +65,50 @@ impl Clob {
         }
         let unreadable = || Problem::unreadable("market rules");
         let (condition, rules) = if self.dialect.routes.full {
-            let parent = self.get(lane, &self.costs.other, &format!("/markets-by-token/{token}")).await?;
-            let condition = parent.id(&["condition_id"]).ok_or_else(unreadable)?.to_owned();
-            let rules = self.get(lane, &self.costs.other, &format!("/clob-markets/{condition}")).await?;
+            let parent = self
+                .get(
+                    lane,
+                    &self.costs.other,
+                    &format!("/markets-by-token/{token}"),
+                )
+                .await?;
+            let condition = parent
+                .id(&["condition_id"])
+                .ok_or_else(unreadable)?
+                .to_owned();
+            let rules = self
+                .get(
+                    lane,
+                    &self.costs.other,
+                    &format!("/clob-markets/{condition}"),
+                )
+                .await?;
             (condition, rules)
         } else {
-            let book = self.get(lane, &self.costs.book, &format!("/book?token_id={token}")).await?;
-            (book.id(&["market"]).ok_or_else(unreadable)?.to_owned(), book)
+            let book = self
+                .get(lane, &self.costs.book, &format!("/book?token_id={token}"))
+                .await?;
+            (
+                book.id(&["market"]).ok_or_else(unreadable)?.to_owned(),
+                book,
+            )
         };
         let signed_fee_bps = match self.account.fee_rate_bps {
             Some(bps) => bps,
             None if self.dialect.exchange.layout == Layout::V2 => 0,
             None => {
-                let rate = self.get(lane, &self.costs.other, &format!("/fee-rate?token_id={token}")).await?;
+                let rate = self
+                    .get(
+                        lane,
+                        &self.costs.other,
+                        &format!("/fee-rate?token_id={token}"),
+                    )
+                    .await?;
                 rate.text(&["base_fee"]).parse().map_err(|_| unreadable())?
             }
         };
-        self.market_from(token, &condition, &rules, signed_fee_bps).ok_or_else(unreadable)
+        self.market_from(token, &condition, &rules, signed_fee_bps)
+            .ok_or_else(unreadable)
     }
 
     /// `rules` is the venue's description of the market, or its book.
@@ -89,7 +127,9 @@ impl Clob {
         let curve = rules.at("fd");
         let taker_fee = match curve.amount(&["r"]) {
             Some(rate) => Fee::Curve {
-                rate: rate.checked_div(Decimal::new(own.fee_share_percent.into(), 2))?.round_dp(10),
+                rate: rate
+                    .checked_div(Decimal::new(own.fee_share_percent.into(), 2))?
+                    .round_dp(10),
                 exponent: curve.text(&["e"]).parse().unwrap_or(1),
             },
             None if self.dialect.routes.full => Fee::Free,
@@ -100,9 +140,20 @@ impl Clob {
             name: token.to_owned(),
             native_id: condition.to_owned(),
             quote: if own.whole_cent_buys { "PUSD" } else { "USDC" }.to_owned(),
-            price: Grid { min: tick, max: Some(Decimal::ONE - tick), ..Grid::of(tick) },
-            size: Grid { min: min_size, ..Grid::of(money::unit(own.size_places)) },
-            min_notional: if own.whole_cent_buys { Decimal::ONE } else { Decimal::ZERO },
+            price: Grid {
+                min: tick,
+                max: Some(Decimal::ONE - tick),
+                ..Grid::of(tick)
+            },
+            size: Grid {
+                min: min_size,
+                ..Grid::of(money::unit(own.size_places))
+            },
+            min_notional: if own.whole_cent_buys {
+                Decimal::ONE
+            } else {
+                Decimal::ZERO
+            },
             notional_step: money::unit(own.size_places),
             whole_cent_buys: own.whole_cent_buys,
             taker_fee,
@@ -113,11 +164,25 @@ impl Clob {
     }
 
     pub(crate) async fn read_book(&self, market: &Market) -> Result<Book, Problem> {
-        let book =
-            self.get(Lane::Order, &self.costs.book, &format!("/book?token_id={}", market.name)).await?;
-        let level =
-            |level: &Value| Some(Level { price: level.amount(&["price"])?, size: level.amount(&["size"])? });
-        let side = |name| book.list(&[name])?.iter().map(level).collect::<Option<Vec<_>>>();
+        let book = self
+            .get(
+                Lane::Order,
+                &self.costs.book,
+                &format!("/book?token_id={}", market.name),
+            )
+            .await?;
+        let level = |level: &Value| {
+            Some(Level {
+                price: level.amount(&["price"])?,
+                size: level.amount(&["size"])?,
+            })
+        };
+        let side = |name| {
+            book.list(&[name])?
+                .iter()
+                .map(level)
+                .collect::<Option<Vec<_>>>()
+        };
         side("bids")
             .zip(side("asks"))
             .map(|(bids, asks)| Book::new(bids, asks))

@@ -49,7 +49,9 @@ impl Batch {
                 salt: first_salt.wrapping_add(offset) & SALT_MASK,
                 now_ms: stamped_at.unsigned_abs(),
             };
-            let hashes = clob.signer.hash(&clob.account.parties, &terms, market.neg_risk, stamp);
+            let hashes = clob
+                .signer
+                .hash(&clob.account.parties, &terms, market.neg_risk, stamp);
             let immediate = order.time_in_force.is_immediate();
             Ok(Entry {
                 sent: Sent {
@@ -59,8 +61,9 @@ impl Batch {
                     shares: terms.shares(),
                     budget: order.notional,
                 },
-                fingerprint: (!clob.dialect.routes.ids_are_digests)
-                    .then(|| Fingerprint::new(&market.name, &terms, order.price.unwrap_or_default())),
+                fingerprint: (!clob.dialect.routes.ids_are_digests).then(|| {
+                    Fingerprint::new(&market.name, &terms, order.price.unwrap_or_default())
+                }),
                 market: market.clone(),
                 terms,
                 stamp,
@@ -68,22 +71,39 @@ impl Batch {
                 json: OnceLock::new(),
             })
         };
-        let entries = orders.iter().copied().zip(0..).map(entry).collect::<Result<_, Problem>>()?;
-        Ok(Self { credentials: clob.credentials()?, clob, entries, stamped_at })
+        let entries = orders
+            .iter()
+            .copied()
+            .zip(0..)
+            .map(entry)
+            .collect::<Result<_, Problem>>()?;
+        Ok(Self {
+            credentials: clob.credentials()?,
+            clob,
+            entries,
+            stamped_at,
+        })
     }
 
     fn json<'a>(&self, entry: &'a Entry) -> &'a str {
         entry.json.get_or_init(|| {
             let signature = self.clob.signer.sign(&self.clob.account, &entry.hashes);
-            let seal = Seal { signature: &signature, api_key: self.credentials.key_json.expose() };
-            self.clob.write_entry(&entry.terms, &entry.market, entry.stamp, Some(seal))
+            let seal = Seal {
+                signature: &signature,
+                api_key: self.credentials.key_json.expose(),
+            };
+            self.clob
+                .write_entry(&entry.terms, &entry.market, entry.stamp, Some(seal))
         })
     }
 
     async fn post(&self, entries: &[&Entry]) -> Vec<Outcome> {
         let items: Vec<&str> = entries.iter().map(|entry| self.json(entry)).collect();
-        let call = match self.clob.signed_call(Method::POST, "/orders", ["[", &items.join(","), "]"].concat())
-        {
+        let call = match self.clob.signed_call(
+            Method::POST,
+            "/orders",
+            ["[", &items.join(","), "]"].concat(),
+        ) {
             Ok(call) => call,
             Err(problem) => return vec![Outcome::NotSent(problem); entries.len()],
         };
@@ -93,9 +113,15 @@ impl Batch {
         };
         self.clob.heed(&reply);
         let sent: Vec<&Sent> = entries.iter().map(|entry| &entry.sent).collect();
-        let Decoded { outcomes, by_position } =
-            reply::decode(&reply, &sent, self.clob.dialect.routes.ids_are_digests);
-        if by_position { self.check_positions(entries, outcomes).await } else { outcomes }
+        let Decoded {
+            outcomes,
+            by_position,
+        } = reply::decode(&reply, &sent, self.clob.dialect.routes.ids_are_digests);
+        if by_position {
+            self.check_positions(entries, outcomes).await
+        } else {
+            outcomes
+        }
     }
 
     /// A reply whose ids were made in turn and that refuses nothing is in
@@ -103,9 +129,9 @@ impl Batch {
     async fn check_positions(&self, entries: &[&Entry], outcomes: Vec<Outcome>) -> Vec<Outcome> {
         let ids: Vec<&str> = outcomes.iter().filter_map(accepted_id).collect();
         let rising = ids.is_sorted_by(|a, b| was_made_before(a, b));
-        let all_alike = entries
-            .windows(2)
-            .all(|pair| pair.first().map(|a| &a.fingerprint) == pair.last().map(|b| &b.fingerprint));
+        let all_alike = entries.windows(2).all(|pair| {
+            pair.first().map(|a| &a.fingerprint) == pair.last().map(|b| &b.fingerprint)
+        });
         if all_alike || (rising && ids.len() == entries.len()) {
             return outcomes;
         }
@@ -117,7 +143,8 @@ impl Batch {
                 found.extend(self.clob.records_by_id(&ids, Lane::Order).await);
             }
         }
-        let fits = |entry: &Entry, id: &str| Some(entry.fingerprint.as_ref()?.matches(found.get(id)?));
+        let fits =
+            |entry: &Entry, id: &str| Some(entry.fingerprint.as_ref()?.matches(found.get(id)?));
         let verdicts: Vec<Option<bool>> = entries
             .iter()
             .zip(&outcomes)
@@ -134,16 +161,26 @@ impl Batch {
         }
         let mut unassigned = ids.clone();
         let mut take = |entry: &&Entry| {
-            let id = unassigned.remove(unassigned.iter().position(|id| fits(entry, id) == Some(true))?);
+            let id = unassigned.remove(
+                unassigned
+                    .iter()
+                    .position(|id| fits(entry, id) == Some(true))?,
+            );
             records::order(found.get(id)?).map(|record| Outcome::Accepted(record.report))
         };
         let assigned: Vec<Option<Outcome>> = entries.iter().map(&mut take).collect();
-        let others: Vec<Outcome> =
-            outcomes.iter().filter(|outcome| accepted_id(outcome).is_none()).cloned().collect();
+        let others: Vec<Outcome> = outcomes
+            .iter()
+            .filter(|outcome| accepted_id(outcome).is_none())
+            .cloned()
+            .collect();
         let rest = Outcome::shared_refusal(&others)
             .filter(|_| unassigned.is_empty())
             .unwrap_or_else(Outcome::unmatched);
-        assigned.into_iter().map(|outcome| outcome.unwrap_or_else(|| rest.clone())).collect()
+        assigned
+            .into_iter()
+            .map(|outcome| outcome.unwrap_or_else(|| rest.clone()))
+            .collect()
     }
 
     /// One paused market refuses a whole request, and that it then placed nothing is only
@@ -151,11 +188,14 @@ impl Batch {
     async fn post_by_market(&self, entries: &[&Entry]) -> Vec<Outcome> {
         let mut markets: BTreeMap<&str, (Vec<usize>, Vec<&Entry>)> = BTreeMap::new();
         for (position, entry) in entries.iter().enumerate() {
-            markets.entry(&entry.market.native_id).or_default().extend([(position, *entry)]);
+            markets
+                .entry(&entry.market.native_id)
+                .or_default()
+                .extend([(position, *entry)]);
         }
-        let posts = markets
-            .values()
-            .map(|(positions, entries)| async move { positions.iter().zip(self.post(entries).await) });
+        let posts = markets.values().map(|(positions, entries)| async move {
+            positions.iter().zip(self.post(entries).await)
+        });
         let mut outcomes: Vec<_> = join_all(posts).await.into_iter().flatten().collect();
         outcomes.sort_by_key(|(position, _)| **position);
         outcomes.into_iter().map(|(_, outcome)| outcome).collect()
@@ -179,7 +219,10 @@ fn accepted_id(outcome: &Outcome) -> Option<&str> {
 impl Staged for Batch {
     fn handles(&self) -> Vec<Handle> {
         let handle = |entry: &Entry| Handle {
-            key: entry.fingerprint.as_ref().map_or_else(|| entry.sent.digest.clone(), Fingerprint::to_string),
+            key: entry
+                .fingerprint
+                .as_ref()
+                .map_or_else(|| entry.sent.digest.clone(), Fingerprint::to_string),
             stamped_at: self.stamped_at,
             deadline: i64::try_from(entry.terms.expiration)
                 .ok()
@@ -200,7 +243,10 @@ impl Staged for Batch {
     }
 
     async fn send(&self, chosen: &[usize]) -> Vec<Outcome> {
-        let entries: Vec<&Entry> = chosen.iter().filter_map(|index| self.entries.get(*index)).collect();
+        let entries: Vec<&Entry> = chosen
+            .iter()
+            .filter_map(|index| self.entries.get(*index))
+            .collect();
         if self.clob.dialect.routes.ids_are_digests {
             self.post(&entries).await
         } else {

@@ -22,7 +22,15 @@ impl Clob {
     /// `Ok(None)` is the venue's word that it has no such order now.
     pub(crate) async fn record(&self, id: &str, lane: Lane) -> Result<Option<Value>, Problem> {
         let target = format!("/data/order/{id}");
-        let reply = self.request(lane, &self.costs.orders, Method::GET, &target, String::new()).await?;
+        let reply = self
+            .request(
+                lane,
+                &self.costs.orders,
+                Method::GET,
+                &target,
+                String::new(),
+            )
+            .await?;
         let is_empty = matches!(reply.body.trim_ascii(), b"" | b"null");
         if (reply.status == 404 && reply.json().is_object()) || (reply.is_success() && is_empty) {
             return Ok(None);
@@ -39,18 +47,33 @@ impl Clob {
     pub(crate) async fn records_by_id(&self, ids: &[&str], lane: Lane) -> HashMap<String, Value> {
         let mut found = Vec::new();
         if self.dialect.routes.ids_are_digests {
-            let reads: Vec<_> = ids.iter().take(MAX_SINGLE_READS).map(|id| self.record(id, lane)).collect();
-            let answers: Vec<_> = stream::iter(reads).buffer_unordered(SIDE_BY_SIDE).collect().await;
+            let reads: Vec<_> = ids
+                .iter()
+                .take(MAX_SINGLE_READS)
+                .map(|id| self.record(id, lane))
+                .collect();
+            let answers: Vec<_> = stream::iter(reads)
+                .buffer_unordered(SIDE_BY_SIDE)
+                .collect()
+                .await;
             found.extend(answers.into_iter().flatten().flatten());
         } else {
             for ids in ids.chunks(IDS_PER_BULK_READ) {
-                let body = Value::from_iter(ids.iter().map(|id| json!({"orderId": id}))).to_string();
-                let reply = self.request(lane, &self.costs.orders, Method::POST, "/data/orders", body).await;
-                let Ok(Value::Array(items)) = reply.map(|reply| reply.json()) else { break };
+                let body =
+                    Value::from_iter(ids.iter().map(|id| json!({"orderId": id}))).to_string();
+                let reply = self
+                    .request(lane, &self.costs.orders, Method::POST, "/data/orders", body)
+                    .await;
+                let Ok(Value::Array(items)) = reply.map(|reply| reply.json()) else {
+                    break;
+                };
                 found.extend(items.iter().map(|item| item.at("order").clone()));
             }
         }
-        found.into_iter().filter_map(|record| Some((records::id(&record, &["id"])?, record))).collect()
+        found
+            .into_iter()
+            .filter_map(|record| Some((records::id(&record, &["id"])?, record)))
+            .collect()
     }
 
     /// Hands each row to `each`. An error means that the list was not read to its end.
@@ -67,11 +90,20 @@ impl Clob {
             let query = url::form_urlencoded::Serializer::for_suffix(filter.to_owned(), 0)
                 .extend_pairs(paging)
                 .finish();
-            let target = if query.is_empty() { route.to_owned() } else { format!("{route}?{query}") };
-            let reply = self.request(lane, cost, Method::GET, &target, String::new()).await?;
+            let target = if query.is_empty() {
+                route.to_owned()
+            } else {
+                format!("{route}?{query}")
+            };
+            let reply = self
+                .request(lane, cost, Method::GET, &target, String::new())
+                .await?;
             let body = reply.json();
             let rows = body.as_array().map(Vec::as_slice).or(body.list(&["data"]));
-            rows.filter(|_| reply.is_success()).ok_or_else(|| reply.failure())?.iter().for_each(&mut each);
+            rows.filter(|_| reply.is_success())
+                .ok_or_else(|| reply.failure())?
+                .iter()
+                .for_each(&mut each);
             match body.text(&["next_cursor"]) {
                 next if next.is_empty() || next == "LTE=" || next == cursor => return Ok(()),
                 next => cursor = next.chars().take(256).collect(),
@@ -86,7 +118,8 @@ impl Clob {
         lane: Lane,
         each: impl FnMut(&Value) + Send,
     ) -> Result<(), Problem> {
-        self.pages("/data/orders", filter, (lane, &self.costs.orders), each).await
+        self.pages("/data/orders", filter, (lane, &self.costs.orders), each)
+            .await
     }
 
     /// Our trades in one market, by order id.
@@ -97,7 +130,10 @@ impl Clob {
         lane: Lane,
     ) -> Result<HashMap<String, Vec<Trade>>, Problem> {
         let filter = match self.dialect.routes.full {
-            true => format!("market={condition}&after={}", since_ms / 1000 - TRADE_MARGIN_SECONDS),
+            true => format!(
+                "market={condition}&after={}",
+                since_ms / 1000 - TRADE_MARGIN_SECONDS
+            ),
             false => String::new(),
         };
         let mut trades: HashMap<String, Vec<Trade>> = HashMap::new();
@@ -106,7 +142,8 @@ impl Clob {
                 trades.entry(order_id).or_default().push(trade);
             }
         };
-        self.pages("/data/trades", &filter, (lane, &self.costs.trades), each).await?;
+        self.pages("/data/trades", &filter, (lane, &self.costs.trades), each)
+            .await?;
         Ok(trades)
     }
 }

@@ -13,16 +13,29 @@ pub struct Record {
 
 /// Digests are compared as text, so they are kept in lower case.
 pub fn id(object: &Value, names: &[&str]) -> Option<String> {
-    object.id(names).map(|id| if id.starts_with("0x") { id.to_ascii_lowercase() } else { id.to_owned() })
+    object.id(names).map(|id| {
+        if id.starts_with("0x") {
+            id.to_ascii_lowercase()
+        } else {
+            id.to_owned()
+        }
+    })
 }
 
 pub fn order(record: &Value) -> Option<Record> {
     let matched = json::field(record, &["size_matched", "sizeMatched"]);
-    let filled =
-        if matched == "" { Some(Decimal::ZERO) } else { record.amount(&["size_matched", "sizeMatched"]) };
+    let filled = if matched == "" {
+        Some(Decimal::ZERO)
+    } else {
+        record.amount(&["size_matched", "sizeMatched"])
+    };
     let size = record.amount(&["original_size", "originalSize"]);
-    let short_by = size.zip(filled).map(|(size, filled)| size.saturating_sub(filled));
-    let order_type = record.text(&["order_type", "orderType", "type"]).to_ascii_uppercase();
+    let short_by = size
+        .zip(filled)
+        .map(|(size, filled)| size.saturating_sub(filled));
+    let order_type = record
+        .text(&["order_type", "orderType", "type"])
+        .to_ascii_uppercase();
     let immediate = matches!(order_type.as_str(), "FOK" | "FAK");
     let event = record.text(&["type"]).to_ascii_uppercase();
     let status = record.text(&["status"]).to_ascii_uppercase();
@@ -30,7 +43,9 @@ pub fn order(record: &Value) -> Option<Record> {
     let progress = match status.trim_start_matches("ORDER_STATUS_") {
         "EXPIRED" | "CANCELED_EXPIRED_ORDER" => Progress::Ended(End::Expired),
         "REJECTED" => Progress::Ended(End::Rejected),
-        status if status.starts_with("CANCEL") || status == "INVALID" || event == "CANCELLATION" => {
+        status
+            if status.starts_with("CANCEL") || status == "INVALID" || event == "CANCELLATION" =>
+        {
             Progress::Ended(End::Cancelled)
         }
         "FILLED" => Progress::Ended(End::Filled),
@@ -51,7 +66,13 @@ pub fn order(record: &Value) -> Option<Record> {
             Progress::Taken
         }
     };
-    Some(Record { report: Report { filled, ..Report::new(id(record, &["id"])?, progress) }, unclear })
+    Some(Record {
+        report: Report {
+            filled,
+            ..Report::new(id(record, &["id"])?, progress)
+        },
+        unclear,
+    })
 }
 
 pub fn created_at_ms(record: &Value) -> Option<i64> {
@@ -59,7 +80,10 @@ pub fn created_at_ms(record: &Value) -> Option<i64> {
     match text.parse::<i64>() {
         Ok(seconds) if seconds < 100_000_000_000 => Some(seconds.saturating_mul(1000)),
         Ok(millis) => Some(millis),
-        Err(_) => text.parse::<jiff::Timestamp>().ok().map(|time| time.as_millisecond()),
+        Err(_) => text
+            .parse::<jiff::Timestamp>()
+            .ok()
+            .map(|time| time.as_millisecond()),
     }
 }
 
@@ -71,22 +95,41 @@ pub fn is_made_by(record: &Value, maker: &str) -> bool {
 
 /// Each order of `maker` that may have taken part in the trade, with its share of it.
 pub fn trades(trade: &Value, maker: &str) -> Vec<(String, Trade)> {
-    let settlement = match trade.text(&["status"]).to_ascii_uppercase().trim_start_matches("TRADE_STATUS_") {
+    let settlement = match trade
+        .text(&["status"])
+        .to_ascii_uppercase()
+        .trim_start_matches("TRADE_STATUS_")
+    {
         "CONFIRMED" => Settlement::Confirmed,
         "FAILED" => Settlement::Failed,
         _ => Settlement::Pending,
     };
     let part = |order_id: Option<String>, size: Option<Decimal>, price: Option<Decimal>| {
         let id = trade.id(&["id"])?.to_owned();
-        Some((order_id?, Trade { id, size: size?, price: price?, fee: None, settlement }))
+        Some((
+            order_id?,
+            Trade {
+                id,
+                size: size?,
+                price: price?,
+                fee: None,
+                settlement,
+            },
+        ))
     };
     let makers = trade.list(&["maker_orders"]).unwrap_or_default();
     let size = trade.amount(&["size"]);
-    let price = size.and_then(|size| taker_price(trade, makers, size)).or(trade.amount(&["price"]));
+    let price = size
+        .and_then(|size| taker_price(trade, makers, size))
+        .or(trade.amount(&["price"]));
     let taker = part(id(trade, &["taker_order_id"]), size, price);
     let ours = makers.iter().filter(|order| is_made_by(order, maker));
     let made = ours.map(|order| {
-        part(id(order, &["order_id"]), order.amount(&["matched_amount"]), order.amount(&["price"]))
+        part(
+            id(order, &["order_id"]),
+            order.amount(&["matched_amount"]),
+            order.amount(&["price"]),
+        )
     });
     std::iter::once(taker).chain(made).flatten().collect()
 }
@@ -95,11 +138,17 @@ pub fn trades(trade: &Value, maker: &str) -> Vec<(String, Trade)> {
 fn taker_price(trade: &Value, makers: &[Value], size: Decimal) -> Option<Decimal> {
     let (mut shares, mut cost) = (Decimal::ZERO, Decimal::ZERO);
     for maker in makers {
-        let (amount, price) = (maker.amount(&["matched_amount"])?, maker.amount(&["price"])?);
+        let (amount, price) = (
+            maker.amount(&["matched_amount"])?,
+            maker.amount(&["price"])?,
+        );
         let opposite = maker.id(&["asset_id"])? != trade.id(&["asset_id"])?;
         shares = shares.checked_add(amount)?;
-        cost =
-            cost.checked_add(amount.checked_mul(if opposite { Decimal::ONE - price } else { price })?)?;
+        cost = cost.checked_add(amount.checked_mul(if opposite {
+            Decimal::ONE - price
+        } else {
+            price
+        })?)?;
     }
     (shares == size).then(|| Some(cost.checked_div(size)?.round_dp(12).normalize()))?
 }
@@ -115,17 +164,31 @@ mod tests {
         let progress = |status: &str, matched: &str, order_type: &str| {
             let record = json!({"id": "0xA", "status": status, "original_size": "20",
                 "size_matched": matched, "order_type": order_type});
-            order(&record).map(|record| (record.report.progress, record.unclear)).unwrap()
+            order(&record)
+                .map(|record| (record.report.progress, record.unclear))
+                .unwrap()
         };
-        assert_eq!(progress("ORDER_STATUS_LIVE", "7", "GTC"), (Progress::Resting, false));
-        assert_eq!(progress("MATCHED", "19.99", "GTC"), (Progress::Ended(End::Filled), false));
-        assert_eq!(progress("matched", "7", "FAK"), (Progress::Ended(End::Cancelled), false));
+        assert_eq!(
+            progress("ORDER_STATUS_LIVE", "7", "GTC"),
+            (Progress::Resting, false)
+        );
+        assert_eq!(
+            progress("MATCHED", "19.99", "GTC"),
+            (Progress::Ended(End::Filled), false)
+        );
+        assert_eq!(
+            progress("matched", "7", "FAK"),
+            (Progress::Ended(End::Cancelled), false)
+        );
         assert_eq!(
             progress("CANCELED_order couldn't be filled", "", "FOK"),
             (Progress::Ended(End::Cancelled), false)
         );
         assert_eq!(progress("unmatched", "0", "GTC"), (Progress::Taken, true));
-        assert_eq!(progress("pending_settlement", "0", "FOK"), (Progress::Taken, false));
+        assert_eq!(
+            progress("pending_settlement", "0", "FOK"),
+            (Progress::Taken, false)
+        );
         assert_eq!(progress("unmatched", "0", "FAK"), (Progress::Taken, true));
         assert_eq!(progress("parked", "0", "GTC"), (Progress::Taken, true));
     }
@@ -136,8 +199,10 @@ mod tests {
             "status": "TRADE_STATUS_FAILED", "maker_orders": [
                 {"order_id": "0xB", "maker_address": "them", "asset_id": "1", "matched_amount": "5", "price": "0.5"},
                 {"order_id": "0xC", "maker_address": "US", "asset_id": "2", "matched_amount": "5", "price": "0.4"}]});
-        let parts: Vec<_> =
-            trades(&trade, "us").into_iter().map(|(id, t)| (id, t.price.to_string(), t.settlement)).collect();
+        let parts: Vec<_> = trades(&trade, "us")
+            .into_iter()
+            .map(|(id, t)| (id, t.price.to_string(), t.settlement))
+            .collect();
         let failed = |id: &str, price: &str| (id.to_owned(), price.to_owned(), Settlement::Failed);
         assert_eq!(parts, [failed("0xa", "0.55"), failed("0xc", "0.4")]);
     }

@@ -40,9 +40,19 @@ const BAD_CREDENTIALS: &[&str] = &[
 
 /// Whole phrases, since a single word such as "owner" can turn up in any fault's text.
 const REFUSALS: &[(Code, &[&str])] = &[
-    (Code::OffTick, &["breaks minimum tick size", "invalid_order_min_tick_size"]),
+    (
+        Code::OffTick,
+        &["breaks minimum tick size", "invalid_order_min_tick_size"],
+    ),
     (Code::OffStep, &["supports a max accuracy"]),
-    (Code::BelowMinimum, &["lower than the minimum", "invalid amount", "invalid_order_min_size"]),
+    (
+        Code::BelowMinimum,
+        &[
+            "lower than the minimum",
+            "invalid amount",
+            "invalid_order_min_size",
+        ],
+    ),
     (
         Code::InsufficientFunds,
         &[
@@ -55,10 +65,21 @@ const REFUSALS: &[(Code, &[&str])] = &[
             "on-chain precheck failed",
         ],
     ),
-    (Code::WouldCross, &["order crosses book", "crosses the book", "would cross the best"]),
+    (
+        Code::WouldCross,
+        &[
+            "order crosses book",
+            "crosses the book",
+            "would cross the best",
+        ],
+    ),
     (
         Code::NotFilled,
-        &["fok orders are fully filled", "no orders found to match", "fok_order_not_filled"],
+        &[
+            "fok orders are fully filled",
+            "no orders found to match",
+            "fok_order_not_filled",
+        ],
     ),
     (
         Code::VenuePaused,
@@ -78,7 +99,13 @@ const REFUSALS: &[(Code, &[&str])] = &[
     (Code::VenuePaused, HALTED),
     (
         Code::VenueBlocked,
-        &["address banned", "user_banned", "trading restricted", "close-only", "closed only mode"],
+        &[
+            "address banned",
+            "user_banned",
+            "trading restricted",
+            "close-only",
+            "closed only mode",
+        ],
     ),
     (Code::VenueAuth, BAD_CREDENTIALS),
     (
@@ -92,8 +119,18 @@ const REFUSALS: &[(Code, &[&str])] = &[
             "maker address not allowed",
         ],
     ),
-    (Code::UnknownMarket, &["is not registered", "no orderbook exists", "invalid token id"]),
-    (Code::RateLimited, &["rate limit exceeded", "too many requests"]),
+    (
+        Code::UnknownMarket,
+        &[
+            "is not registered",
+            "no orderbook exists",
+            "invalid token id",
+        ],
+    ),
+    (
+        Code::RateLimited,
+        &["rate limit exceeded", "too many requests"],
+    ),
     (
         Code::InvalidOrder,
         &[
@@ -143,9 +180,13 @@ pub fn whole_request(reply: &Reply, strict: bool) -> Outcome {
     let message = if stated.is_empty() { &raw } else { stated };
     // An edge server's page is not the venue's word, whatever it happens to contain.
     let said = classify(body.text(&["code"]), stated, strict);
-    let from_signer_bucket =
-        reply.headers.keys().any(|name| name.as_str().starts_with("poly-ratelimit"));
-    let is_halted = HALTED.iter().any(|words| stated.to_lowercase().starts_with(words));
+    let from_signer_bucket = reply
+        .headers
+        .keys()
+        .any(|name| name.as_str().starts_with("poly-ratelimit"));
+    let is_halted = HALTED
+        .iter()
+        .any(|words| stated.to_lowercase().starts_with(words));
     let refusal = match reply.status {
         400 => said,
         // Polymarket answers 401 to any fault whose text has the word "unauthorized".

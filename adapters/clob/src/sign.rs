@@ -48,7 +48,14 @@ impl Signer {
         let chain = U256::from(exchange.chain_id);
         let separator = |version: &'static str, contract| {
             let name = Some(exchange.domain_name.clone().into());
-            Eip712Domain::new(name, Some(version.into()), Some(chain), Some(contract), None).separator()
+            Eip712Domain::new(
+                name,
+                Some(version.into()),
+                Some(chain),
+                Some(contract),
+                None,
+            )
+            .separator()
         };
         let (version, order_type) = match exchange.layout {
             Layout::V1 => ("1", format!("{V1_TYPE})")),
@@ -62,7 +69,13 @@ impl Signer {
             neg_risk: separator(version, exchange.neg_risk),
             v3: exchange.v3.map(|contract| separator("3", contract)),
             wrapper_type_hash: keccak256([WRAPPER_TYPE, V2_TYPE].concat()),
-            wallet_domain: (keccak256("DepositWallet"), keccak256("1"), chain, wallet, B256::ZERO)
+            wallet_domain: (
+                keccak256("DepositWallet"),
+                keccak256("1"),
+                chain,
+                wallet,
+                B256::ZERO,
+            )
                 .abi_encode(),
         }
     }
@@ -77,8 +90,15 @@ impl Signer {
         };
         let number = |value: u64| B256::from(U256::from(value));
         let amount = |value: u128| B256::from(U256::from(value));
-        let trade = [terms.token.into(), amount(terms.maker_amount), amount(terms.taker_amount)];
-        let kinds = [number((!terms.buys).into()), number(account.wallet_type as u64)];
+        let trade = [
+            terms.token.into(),
+            amount(terms.maker_amount),
+            amount(terms.taker_amount),
+        ];
+        let kinds = [
+            number((!terms.buys).into()),
+            number(account.wallet_type as u64),
+        ];
         let mut words = Vec::with_capacity(16);
         words.extend([
             self.type_hash,
@@ -100,8 +120,18 @@ impl Signer {
             words.extend([terms.referrer.into_word(), terms.affiliate.into_word()]);
             words.push(number(terms.affiliate_percentage));
         }
-        let contents = keccak256(words.iter().map(|word| word.0).collect::<Vec<_>>().as_flattened());
-        Hashes { separator, contents, digest: typed_digest(&separator, &contents) }
+        let contents = keccak256(
+            words
+                .iter()
+                .map(|word| word.0)
+                .collect::<Vec<_>>()
+                .as_flattened(),
+        );
+        Hashes {
+            separator,
+            contents,
+            digest: typed_digest(&separator, &contents),
+        }
     }
 
     pub fn sign(&self, account: &Account, hashes: &Hashes) -> Vec<u8> {
@@ -110,15 +140,33 @@ impl Signer {
         }
         // ERC-7739: the order is nested in the wallet's domain, and the parts travel with the signature.
         let (separator, contents) = (hashes.separator.as_slice(), hashes.contents.as_slice());
-        let wrapper = keccak256([self.wrapper_type_hash.as_slice(), contents, &self.wallet_domain].concat());
+        let wrapper = keccak256(
+            [
+                self.wrapper_type_hash.as_slice(),
+                contents,
+                &self.wallet_domain,
+            ]
+            .concat(),
+        );
         let inner = account.key.sign(&typed_digest(&hashes.separator, &wrapper));
         let type_length = (V2_TYPE.len() as u16).to_be_bytes();
-        let wrapped = [&inner, separator, contents, V2_TYPE.as_bytes(), &type_length].concat();
+        let wrapped = [
+            &inner,
+            separator,
+            contents,
+            V2_TYPE.as_bytes(),
+            &type_length,
+        ]
+        .concat();
         if !account.delegate {
             return wrapped;
         }
-        let envelope =
-            (account.key.address().into_word(), B256::ZERO, Bytes::from(wrapped)).abi_encode_params();
+        let envelope = (
+            account.key.address().into_word(),
+            B256::ZERO,
+            Bytes::from(wrapped),
+        )
+            .abi_encode_params();
         [envelope, [0x64, 0x92].repeat(16)].concat()
     }
 }

@@ -24,12 +24,15 @@ impl Clob {
         let (mut live, mut last) = (false, None::<(String, i64)>);
         loop {
             let frame = socket.receive().await?;
-            for event in frame.as_array().map_or(std::slice::from_ref(&frame), Vec::as_slice) {
+            for event in frame
+                .as_array()
+                .map_or(std::slice::from_ref(&frame), Vec::as_slice)
+            {
                 if let Some(sequence) = event.integer(&["sequence"]) {
                     let stream = event.text(&["stream_id"]).to_owned();
-                    live &= last
-                        .as_ref()
-                        .is_none_or(|(id, seen)| *id == stream && sequence <= seen.saturating_add(1));
+                    live &= last.as_ref().is_none_or(|(id, seen)| {
+                        *id == stream && sequence <= seen.saturating_add(1)
+                    });
                     last = Some((stream, sequence));
                 }
                 if !std::mem::replace(&mut live, true) {
@@ -45,9 +48,15 @@ impl Clob {
 
 fn reports(event: &Value, maker: &str) -> Vec<Report> {
     match event.text(&["event_type"]) {
-        "order" => records::order(event).map(|record| record.report).into_iter().collect(),
+        "order" => records::order(event)
+            .map(|record| record.report)
+            .into_iter()
+            .collect(),
         "trade" => (records::trades(event, maker).into_iter())
-            .map(|(id, trade)| Report { trades: vec![trade], ..Report::new(id, Progress::Taken) })
+            .map(|(id, trade)| Report {
+                trades: vec![trade],
+                ..Report::new(id, Progress::Taken)
+            })
             .collect(),
         _ => Vec::new(),
     }

@@ -32,8 +32,15 @@ pub struct Terms {
 
 impl Terms {
     pub fn shares(&self) -> Decimal {
-        let units = if self.buys { self.taker_amount } else { self.maker_amount };
-        i128::try_from(units).ok().and_then(|units| money::from_units(units, PLACES)).unwrap_or_default()
+        let units = if self.buys {
+            self.taker_amount
+        } else {
+            self.maker_amount
+        };
+        i128::try_from(units)
+            .ok()
+            .and_then(|units| money::from_units(units, PLACES))
+            .unwrap_or_default()
     }
 
     pub fn side(&self) -> &'static str {
@@ -42,19 +49,32 @@ impl Terms {
 }
 
 pub fn parse_token(text: &str) -> Option<U256> {
-    let canonical =
-        !text.starts_with('0') && !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_digit());
-    canonical.then(|| U256::from_str_radix(text, 10).ok()).flatten()
+    let canonical = !text.starts_with('0')
+        && !text.is_empty()
+        && text.bytes().all(|byte| byte.is_ascii_digit());
+    canonical
+        .then(|| U256::from_str_radix(text, 10).ok())
+        .flatten()
 }
 
 impl Clob {
-    pub(crate) fn fit(&self, request: &OrderRequest, market: &Market) -> Result<OrderRequest, Problem> {
+    pub(crate) fn fit(
+        &self,
+        request: &OrderRequest,
+        market: &Market,
+    ) -> Result<OrderRequest, Problem> {
         // Whether the share minimum binds immediate orders is not known, so the venue decides.
         let immediate = request.time_in_force.is_immediate();
-        let minimums = Minimums { size: !immediate, notional: immediate && request.side == Side::Buy };
+        let minimums = Minimums {
+            size: !immediate,
+            notional: immediate && request.side == Side::Buy,
+        };
         let order = grid::fit(request, market, minimums)?;
         let shortest = self.dialect.rules.shortest_expiry - self.account.gtd_buffer;
-        if order.expires_at.is_some_and(|end| end < self.clock.now_ms() / 1000 + shortest) {
+        if order
+            .expires_at
+            .is_some_and(|end| end < self.clock.now_ms() / 1000 + shortest)
+        {
             let message = format!("this venue needs expires_at to be at least {shortest} s ahead");
             return Err(Problem::new(Code::InvalidOrder, message));
         }
@@ -63,11 +83,17 @@ impl Clob {
     }
 
     pub(crate) fn terms(&self, order: &OrderRequest, market: &Market) -> Result<Terms, Problem> {
-        let too_small =
-            || Problem::new(Code::BelowMinimum, "the order's amounts come to nothing; raise its size");
+        let too_small = || {
+            Problem::new(
+                Code::BelowMinimum,
+                "the order's amounts come to nothing; raise its size",
+            )
+        };
         let (shares, dollars) = self.amounts(order, market).ok_or_else(too_small)?;
         let buys = order.side == Side::Buy;
-        let end = order.expires_at.map(|end| end.saturating_add(self.account.gtd_buffer).unsigned_abs());
+        let end = order
+            .expires_at
+            .map(|end| end.saturating_add(self.account.gtd_buffer).unsigned_abs());
         let mut terms = Terms {
             token: parse_token(&market.name).ok_or_else(|| Problem::unreadable("token id"))?,
             buys,
@@ -98,11 +124,18 @@ impl Clob {
             (Some(size), _) => (units(size)?, units(size)?.checked_mul(price)? / one),
             (None, notional) => {
                 let rules = &self.dialect.rules;
-                let by_tick = if rules.places_follow_tick { market.price.step.scale() + 2 } else { PLACES };
+                let by_tick = if rules.places_follow_tick {
+                    market.price.step.scale() + 2
+                } else {
+                    PLACES
+                };
                 let step = 10u128.pow(PLACES - by_tick.min(rules.market_buy_places).min(PLACES));
                 // Down, never up: one unit more would put the implied price under the ask.
                 let dollars = units(notional?)?;
-                (dollars.checked_mul(one)?.checked_div(price)? / step * step, dollars)
+                (
+                    dollars.checked_mul(one)?.checked_div(price)? / step * step,
+                    dollars,
+                )
             }
         };
         (shares > 0 && dollars > 0).then_some((shares, dollars))
@@ -113,7 +146,9 @@ impl Clob {
         let address = |value: &Value| value.as_str()?.parse::<Address>().ok();
         let word = |value: &Value| value.as_str()?.parse::<B256>().ok();
         if self.dialect.exchange.layout == Layout::V2 {
-            terms.metadata = options.read("metadata", "0x and 64 hex digits", word)?.unwrap_or_default();
+            terms.metadata = options
+                .read("metadata", "0x and 64 hex digits", word)?
+                .unwrap_or_default();
         } else {
             terms.unsigned_metadata =
                 options.read("metadata", "a JSON object of at most 1 KiB", |value| {
@@ -122,9 +157,15 @@ impl Clob {
                 })?;
         }
         let builder = |value: &Value| word(value).or_else(|| Some(address(value)?.into_word()));
-        terms.builder = options.read("builder", "0x and 40 or 64 hex digits", builder)?.unwrap_or_default();
-        terms.referrer = options.read("referrer", "an address", address)?.unwrap_or_default();
-        terms.affiliate = options.read("affiliate", "an address", address)?.unwrap_or_default();
+        terms.builder = options
+            .read("builder", "0x and 40 or 64 hex digits", builder)?
+            .unwrap_or_default();
+        terms.referrer = options
+            .read("referrer", "an address", address)?
+            .unwrap_or_default();
+        terms.affiliate = options
+            .read("affiliate", "an address", address)?
+            .unwrap_or_default();
         terms.affiliate_percentage = options.whole("affiliate_percentage", 10_000)?.unwrap_or(0);
         Ok(())
     }

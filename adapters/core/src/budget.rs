@@ -50,7 +50,10 @@ pub struct Cost {
 
 impl Cost {
     pub fn new(per_request: &[&[Arc<Limit>]], per_weight: &[&[Arc<Limit>]]) -> Self {
-        Self { per_request: per_request.concat(), per_weight: per_weight.concat() }
+        Self {
+            per_request: per_request.concat(),
+            per_weight: per_weight.concat(),
+        }
     }
 }
 
@@ -65,7 +68,10 @@ pub struct Permit {
 impl Permit {
     /// Passes the exchange's result on, noting whether the venue answered.
     pub fn settle<T, E>(self, reply: Result<T, E>) -> Result<T, E> {
-        self.on_answer.filter(|_| reply.is_ok()).into_iter().for_each(|answered| answered());
+        self.on_answer
+            .filter(|_| reply.is_ok())
+            .into_iter()
+            .for_each(|answered| answered());
         reply
     }
 }
@@ -73,8 +79,13 @@ impl Permit {
 #[async_trait]
 pub trait Gate: Send + Sync {
     /// Waits, within a bound, until at least the first item fits.
-    async fn admit(&self, account: &str, lane: Lane, cost: &Cost, weights: &[u32])
-    -> Result<Permit, Problem>;
+    async fn admit(
+        &self,
+        account: &str,
+        lane: Lane,
+        cost: &Cost,
+        weights: &[u32],
+    ) -> Result<Permit, Problem>;
 
     /// The venue asked for quiet.
     fn pause(&self, account: &str, lane: Lane, duration: Duration);
@@ -91,7 +102,10 @@ pub struct OpenGate;
 #[async_trait]
 impl Gate for OpenGate {
     async fn admit(&self, _: &str, _: Lane, _: &Cost, weights: &[u32]) -> Result<Permit, Problem> {
-        Ok(Permit { granted: weights.len(), on_answer: None })
+        Ok(Permit {
+            granted: weights.len(),
+            on_answer: None,
+        })
     }
 
     fn pause(&self, _: &str, _: Lane, _: Duration) {}

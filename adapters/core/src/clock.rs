@@ -12,7 +12,9 @@ const MAX_OFFSET_MS: u64 = 24 * 3600 * 1000;
 const NOTABLE_SKEW_MS: u64 = 3000;
 
 pub fn now_ms() -> i64 {
-    let since_epoch = SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default();
+    let since_epoch = SystemTime::now()
+        .duration_since(UNIX_EPOCH)
+        .unwrap_or_default();
     i64::try_from(since_epoch.as_millis()).unwrap_or(i64::MAX)
 }
 
@@ -39,7 +41,12 @@ impl VenueClock {
     }
 
     /// Takes a reading that was asked for at `asked_at` on our clock and has just arrived.
-    pub fn observe(&self, asked_at: i64, venue_ms: Option<i64>, resolution_ms: i64) -> Result<(), Problem> {
+    pub fn observe(
+        &self,
+        asked_at: i64,
+        venue_ms: Option<i64>,
+        resolution_ms: i64,
+    ) -> Result<(), Problem> {
         let now = now_ms();
         let venue_ms = venue_ms.filter(|ms| ms.abs_diff(now) < MAX_OFFSET_MS);
         let venue_ms = venue_ms.ok_or_else(|| Problem::unreadable("clock"))?;
@@ -57,7 +64,12 @@ impl VenueClock {
         if offset.unsigned_abs() <= NOTABLE_SKEW_MS {
             return Diagnosis::Fine("the clocks agree".to_owned());
         }
-        let (seconds, way) = (offset.abs() / 1000, if offset > 0 { "behind" } else { "ahead of" });
-        Diagnosis::ClockSkew(format!("this machine is about {seconds} s {way} the venue; check NTP"))
+        let (seconds, way) = (
+            offset.abs() / 1000,
+            if offset > 0 { "behind" } else { "ahead of" },
+        );
+        Diagnosis::ClockSkew(format!(
+            "this machine is about {seconds} s {way} the venue; check NTP"
+        ))
     }
 }

@@ -15,18 +15,32 @@ pub struct Grid {
 
 impl Grid {
     pub fn of(step: Decimal) -> Self {
-        Self { step, ..Self::default() }
+        Self {
+            step,
+            ..Self::default()
+        }
     }
 
     pub fn floor(&self, value: Decimal) -> Decimal {
-        let excess = value.saturating_sub(self.origin).checked_rem(self.step).unwrap_or_default();
-        let excess = if excess < Decimal::ZERO { excess.saturating_add(self.step) } else { excess };
+        let excess = value
+            .saturating_sub(self.origin)
+            .checked_rem(self.step)
+            .unwrap_or_default();
+        let excess = if excess < Decimal::ZERO {
+            excess.saturating_add(self.step)
+        } else {
+            excess
+        };
         value.saturating_sub(excess).normalize()
     }
 
     pub fn ceil(&self, value: Decimal) -> Decimal {
         let below = self.floor(value);
-        if below == value { below } else { below.saturating_add(self.step).normalize() }
+        if below == value {
+            below
+        } else {
+            below.saturating_add(self.step).normalize()
+        }
     }
 
     /// The nearest value that is no worse for an order on `side`.
@@ -38,11 +52,17 @@ impl Grid {
     }
 
     pub fn lowest(&self) -> Decimal {
-        if self.min > Decimal::ZERO { self.ceil(self.min) } else { self.step }
+        if self.min > Decimal::ZERO {
+            self.ceil(self.min)
+        } else {
+            self.step
+        }
     }
 
     pub fn clamp(&self, value: Decimal) -> Decimal {
-        self.max.map_or(value, |max| value.min(self.floor(max))).max(self.lowest())
+        self.max
+            .map_or(value, |max| value.min(self.floor(max)))
+            .max(self.lowest())
     }
 
     fn nearest(&self, value: Decimal) -> String {
@@ -61,13 +81,21 @@ impl Market {
         let whole_cents = price
             .filter(|_| self.whole_cent_buys && immediate && side == Side::Buy)
             .and_then(|price| steps_to_a_whole_cent(self.size.step, price));
-        Grid { step: self.size.step.saturating_mul(whole_cents.unwrap_or(Decimal::ONE)), ..self.size }
+        Grid {
+            step: self
+                .size
+                .step
+                .saturating_mul(whole_cents.unwrap_or(Decimal::ONE)),
+            ..self.size
+        }
     }
 }
 
 fn steps_to_a_whole_cent(step: Decimal, price: Decimal) -> Option<Decimal> {
     let cost_of_a_step = step.checked_mul(price)?;
-    money::common_multiple(cost_of_a_step, money::unit(2))?.checked_div(cost_of_a_step).map(|n| n.normalize())
+    money::common_multiple(cost_of_a_step, money::unit(2))?
+        .checked_div(cost_of_a_step)
+        .map(|n| n.normalize())
 }
 
 /// Which of a market's minimums the venue is known to hold this order to. The others are left to
@@ -79,12 +107,22 @@ pub struct Minimums {
 }
 
 /// Returns the order with the price and amount that will be sent.
-pub fn fit(request: &OrderRequest, market: &Market, minimums: Minimums) -> Result<OrderRequest, Problem> {
+pub fn fit(
+    request: &OrderRequest,
+    market: &Market,
+    minimums: Minimums,
+) -> Result<OrderRequest, Problem> {
     if market.closed {
-        return Err(Problem::new(Code::MarketClosed, format!("{} is not open for trading", market.name)));
+        return Err(Problem::new(
+            Code::MarketClosed,
+            format!("{} is not open for trading", market.name),
+        ));
     }
     let mut order = request.clone();
-    order.price = request.price.map(|price| fit_price(price, request, &market.price)).transpose()?;
+    order.price = request
+        .price
+        .map(|price| fit_price(price, request, &market.price))
+        .transpose()?;
     if let Some(size) = request.size {
         let mut sizes = market.sizes(order.side, order.time_in_force.is_immediate(), order.price);
         let why = if sizes.step == market.size.step {
@@ -101,7 +139,9 @@ pub fn fit(request: &OrderRequest, market: &Market, minimums: Minimums) -> Resul
         let grid = Grid::of(market.notional_step);
         order.notional = Some(fit_amount("notional", notional, &grid, request.round, "")?);
     }
-    let worth = order.notional.or_else(|| Some(order.price?.saturating_mul(order.size?)));
+    let worth = order
+        .notional
+        .or_else(|| Some(order.price?.saturating_mul(order.size?)));
     if let Some(worth) = worth.filter(|worth| minimums.notional && *worth < market.min_notional) {
         let (worth, minimum, quote) = (worth.normalize(), market.min_notional, &market.quote);
         let message = format!("the order is worth {worth} {quote}; raise it to at least {minimum}");
@@ -111,22 +151,42 @@ pub fn fit(request: &OrderRequest, market: &Market, minimums: Minimums) -> Resul
 }
 
 fn fit_price(asked: Decimal, request: &OrderRequest, grid: &Grid) -> Result<Decimal, Problem> {
-    let price = if request.round { grid.favouring(request.side, asked) } else { asked };
+    let price = if request.round {
+        grid.favouring(request.side, asked)
+    } else {
+        asked
+    };
     if grid.clamp(price) != price {
-        let message = format!("price {asked} is outside the market's range; {}", grid.nearest(asked));
+        let message = format!(
+            "price {asked} is outside the market's range; {}",
+            grid.nearest(asked)
+        );
         return Err(Problem::new(Code::OffTick, message));
     }
     if grid.floor(price) != price {
-        let message = format!("price {asked} is off the tick of {}; {}", grid.step, grid.nearest(asked));
+        let message = format!(
+            "price {asked} is off the tick of {}; {}",
+            grid.step,
+            grid.nearest(asked)
+        );
         return Err(Problem::new(Code::OffTick, message));
     }
     Ok(price)
 }
 
-fn fit_amount(name: &str, asked: Decimal, grid: &Grid, round: bool, why: &str) -> Result<Decimal, Problem> {
+fn fit_amount(
+    name: &str,
+    asked: Decimal,
+    grid: &Grid,
+    round: bool,
+    why: &str,
+) -> Result<Decimal, Problem> {
     let amount = grid.floor(asked);
     let below_minimum = || {
-        let message = format!("{name} {asked} is below the minimum; raise it to {}{why}", grid.lowest());
+        let message = format!(
+            "{name} {asked} is below the minimum; raise it to {}{why}",
+            grid.lowest()
+        );
         Problem::new(Code::BelowMinimum, message)
     };
     if asked < grid.min {
@@ -143,9 +203,10 @@ fn fit_amount(name: &str, asked: Decimal, grid: &Grid, round: bool, why: &str) -
         return Err(below_minimum());
     }
     match grid.max {
-        Some(max) if amount > max => {
-            Err(Problem::new(Code::InvalidOrder, format!("{name} {asked} is above the maximum of {max}")))
-        }
+        Some(max) if amount > max => Err(Problem::new(
+            Code::InvalidOrder,
+            format!("{name} {asked} is above the maximum of {max}"),
+        )),
         _ => Ok(amount),
     }
 }

@@ -12,7 +12,10 @@ pub fn parse(body: &[u8]) -> Value {
 
 /// The first of `names` that is present and not null.
 pub fn field<'a>(object: &'a Value, names: &[&str]) -> &'a Value {
-    names.iter().find_map(|name| object.get(name).filter(|value| !value.is_null())).unwrap_or(&Value::Null)
+    names
+        .iter()
+        .find_map(|name| object.get(name).filter(|value| !value.is_null()))
+        .unwrap_or(&Value::Null)
 }
 
 /// A string's text or a number's digits, which never pass through a float.
@@ -65,7 +68,9 @@ impl Fields for Value {
     }
 
     fn flag(&self, names: &[&str]) -> Option<bool> {
-        field(self, names).as_bool().or_else(|| self.text(names).to_ascii_lowercase().parse().ok())
+        field(self, names)
+            .as_bool()
+            .or_else(|| self.text(names).to_ascii_lowercase().parse().ok())
     }
 
     fn list(&self, names: &[&str]) -> Option<&[Value]> {
@@ -77,5 +82,7 @@ impl Fields for Value {
 pub fn is_plain_name(text: &str) -> bool {
     text.len() <= 128
         && text.starts_with(|first: char| first.is_ascii_alphanumeric())
-        && text.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-_.".contains(&byte))
+        && text
+            .bytes()
+            .all(|byte| byte.is_ascii_alphanumeric() || b"-_.".contains(&byte))
 }

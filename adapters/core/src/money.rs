@@ -16,7 +16,9 @@ pub fn parse(text: &str) -> Option<Decimal> {
         Some((number, exponent)) => (number, i32::from(exponent.parse::<i16>().ok()?)),
         None => (text, 0),
     };
-    let (sign, number) = number.strip_prefix('-').map_or((1, number), |rest| (-1, rest));
+    let (sign, number) = number
+        .strip_prefix('-')
+        .map_or((1, number), |rest| (-1, rest));
     let (whole, fraction) = number.split_once('.').unwrap_or((number, ""));
     if whole.is_empty() && fraction.is_empty() {
         return None;
@@ -24,7 +26,9 @@ pub fn parse(text: &str) -> Option<Decimal> {
     let fraction = fraction.trim_end_matches('0');
     let mut units: i128 = 0;
     for digit in whole.chars().chain(fraction.chars()) {
-        units = units.checked_mul(10)?.checked_add(digit.to_digit(10)?.into())?;
+        units = units
+            .checked_mul(10)?
+            .checked_add(digit.to_digit(10)?.into())?;
     }
     let places = i32::try_from(fraction.len()).ok()? - exponent;
     if places < 0 {
@@ -48,7 +52,9 @@ pub fn from_units(mut units: i128, mut places: u32) -> Option<Decimal> {
 /// `value` × 10^`places`, if that is a whole number.
 pub fn to_units(value: Decimal, places: u32) -> Option<i128> {
     let value = value.normalize();
-    value.mantissa().checked_mul(10i128.checked_pow(places.checked_sub(value.scale())?)?)
+    value
+        .mantissa()
+        .checked_mul(10i128.checked_pow(places.checked_sub(value.scale())?)?)
 }
 
 /// The smallest step that has this many decimal places.
@@ -57,7 +63,9 @@ pub fn unit(places: u32) -> Decimal {
 }
 
 pub fn floor_places(value: Decimal, places: u32) -> Decimal {
-    value.round_dp_with_strategy(places, RoundingStrategy::ToZero).normalize()
+    value
+        .round_dp_with_strategy(places, RoundingStrategy::ToZero)
+        .normalize()
 }
 
 /// The smallest positive number that is a multiple of both.
@@ -80,17 +88,31 @@ mod tests {
 
     #[test]
     fn reads_text_exactly() {
-        for (text, expected) in
-            [("16.90", "16.9"), ("1e-3", "0.001"), ("1.25E2", "125"), (".5", "0.5"), ("-0.10", "-0.1")]
-        {
+        for (text, expected) in [
+            ("16.90", "16.9"),
+            ("1e-3", "0.001"),
+            ("1.25E2", "125"),
+            (".5", "0.5"),
+            ("-0.10", "-0.1"),
+        ] {
             assert_eq!(parse(text).unwrap().to_string(), expected);
         }
     }
 
     #[test]
     fn refuses_what_it_would_have_to_round_or_guess() {
-        for text in ["", ".", "-", "1e400", "1e-400", "1_000", "1,5", "NaN", "1e15", "0.0000000000000000001"]
-        {
+        for text in [
+            "",
+            ".",
+            "-",
+            "1e400",
+            "1e-400",
+            "1_000",
+            "1,5",
+            "NaN",
+            "1e15",
+            "0.0000000000000000001",
+        ] {
             assert_eq!(parse(text), None, "{text}");
         }
     }
@@ -100,6 +122,9 @@ mod tests {
         assert_eq!(to_units(parse("16.9").unwrap(), 6), Some(16_900_000));
         assert_eq!(to_units(parse("0.0000001").unwrap(), 6), None);
         assert_eq!(from_units(i128::MAX, 18), None);
-        assert_eq!(common_multiple(parse("0.025").unwrap(), parse("0.01").unwrap()), parse("0.05"));
+        assert_eq!(
+            common_multiple(parse("0.025").unwrap(), parse("0.01").unwrap()),
+            parse("0.05")
+        );
     }
 }

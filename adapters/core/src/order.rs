@@ -89,8 +89,16 @@ impl Options {
         expected: &str,
         read: impl FnOnce(&Value) -> Option<T>,
     ) -> Result<Option<T>, Problem> {
-        let invalid = || Problem::new(Code::InvalidOrder, format!("options.{name} must be {expected}"));
-        self.0.get(name).map(|value| read(value).ok_or_else(invalid)).transpose()
+        let invalid = || {
+            Problem::new(
+                Code::InvalidOrder,
+                format!("options.{name} must be {expected}"),
+            )
+        };
+        self.0
+            .get(name)
+            .map(|value| read(value).ok_or_else(invalid))
+            .transpose()
     }
 
     pub fn flag(&self, name: &str) -> Result<Option<bool>, Problem> {
@@ -101,7 +109,12 @@ impl Options {
         if !self.0.contains_key(name) {
             return Ok(None);
         }
-        let read = |value: &Value| json::text(value)?.parse().ok().filter(|number| *number <= max);
+        let read = |value: &Value| {
+            json::text(value)?
+                .parse()
+                .ok()
+                .filter(|number| *number <= max)
+        };
         self.read(name, &format!("a whole number from 0 to {max}"), read)
     }
 }

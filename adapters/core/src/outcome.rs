@@ -23,23 +23,36 @@ pub enum Outcome {
 
 impl Outcome {
     pub fn unknown(venue_code: &str, venue_message: &str) -> Self {
-        Self::Unknown { problem: Problem::from_venue(Code::NoAnswer, venue_code, venue_message), lead: None }
+        Self::Unknown {
+            problem: Problem::from_venue(Code::NoAnswer, venue_code, venue_message),
+            lead: None,
+        }
     }
 
     /// For an order that a readable reply does not surely mention.
     pub fn unmatched() -> Self {
-        let message =
-            "no item of the venue's reply is surely this order's";
-        Self::Unknown { problem: Problem::new(Code::NoAnswer, message), lead: None }
+        let message = "no item of the venue's reply is surely this order's";
+        Self::Unknown {
+            problem: Problem::new(Code::NoAnswer, message),
+            lead: None,
+        }
     }
 
     /// If all of these answers are refusals, it does not matter which order got which.
     pub fn shared_refusal(outcomes: &[Self]) -> Option<Self> {
-        let first =
-            outcomes.first().filter(|_| outcomes.iter().all(|other| matches!(other, Self::Rejected(_))))?;
-        let message = "the venue refused the order, in a reply too disordered to tell for which reason";
+        let first = outcomes.first().filter(|_| {
+            outcomes
+                .iter()
+                .all(|other| matches!(other, Self::Rejected(_)))
+        })?;
+        let message =
+            "the venue refused the order, in a reply too disordered to tell for which reason";
         let alike = outcomes.iter().all(|other| other == first);
-        Some(if alike { first.clone() } else { Self::Rejected(Problem::new(Code::VenueRefused, message)) })
+        Some(if alike {
+            first.clone()
+        } else {
+            Self::Rejected(Problem::new(Code::VenueRefused, message))
+        })
     }
 
     /// A refusal if the venue's words are known to mean one, and unknown otherwise.
@@ -89,7 +102,11 @@ pub struct Report {
 
 impl Report {
     pub fn new(venue_order_id: impl Into<String>, progress: Progress) -> Self {
-        Self { venue_order_id: venue_order_id.into(), progress, ..Self::default() }
+        Self {
+            venue_order_id: venue_order_id.into(),
+            progress,
+            ..Self::default()
+        }
     }
 }
 

@@ -54,7 +54,13 @@ impl Problem {
             code,
             VenuePaused | VenueUnavailable | RateLimited | Halted | Skipped | JournalUnavailable
         );
-        Self { code, message: message.into(), retryable, venue_code: None, venue_message: None }
+        Self {
+            code,
+            message: message.into(),
+            retryable,
+            venue_code: None,
+            venue_message: None,
+        }
     }
 
     /// The venue's own words, beside our advice for that kind of answer.
@@ -79,7 +85,10 @@ impl Problem {
 
     /// A reply to a read that lacks what we need.
     pub fn unreadable(what: &str) -> Self {
-        Self::new(Code::VenueUnavailable, format!("the venue's {what} could not be read"))
+        Self::new(
+            Code::VenueUnavailable,
+            format!("the venue's {what} could not be read"),
+        )
     }
 }
 
@@ -98,8 +107,12 @@ fn advice(code: Code) -> &'static str {
         Code::InvalidOrder => "the venue found the order malformed; see venue_message",
         Code::UnknownMarket => "the venue does not know this market; check its name",
         Code::Unsupported => "the venue does not offer this kind of order here",
-        Code::OffTick => "the price is off the venue's tick; read the market's rules again and reprice",
-        Code::OffStep => "the size is off the venue's step; read the market's rules again and resize",
+        Code::OffTick => {
+            "the price is off the venue's tick; read the market's rules again and reprice"
+        }
+        Code::OffStep => {
+            "the size is off the venue's step; read the market's rules again and resize"
+        }
         Code::BelowMinimum => "the order is below the venue's minimum; raise its size",
         Code::InsufficientFunds => {
             "the account lacks the balance, allowance or margin; fund it or order less"
@@ -114,9 +127,7 @@ fn advice(code: Code) -> &'static str {
         Code::VenueBlocked => "the venue bars this address, account or region",
         Code::VenueUnavailable => "the venue is not available; try again later",
         Code::RateLimited => "the venue's rate limit was reached; try again shortly",
-        Code::NoAnswer => {
-            "the venue's answer does not say whether the order is live"
-        }
+        Code::NoAnswer => "the venue's answer does not say whether the order is live",
         _ => "the venue refused the order; see venue_message",
     }
 }

@@ -66,7 +66,10 @@ pub fn redact(text: &str) -> String {
 
 /// HMAC-SHA256 of the parts, joined with nothing between them.
 pub fn hmac_sha256(key: &[u8], parts: &[&[u8]]) -> [u8; 32] {
-    #[expect(clippy::expect_used, reason = "HMAC is defined for keys of every length")]
+    #[expect(
+        clippy::expect_used,
+        reason = "HMAC is defined for keys of every length"
+    )]
     let mut mac = Hmac::<Sha256>::new_from_slice(key).expect("any key length");
     parts.iter().for_each(|part| mac.update(part));
     mac.finalize().into_bytes().into()

@@ -35,10 +35,19 @@ impl Socket {
             .with_low_latency_compression()
             .with_limits(MAX_MESSAGE_BYTES, MAX_MESSAGE_BYTES)
             .with_no_delay();
-        let connect =
-            WebSocket::connect(url.clone()).with_options(options).with_connector(Arc::new(tls).into());
-        let inner = timeout(IO_TIMEOUT, connect).await.map_err(broken)?.map_err(broken)?;
-        Ok(Self { inner, ping, next_ping: Instant::now() + PING_EVERY, heard_at: Instant::now() })
+        let connect = WebSocket::connect(url.clone())
+            .with_options(options)
+            .with_connector(Arc::new(tls).into());
+        let inner = timeout(IO_TIMEOUT, connect)
+            .await
+            .map_err(broken)?
+            .map_err(broken)?;
+        Ok(Self {
+            inner,
+            ping,
+            next_ping: Instant::now() + PING_EVERY,
+            heard_at: Instant::now(),
+        })
     }
 
     pub async fn send(&mut self, message: &Value) -> Result<(), Problem> {
@@ -47,7 +56,8 @@ impl Socket {
 
     pub async fn ping(&mut self) -> Result<(), Problem> {
         self.next_ping = Instant::now() + PING_EVERY;
-        self.write(self.ping.map_or_else(|| Frame::ping(""), Frame::text)).await
+        self.write(self.ping.map_or_else(|| Frame::ping(""), Frame::text))
+            .await
     }
 
     /// The next message; `Null` for one that is not JSON, such as a text pong.
@@ -74,14 +84,26 @@ impl Socket {
     }
 
     async fn write(&mut self, frame: Frame) -> Result<(), Problem> {
-        timeout(IO_TIMEOUT, self.inner.send(frame)).await.map_err(broken)?.map_err(broken)
+        timeout(IO_TIMEOUT, self.inner.send(frame))
+            .await
+            .map_err(broken)?
+            .map_err(broken)
     }
 }
 
-pub async fn deliver(events: &mpsc::Sender<StreamEvent>, event: StreamEvent) -> Result<(), Problem> {
-    events.send_timeout(event, IO_TIMEOUT).await.map_err(|_| broken("its events are not being read"))
+pub async fn deliver(
+    events: &mpsc::Sender<StreamEvent>,
+    event: StreamEvent,
+) -> Result<(), Problem> {
+    events
+        .send_timeout(event, IO_TIMEOUT)
+        .await
+        .map_err(|_| broken("its events are not being read"))
 }
 
 pub fn broken(why: impl std::fmt::Display) -> Problem {
-    Problem::new(Code::VenueUnavailable, secret::redact(&format!("the stream is down: {why}")))
+    Problem::new(
+        Code::VenueUnavailable,
+        secret::redact(&format!("the stream is down: {why}")),
+    )
 }

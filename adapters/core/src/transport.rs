@@ -34,7 +34,12 @@ pub struct Call {
 
 impl Call {
     pub fn new(method: Method, url: String, body: impl Into<Bytes>) -> Self {
-        Self { method, url, headers: HeaderMap::new(), body: body.into() }
+        Self {
+            method,
+            url,
+            headers: HeaderMap::new(),
+            body: body.into(),
+        }
     }
 
     pub fn get(url: String) -> Self {
@@ -43,8 +48,13 @@ impl Call {
 
     /// Adds a header. Its value is marked sensitive unless it is `public`.
     pub fn header(&mut self, name: &HeaderName, value: &str, public: bool) {
-        let value = if public { HeaderValue::from_str(value).ok() } else { secret::sensitive_header(value) };
-        self.headers.extend(value.map(|value| (name.clone(), value)));
+        let value = if public {
+            HeaderValue::from_str(value).ok()
+        } else {
+            secret::sensitive_header(value)
+        };
+        self.headers
+            .extend(value.map(|value| (name.clone(), value)));
     }
 }
 
@@ -57,7 +67,11 @@ pub struct Reply {
 
 impl Reply {
     pub fn new(status: u16, body: impl Into<Bytes>) -> Self {
-        Self { status, headers: HeaderMap::new(), body: body.into() }
+        Self {
+            status,
+            headers: HeaderMap::new(),
+            body: body.into(),
+        }
     }
 
     pub fn is_success(&self) -> bool {
@@ -93,9 +107,13 @@ impl Reply {
         if !matches!(self.status, 425 | 429 | 503) {
             return None;
         }
-        let header = self.headers.get(header::RETRY_AFTER).and_then(|value| value.to_str().ok());
-        let until =
-            |date| Some((http_date_ms(date)? - self.date_ms().unwrap_or_else(crate::clock::now_ms)) / 1000);
+        let header = self
+            .headers
+            .get(header::RETRY_AFTER)
+            .and_then(|value| value.to_str().ok());
+        let until = |date| {
+            Some((http_date_ms(date)? - self.date_ms().unwrap_or_else(crate::clock::now_ms)) / 1000)
+        };
         let body = self.json();
         // Post-only orders still pass in this mode.
         if body.text(&["code"]) == "post_only_mode" {
@@ -103,16 +121,19 @@ impl Reply {
         }
         let seconds = header.and_then(|text| text.trim().parse().ok().or_else(|| until(text)));
         match seconds.or_else(|| body.integer(&["retry_after_seconds"])) {
-            Some(seconds) => {
-                Some(Duration::from_secs(seconds.clamp(0, LONGEST_PAUSE_SECONDS).unsigned_abs()))
-            }
+            Some(seconds) => Some(Duration::from_secs(
+                seconds.clamp(0, LONGEST_PAUSE_SECONDS).unsigned_abs(),
+            )),
             None => (self.status != 503).then_some(DEFAULT_PAUSE),
         }
     }
 }
 
 fn http_date_ms(text: &str) -> Option<i64> {
-    jiff::fmt::rfc2822::DateTimeParser::new().parse_timestamp(text).ok().map(|time| time.as_millisecond())
+    jiff::fmt::rfc2822::DateTimeParser::new()
+        .parse_timestamp(text)
+        .ok()
+        .map(|time| time.as_millisecond())
 }
 
 pub enum Failure {
@@ -127,7 +148,10 @@ impl Failure {
             Self::NotSent(_) => Outcome::NotSent(self.problem()),
             Self::NoAnswer(why) => {
                 let message = why.clone();
-                Outcome::Unknown { problem: Problem::new(Code::NoAnswer, message), lead: None }
+                Outcome::Unknown {
+                    problem: Problem::new(Code::NoAnswer, message),
+                    lead: None,
+                }
             }
         }
     }
@@ -226,7 +250,9 @@ impl Transport {
         build: impl FnOnce() -> Call,
     ) -> Result<Reply, Problem> {
         let permit = self.admit(lane, cost, &[weight]).await?;
-        permit.settle(self.send(lane, build()).await).map_err(|failure| failure.problem())
+        permit
+            .settle(self.send(lane, build()).await)
+            .map_err(|failure| failure.problem())
     }
 
     /// Sends a call whose budget the caller already holds.
@@ -237,13 +263,25 @@ impl Transport {
             Lane::Confirm => self.confirmations.clone(),
             Lane::Background => self.background.clone(),
         };
-        if !matches!(tokio::time::timeout(MAX_WAIT_FOR_A_CONNECTION, stack.ready()).await, Ok(Ok(_))) {
-            return Err(Failure::NotSent("too many requests to the venue are unanswered".to_owned()));
+        if !matches!(
+            tokio::time::timeout(MAX_WAIT_FOR_A_CONNECTION, stack.ready()).await,
+            Ok(Ok(_))
+        ) {
+            return Err(Failure::NotSent(
+                "too many requests to the venue are unanswered".to_owned(),
+            ));
         }
-        let reply = stack.call(call).await.map_err(|error| self.classify(&error))?;
+        let reply = stack
+            .call(call)
+            .await
+            .map_err(|error| self.classify(&error))?;
         if let Some(duration) = reply.pause() {
             // Cancels keep working through maintenance; only their own 429 holds them back.
-            let lane = if reply.status == 429 { lane } else { Lane::Order };
+            let lane = if reply.status == 429 {
+                lane
+            } else {
+                Lane::Order
+            };
             self.gate.pause(&self.account, lane, duration);
         }
         Ok(reply)
@@ -270,11 +308,27 @@ impl Transport {
 }
 
 async fn exchange(client: reqwest::Client, call: Call) -> Result<Reply, BoxError> {
-    let Call { method, url, mut headers, body } = call;
-    let sensitive: Vec<HeaderValue> =
-        headers.values().filter(|value| value.is_sensitive()).cloned().collect();
-    headers.insert(header::CONTENT_TYPE, HeaderValue::from_static("application/json"));
-    let mut response = client.request(method, url).headers(headers).body(body).send().await?;
+    let Call {
+        method,
+        url,
+        mut headers,
+        body,
+    } = call;
+    let sensitive: Vec<HeaderValue> = headers
+        .values()
+        .filter(|value| value.is_sensitive())
+        .cloned()
+        .collect();
+    headers.insert(
+        header::CONTENT_TYPE,
+        HeaderValue::from_static("application/json"),
+    );
+    let mut response = client
+        .request(method, url)
+        .headers(headers)
+        .body(body)
+        .send()
+        .await?;
     let mut body = Vec::new();
     while let Some(chunk) = response.chunk().await? {
         if body.len() + chunk.len() > MAX_REPLY_BYTES {
@@ -282,8 +336,15 @@ async fn exchange(client: reqwest::Client, call: Call) -> Result<Reply, BoxError
         }
         body.extend_from_slice(&chunk);
     }
-    let (status, headers) = (response.status().as_u16(), std::mem::take(response.headers_mut()));
-    Ok(Reply { status, headers, body: without_echoes(body, &sensitive) })
+    let (status, headers) = (
+        response.status().as_u16(),
+        std::mem::take(response.headers_mut()),
+    );
+    Ok(Reply {
+        status,
+        headers,
+        body: without_echoes(body, &sensitive),
+    })
 }
 
 /// An error page may quote this request's signature, which is no standing secret and so is not
@@ -293,7 +354,11 @@ fn without_echoes(body: Vec<u8>, sensitive: &[HeaderValue]) -> Bytes {
         Ok(text) => text,
         Err(error) => String::from_utf8_lossy(error.as_bytes()).into_owned(),
     };
-    for value in sensitive.iter().filter_map(|value| value.to_str().ok()).filter(|value| value.len() >= 32) {
+    for value in sensitive
+        .iter()
+        .filter_map(|value| value.to_str().ok())
+        .filter(|value| value.len() >= 32)
+    {
         if text.contains(value) {
             text = text.replace(value, secret::REDACTED);
         }

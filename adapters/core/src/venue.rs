@@ -11,8 +11,8 @@ use utoipa::ToSchema;
 
 use crate::budget::Limit;
 use crate::{
-    Book, Code, Cost, Finding, Handle, Lane, Market, OrderRequest, Outcome, Placed, Problem, Report, Shaped,
-    TimeInForce,
+    Book, Code, Cost, Finding, Handle, Lane, Market, OrderRequest, Outcome, Placed, Problem,
+    Report, Shaped, TimeInForce,
 };
 
 /// How an order with no answer is found again.
@@ -48,7 +48,11 @@ pub struct Capabilities {
 impl Capabilities {
     /// Refuses an order with a field that the venue would not honour.
     pub fn admit(&self, order: &OrderRequest) -> Result<(), Problem> {
-        let stray = order.options.0.keys().find(|name| !self.options.contains(&name.as_str()));
+        let stray = order
+            .options
+            .0
+            .keys()
+            .find(|name| !self.options.contains(&name.as_str()));
         let lacking = if !self.time_in_force.contains(&order.time_in_force) {
             format!("time_in_force {:?}", order.time_in_force).to_lowercase()
         } else if order.post_only && !self.post_only {
@@ -62,7 +66,10 @@ impl Capabilities {
         } else {
             return Ok(());
         };
-        Err(Problem::new(Code::Unsupported, format!("this venue has no {lacking}")))
+        Err(Problem::new(
+            Code::Unsupported,
+            format!("this venue has no {lacking}"),
+        ))
     }
 }
 
@@ -152,7 +159,11 @@ pub trait Venue: Send + Sync {
     /// The venue's payload for the order, with no signature or credential.
     fn preview(&self, order: &Shaped) -> Value;
 
-    fn stage(self: Arc<Self>, orders: &[&Shaped], manner: Manner) -> Result<Arc<dyn Staged>, Problem>;
+    fn stage(
+        self: Arc<Self>,
+        orders: &[&Shaped],
+        manner: Manner,
+    ) -> Result<Arc<dyn Staged>, Problem>;
 
     /// One finding for each order. Where each needs its own request, the first ones go first.
     async fn look_up(&self, orders: &[Placed], lane: Lane) -> Vec<Finding>;
@@ -178,11 +189,20 @@ pub trait Venue: Send + Sync {
 impl Diagnosis {
     /// Files a failed call under its likeliest cause.
     pub fn of(problem: &Problem) -> Self {
-        let said = problem.venue_message.as_ref().or(problem.venue_code.as_ref());
-        let said = said.map(|text| format!(" (it said {text:?})")).unwrap_or_default();
+        let said = problem
+            .venue_message
+            .as_ref()
+            .or(problem.venue_code.as_ref());
+        let said = said
+            .map(|text| format!(" (it said {text:?})"))
+            .unwrap_or_default();
         match problem.code {
-            Code::VenueAuth => Self::WrongKey(format!("the venue does not accept these credentials{said}")),
-            Code::VenueBlocked => Self::GeoBlocked(format!("the venue bars this address or region{said}")),
+            Code::VenueAuth => {
+                Self::WrongKey(format!("the venue does not accept these credentials{said}"))
+            }
+            Code::VenueBlocked => {
+                Self::GeoBlocked(format!("the venue bars this address or region{said}"))
+            }
             _ => Self::Unreachable(problem.to_string()),
         }
     }

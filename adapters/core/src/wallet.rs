@@ -20,9 +20,14 @@ impl Wallet {
         let (mut context, mut blinding) = (Secp256k1::signing_only(), [0; 32]);
         getrandom::fill(&mut blinding).ok()?;
         context.seeded_randomize(&blinding);
-        let address =
-            Address::from_raw_public_key(key.public_key(&context).serialize_uncompressed().get(1..)?);
-        Some(Self { context, key, address })
+        let address = Address::from_raw_public_key(
+            key.public_key(&context).serialize_uncompressed().get(1..)?,
+        );
+        Some(Self {
+            context,
+            key,
+            address,
+        })
     }
 
     pub fn address(&self) -> Address {
@@ -35,18 +40,32 @@ impl Wallet {
             .context
             .sign_ecdsa_recoverable(Message::from_digest(digest.0), &self.key)
             .serialize_compact();
-        [signature.as_slice(), &[27 + u8::from(i32::from(recovery) & 1 == 1)]].concat()
+        [
+            signature.as_slice(),
+            &[27 + u8::from(i32::from(recovery) & 1 == 1)],
+        ]
+        .concat()
     }
 }
 
 /// The EIP-712 digest, from a domain separator that the caller may have cached.
 pub fn typed_digest(domain_separator: &B256, struct_hash: &B256) -> B256 {
-    keccak256([&[0x19, 0x01], domain_separator.as_slice(), struct_hash.as_slice()].concat())
+    keccak256(
+        [
+            &[0x19, 0x01],
+            domain_separator.as_slice(),
+            struct_hash.as_slice(),
+        ]
+        .concat(),
+    )
 }
 
 /// The system's entropy, for salts and ids.
 pub fn random_u64() -> Result<u64, crate::Problem> {
     getrandom::u64().map_err(|error| {
-        crate::Problem::new(crate::Code::VenueUnavailable, format!("the system has no entropy: {error}"))
+        crate::Problem::new(
+            crate::Code::VenueUnavailable,
+            format!("the system has no entropy: {error}"),
+        )
     })
 }

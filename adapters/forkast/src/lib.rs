@@ -13,9 +13,13 @@ use ordermux_core::settings::{ConfigError, Connection, Section};
 
 pub fn open(section: &Section, gate: Arc<dyn Gate>) -> Result<Clob, ConfigError> {
     let connection = Connection::read(section, None, None)?;
-    let chain_id = section.whole("chain_id", 1..=u64::from(u32::MAX))?.unwrap_or(80002);
+    let chain_id = section
+        .whole("chain_id", 1..=u64::from(u32::MAX))?
+        .unwrap_or(80002);
     let layouts = [("affiliate", Layout::Affiliate), ("plain", Layout::V1)];
-    let layout = section.choice("layout", &layouts)?.unwrap_or(Layout::Affiliate);
+    let layout = section
+        .choice("layout", &layouts)?
+        .unwrap_or(Layout::Affiliate);
     let (domain_name, standard, neg_risk) = match layout {
         Layout::Affiliate => (
             "Forkast CTF Exchange",
@@ -61,7 +65,10 @@ pub fn open(section: &Section, gate: Arc<dyn Gate>) -> Result<Clob, ConfigError>
             fee_share_percent: 100,
             default_fee_bps: Some(200),
         },
-        routes: Routes { ids_are_digests: false, full: false },
+        routes: Routes {
+            ids_are_digests: false,
+            full: false,
+        },
         default_wallet_type: WalletType::Eoa,
         takes_delegates: false,
         factories: Factories::default(),

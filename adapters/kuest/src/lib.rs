@@ -15,9 +15,12 @@ const STREAM_URL: &str = "wss://ws-subscriptions-clob.kuest.com/ws/user";
 
 pub fn open(section: &Section, gate: Arc<dyn Gate>) -> Result<Clob, ConfigError> {
     let connection = Connection::read(section, Some(URL), Some(STREAM_URL))?;
-    let chain_id = section.whole("chain_id", 1..=u64::from(u32::MAX))?.unwrap_or(137);
-    let layout =
-        section.choice("protocol_version", &[("1", Layout::V1), ("2", Layout::V2)])?.unwrap_or(Layout::V2);
+    let chain_id = section
+        .whole("chain_id", 1..=u64::from(u32::MAX))?
+        .unwrap_or(137);
+    let layout = section
+        .choice("protocol_version", &[("1", Layout::V1), ("2", Layout::V2)])?
+        .unwrap_or(Layout::V2);
     let (standard, neg_risk, default_wallet_type) = match layout {
         Layout::V2 => (
             address!("0xaa1b8dE834E16eC69C044F5300041673C968c9eF"),
@@ -64,7 +67,10 @@ pub fn open(section: &Section, gate: Arc<dyn Gate>) -> Result<Clob, ConfigError>
             fee_share_percent: 70,
             default_fee_bps: None,
         },
-        routes: Routes { ids_are_digests: false, full: true },
+        routes: Routes {
+            ids_are_digests: false,
+            full: true,
+        },
         default_wallet_type,
         takes_delegates: false,
         factories: Factories {

@@ -11,31 +11,47 @@ use crate::Nado;
 impl Nado {
     pub(crate) async fn try_account(&self) -> Result<Diagnosis, Problem> {
         let signer = &self.signer;
-        let contracts = self.query(Lane::Order, 1, json!({"type": "contracts"})).await?;
-        let (chain, endpoint) =
-            (contracts.text(&["chain_id"]), contracts.text(&["endpoint_addr"]).parse::<Address>());
-        if let Some(endpoint) =
-            endpoint.ok().filter(|end| *end != signer.endpoint || chain != signer.chain_id.to_string())
+        let contracts = self
+            .query(Lane::Order, 1, json!({"type": "contracts"}))
+            .await?;
+        let (chain, endpoint) = (
+            contracts.text(&["chain_id"]),
+            contracts.text(&["endpoint_addr"]).parse::<Address>(),
+        );
+        if let Some(endpoint) = endpoint
+            .ok()
+            .filter(|end| *end != signer.endpoint || chain != signer.chain_id.to_string())
         {
             let chain = contracts.integer(&["chain_id"]).unwrap_or_default();
             return Ok(Diagnosis::WrongWallet(format!(
                 "this host needs chain_id = {chain} and endpoint = \"{endpoint}\""
             )));
         }
-        let (key, owner) =
-            (signer.key.address(), Address::from(*signer.sender.first_chunk().unwrap_or(&[0; 20])));
+        let (key, owner) = (
+            signer.key.address(),
+            Address::from(*signer.sender.first_chunk().unwrap_or(&[0; 20])),
+        );
         // Cancelling an order that cannot exist has the signature and the region checked, and harms nothing.
         let cancel = signer.cancellation(&[(self.busy_product, B256::ZERO)], self.nonce());
-        let permit = self.transport.admit(Lane::Cancel, &self.costs.executes, &[1]).await?;
+        let permit = self
+            .transport
+            .admit(Lane::Cancel, &self.costs.executes, &[1])
+            .await?;
         match self.send_cancel(permit, "cancel_orders", cancel).await {
             Err(problem) if problem.code == Code::VenueAuth && key != owner => {
-                Ok(Diagnosis::WrongWallet(format!("{key} is not a signer of this subaccount of {owner}")))
+                Ok(Diagnosis::WrongWallet(format!(
+                    "{key} is not a signer of this subaccount of {owner}"
+                )))
             }
-            Err(problem) if problem.code == Code::InsufficientFunds => Ok(Diagnosis::WrongWallet(format!(
-                "this subaccount of {owner} has never had a deposit; check `private_key`, `wallet` and `subaccount`"
-            ))),
+            Err(problem) if problem.code == Code::InsufficientFunds => {
+                Ok(Diagnosis::WrongWallet(format!(
+                    "this subaccount of {owner} has never had a deposit; check `private_key`, `wallet` and `subaccount`"
+                )))
+            }
             Err(problem) if problem.venue_code.as_deref() != Some("2020") => Err(problem),
-            _ => Ok(Diagnosis::Fine(format!("the venue accepts {key} as signer for {owner}"))),
+            _ => Ok(Diagnosis::Fine(format!(
+                "the venue accepts {key} as signer for {owner}"
+            ))),
         }
     }
 }

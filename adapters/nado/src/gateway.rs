@@ -17,18 +17,26 @@ use crate::{Nado, reply};
 impl Nado {
     /// The caller holds the budget.
     pub(crate) async fn execute(&self, lane: Lane, body: String) -> Result<Reply, Failure> {
-        self.transport.send(lane, Call::new(Method::POST, format!("{}/execute", self.gateway), body)).await
+        self.transport
+            .send(
+                lane,
+                Call::new(Method::POST, format!("{}/execute", self.gateway), body),
+            )
+            .await
     }
 
     /// The `data` of a success.
     pub(crate) fn unwrap(&self, lane: Lane, reply: &Reply) -> Result<Value, Problem> {
         let mut body = reply.json();
         let succeeded = reply.is_success() && body.text(&["status"]) == "success";
-        body.get_mut("data").filter(|_| succeeded).map(Value::take).ok_or_else(|| {
-            let problem = reply::problem(reply);
-            self.heed(lane, &problem);
-            problem
-        })
+        body.get_mut("data")
+            .filter(|_| succeeded)
+            .map(Value::take)
+            .ok_or_else(|| {
+                let problem = reply::problem(reply);
+                self.heed(lane, &problem);
+                problem
+            })
     }
 
     /// Rate limits and late nonces come inside a 200.
@@ -41,24 +49,54 @@ impl Nado {
         }
     }
 
-    pub(crate) async fn query(&self, lane: Lane, weight: u32, query: Value) -> Result<Value, Problem> {
-        let call = || Call::new(Method::POST, format!("{}/query", self.gateway), query.to_string());
-        self.unwrap(lane, &self.transport.fetch(lane, &self.costs.queries, weight, call).await?)
+    pub(crate) async fn query(
+        &self,
+        lane: Lane,
+        weight: u32,
+        query: Value,
+    ) -> Result<Value, Problem> {
+        let call = || {
+            Call::new(
+                Method::POST,
+                format!("{}/query", self.gateway),
+                query.to_string(),
+            )
+        };
+        self.unwrap(
+            lane,
+            &self
+                .transport
+                .fetch(lane, &self.costs.queries, weight, call)
+                .await?,
+        )
     }
 
     pub(crate) async fn archive(&self, lane: Lane, query: Value) -> Result<Value, Problem> {
         // 2, and a share for each subaccount named; we name none.
         let call = || Call::new(Method::POST, self.archive.clone(), query.to_string());
-        let reply = self.transport.fetch(lane, &self.costs.archive, 3, call).await?;
-        if reply.is_success() { Ok(reply.json()) } else { Err(reply::problem(&reply)) }
+        let reply = self
+            .transport
+            .fetch(lane, &self.costs.archive, 3, call)
+            .await?;
+        if reply.is_success() {
+            Ok(reply.json())
+        } else {
+            Err(reply::problem(&reply))
+        }
     }
 
     pub(crate) async fn read_clock(&self, lane: Lane) -> Result<(), Problem> {
         let permit = self.transport.admit(lane, &self.costs.edge, &[1]).await?;
         let (asked_at, url) = (now_ms(), format!("{}/edge/query", self.gateway));
-        let reply = self.transport.send(lane, Call::new(Method::POST, url, r#"{"type":"time"}"#)).await;
+        let reply = self
+            .transport
+            .send(lane, Call::new(Method::POST, url, r#"{"type":"time"}"#))
+            .await;
         let reply = permit.settle(reply).map_err(|failure| failure.problem())?;
-        let time = reply.json().integer(&["server_time"]).ok_or_else(|| reply::problem(&reply))?;
+        let time = reply
+            .json()
+            .integer(&["server_time"])
+            .ok_or_else(|| reply::problem(&reply))?;
         self.clock.observe(asked_at, Some(time), 1)
     }
 
@@ -68,27 +106,49 @@ impl Nado {
         let mut symbols =
             turn.map_err(|_| Problem::new(Code::VenueUnavailable, "the venue does not answer"))?;
         // One catalogue holds every market, so those asked for together share one read.
-        if symbols.as_ref().is_none_or(|(read_at, _)| *read_at < asked_at) {
+        if symbols
+            .as_ref()
+            .is_none_or(|(read_at, _)| *read_at < asked_at)
+        {
             let catalogue = self.query(lane, 2, json!({"type": "symbols"})).await?;
             *symbols = Some((Instant::now(), catalogue));
         }
-        let all = symbols.as_ref().and_then(|(_, catalogue)| catalogue.at("symbols").as_object());
+        let all = symbols
+            .as_ref()
+            .and_then(|(_, catalogue)| catalogue.at("symbols").as_object());
         let entry = all
             .ok_or_else(|| Problem::unreadable("list of markets"))?
             .iter()
             .find(|(symbol, _)| symbol.eq_ignore_ascii_case(name));
-        let (symbol, entry) = entry.ok_or_else(|| Problem::from_venue(Code::UnknownMarket, "", ""))?;
+        let (symbol, entry) =
+            entry.ok_or_else(|| Problem::from_venue(Code::UnknownMarket, "", ""))?;
         market(symbol, entry).ok_or_else(|| Problem::unreadable("market rules"))
     }
 
     pub(crate) async fn read_book(&self, market: &Market) -> Result<Book, Problem> {
-        let product: u32 = market.native_id.parse().map_err(|_| Problem::unreadable("product id"))?;
+        let product: u32 = market
+            .native_id
+            .parse()
+            .map_err(|_| Problem::unreadable("product id"))?;
         let book = self
-            .query(Lane::Order, 1, json!({"type": "market_liquidity", "product_id": product, "depth": 100}))
+            .query(
+                Lane::Order,
+                1,
+                json!({"type": "market_liquidity", "product_id": product, "depth": 100}),
+            )
             .await?;
-        let level =
-            |level: &Value| Some(Level { price: signed(level.get(0)?)?, size: magnitude(level.get(1)?)? });
-        let side = |name| book.list(&[name])?.iter().map(level).collect::<Option<Vec<_>>>();
+        let level = |level: &Value| {
+            Some(Level {
+                price: signed(level.get(0)?)?,
+                size: magnitude(level.get(1)?)?,
+            })
+        };
+        let side = |name| {
+            book.list(&[name])?
+                .iter()
+                .map(level)
+                .collect::<Option<Vec<_>>>()
+        };
         side("bids")
             .zip(side("asks"))
             .map(|(bids, asks)| Book::new(bids, asks))
@@ -97,7 +157,11 @@ impl Nado {
 }
 
 fn market(symbol: &str, entry: &Value) -> Option<Market> {
-    let step = |name| magnitude(entry.at(name)).filter(|step| !step.is_zero()).map(Grid::of);
+    let step = |name| {
+        magnitude(entry.at(name))
+            .filter(|step| !step.is_zero())
+            .map(Grid::of)
+    };
     Some(Market {
         name: symbol.to_owned(),
         native_id: entry.text(&["product_id"]).parse::<u32>().ok()?.to_string(),

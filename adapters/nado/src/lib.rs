@@ -68,7 +68,11 @@ impl Venue for Nado {
     }
 
     async fn ready(&self, lane: Lane) -> Result<(), Problem> {
-        if self.clock.is_trusted() { Ok(()) } else { self.read_clock(lane).await }
+        if self.clock.is_trusted() {
+            Ok(())
+        } else {
+            self.read_clock(lane).await
+        }
     }
 
     async fn probe(&self, lane: Lane) -> Result<(), Problem> {
@@ -85,9 +89,19 @@ impl Venue for Nado {
 
     fn shape(&self, order: &OrderRequest, market: &Arc<Market>) -> Result<Shaped, Problem> {
         // The venue's own client skips the minimum for market orders, so the venue decides those.
-        let order =
-            grid::fit(order, market, Minimums { size: true, notional: !order.time_in_force.is_immediate() })?;
-        Ok(Shaped { weight: Terms::new(&order, market)?.weight(), order, market: market.clone() })
+        let order = grid::fit(
+            order,
+            market,
+            Minimums {
+                size: true,
+                notional: !order.time_in_force.is_immediate(),
+            },
+        )?;
+        Ok(Shaped {
+            weight: Terms::new(&order, market)?.weight(),
+            order,
+            market: market.clone(),
+        })
     }
 
     fn preview(&self, order: &Shaped) -> Value {
@@ -95,7 +109,11 @@ impl Venue for Nado {
             .map_or(Value::Null, |terms| terms.item(self.signer.sender, 0, None))
     }
 
-    fn stage(self: Arc<Self>, orders: &[&Shaped], manner: Manner) -> Result<Arc<dyn Staged>, Problem> {
+    fn stage(
+        self: Arc<Self>,
+        orders: &[&Shaped],
+        manner: Manner,
+    ) -> Result<Arc<dyn Staged>, Problem> {
         Ok(Arc::new(place::Batch::new(self, orders, manner)?))
     }
 
@@ -121,7 +139,9 @@ impl Venue for Nado {
         }
         vec![
             self.clock.diagnose(),
-            self.try_account().await.unwrap_or_else(|problem| Diagnosis::of(&problem)),
+            self.try_account()
+                .await
+                .unwrap_or_else(|problem| Diagnosis::of(&problem)),
         ]
     }
 }

@@ -26,8 +26,15 @@ type Resting<'a> = HashMap<&'a str, Option<Report>>;
 impl Nado {
     pub(crate) async fn find(&self, orders: &[Placed], lane: Lane) -> Vec<Finding> {
         let asked_at = self.clock.now_ms();
-        let resting =
-            self.resting(&orders.iter().filter(|order| !order.tallied).collect::<Vec<_>>(), lane).await;
+        let resting = self
+            .resting(
+                &orders
+                    .iter()
+                    .filter(|order| !order.tallied)
+                    .collect::<Vec<_>>(),
+                lane,
+            )
+            .await;
         let answered_at = self.clock.now_ms();
         let mut gone_since = HashMap::new();
         let mut matched = Vec::new();
@@ -40,7 +47,10 @@ impl Nado {
                 }
                 Some(None) => {
                     if asked_at > can_still_appear_until(order) {
-                        gone_since.insert(digest, self.gone_since.get_with_by_ref(digest, || answered_at));
+                        gone_since.insert(
+                            digest,
+                            self.gone_since.get_with_by_ref(digest, || answered_at),
+                        );
                     }
                     matched.push(digest);
                 }
@@ -48,22 +58,35 @@ impl Nado {
             }
         }
         // Read before the totals, so that they are at least as new as it says.
-        let indexed_to = if gone_since.is_empty() { None } else { self.indexed_to(lane).await };
+        let indexed_to = if gone_since.is_empty() {
+            None
+        } else {
+            self.indexed_to(lane).await
+        };
         let totals = self.totals(&matched, lane).await;
         let finding = |order: &Placed| {
             let digest = order.handle.key.as_str();
             let total = totals.get(digest);
             if let Some(Some(open)) = resting.get(digest) {
-                let priced = total.cloned().flatten().filter(|total| total.filled >= open.filled);
-                return Finding::Seen(
-                    priced.map_or(open.clone(), |total| Report { progress: open.progress, ..total }),
-                );
+                let priced = total
+                    .cloned()
+                    .flatten()
+                    .filter(|total| total.filled >= open.filled);
+                return Finding::Seen(priced.map_or(open.clone(), |total| Report {
+                    progress: open.progress,
+                    ..total
+                }));
             }
             let is_final = gone_since
                 .get(digest)
                 .zip(indexed_to)
                 .is_some_and(|(gone, indexed)| indexed > gone + MATCHING_MS);
-            let ended = |end, report| Finding::Seen(Report { progress: Progress::Ended(end), ..report });
+            let ended = |end, report| {
+                Finding::Seen(Report {
+                    progress: Progress::Ended(end),
+                    ..report
+                })
+            };
             match total.cloned() {
                 Some(Some(total)) if total.filled >= order.size => ended(End::Filled, total),
                 Some(Some(total)) if is_final => ended(End::Cancelled, total),
@@ -71,7 +94,10 @@ impl Nado {
                 Some(None) if is_final && order.venue_order_id.is_none() => Finding::Absent,
                 Some(None) if is_final && order.filled.is_zero() => ended(
                     End::Cancelled,
-                    Report { filled: Some(Decimal::ZERO), ..Report::new(digest, Progress::Taken) },
+                    Report {
+                        filled: Some(Decimal::ZERO),
+                        ..Report::new(digest, Progress::Taken)
+                    },
                 ),
                 _ => Finding::Nothing,
             }
@@ -82,12 +108,22 @@ impl Nado {
     /// An order that could not be asked about is left out.
     pub(crate) async fn resting<'a>(&self, orders: &[&'a Placed], lane: Lane) -> Resting<'a> {
         let product = |order: &Placed| order.native_id.parse::<u32>().ok();
-        let products: Vec<u32> =
-            orders.iter().filter_map(|order| product(order)).collect::<BTreeSet<_>>().into_iter().collect();
+        let products: Vec<u32> = orders
+            .iter()
+            .filter_map(|order| product(order))
+            .collect::<BTreeSet<_>>()
+            .into_iter()
+            .collect();
         let mut listed = HashMap::new();
-        for products in products.chunks(PRODUCTS_PER_LISTING).filter(|_| orders.len() > 2 * products.len()) {
-            let query = json!({"type": "orders", "sender": self.signer.sender, "product_ids": products});
-            let Ok(data) = self.query(lane, 2 * products.len() as u32, query).await else { break };
+        for products in products
+            .chunks(PRODUCTS_PER_LISTING)
+            .filter(|_| orders.len() > 2 * products.len())
+        {
+            let query =
+                json!({"type": "orders", "sender": self.signer.sender, "product_ids": products});
+            let Ok(data) = self.query(lane, 2 * products.len() as u32, query).await else {
+                break;
+            };
             let records = data.list(&["product_orders"]).unwrap_or_default().iter();
             let reports = records
                 .flat_map(|product| product.list(&["orders"]).unwrap_or_default())
@@ -102,18 +138,25 @@ impl Nado {
             match listed.remove(digest) {
                 Some(report) => resting.extend([(digest, Some(report))]),
                 None if reads.len() < MAX_SINGLE_READS => {
-                    let query = json!({"type": "order", "product_id": product(order), "digest": digest});
+                    let query =
+                        json!({"type": "order", "product_id": product(order), "digest": digest});
                     reads.push(async move { (digest, self.query(lane, 1, query).await) });
                 }
                 None => {}
             }
         }
-        for (digest, answer) in stream::iter(reads).buffer_unordered(16).collect::<Vec<_>>().await {
+        for (digest, answer) in stream::iter(reads)
+            .buffer_unordered(16)
+            .collect::<Vec<_>>()
+            .await
+        {
             resting.extend(match answer {
                 Ok(record) => open_record(&record)
                     .filter(|report| report.venue_order_id == digest)
                     .map(|report| (digest, Some(report))),
-                Err(problem) => (problem.venue_code.as_deref() == Some(NOT_FOUND)).then_some((digest, None)),
+                Err(problem) => {
+                    (problem.venue_code.as_deref() == Some(NOT_FOUND)).then_some((digest, None))
+                }
             });
         }
         resting
@@ -122,24 +165,52 @@ impl Nado {
     /// The time of the newest match that the archive has, taking it to index in order.
     async fn indexed_to(&self, lane: Lane) -> Option<i64> {
         let newest = self
-            .archive(lane, json!({"matches": {"product_ids": [self.busy_product], "limit": 1}}))
+            .archive(
+                lane,
+                json!({"matches": {"product_ids": [self.busy_product], "limit": 1}}),
+            )
             .await
             .ok()?;
-        newest.list(&["txs"])?.iter().filter_map(|tx| tx.integer(&["timestamp"])?.checked_mul(1000)).max()
+        newest
+            .list(&["txs"])?
+            .iter()
+            .filter_map(|tx| tx.integer(&["timestamp"])?.checked_mul(1000))
+            .max()
     }
 
     /// `None` is the archive's word that it has no match for the digest.
-    async fn totals<'a>(&self, digests: &[&'a str], lane: Lane) -> HashMap<&'a str, Option<Report>> {
+    async fn totals<'a>(
+        &self,
+        digests: &[&'a str],
+        lane: Lane,
+    ) -> HashMap<&'a str, Option<Report>> {
         let mut totals = HashMap::new();
         for digests in digests.chunks(DIGESTS_PER_ARCHIVE_READ) {
-            let answer =
-                self.archive(lane, json!({"orders": {"digests": digests, "limit": digests.len()}})).await;
-            let read =
-                |answer: Value| answer.list(&["orders"])?.iter().map(archived).collect::<Option<Vec<_>>>();
-            let Some(reports) = answer.ok().and_then(read) else { break };
-            let mut reports: HashMap<_, _> =
-                reports.into_iter().map(|report| (report.venue_order_id.clone(), report)).collect();
-            totals.extend(digests.iter().map(|digest| (*digest, reports.remove(*digest))));
+            let answer = self
+                .archive(
+                    lane,
+                    json!({"orders": {"digests": digests, "limit": digests.len()}}),
+                )
+                .await;
+            let read = |answer: Value| {
+                answer
+                    .list(&["orders"])?
+                    .iter()
+                    .map(archived)
+                    .collect::<Option<Vec<_>>>()
+            };
+            let Some(reports) = answer.ok().and_then(read) else {
+                break;
+            };
+            let mut reports: HashMap<_, _> = reports
+                .into_iter()
+                .map(|report| (report.venue_order_id.clone(), report))
+                .collect();
+            totals.extend(
+                digests
+                    .iter()
+                    .map(|digest| (*digest, reports.remove(*digest))),
+            );
         }
         totals
     }
@@ -150,14 +221,25 @@ fn can_still_appear_until(order: &Placed) -> i64 {
     match order.venue_order_id {
         Some(_) if order.time_in_force.is_immediate() => 0,
         Some(_) => order.handle.stamped_at.saturating_add(MARGIN_MS),
-        None => order.handle.deadline.unwrap_or(i64::MAX).saturating_add(MARGIN_MS),
+        None => order
+            .handle
+            .deadline
+            .unwrap_or(i64::MAX)
+            .saturating_add(MARGIN_MS),
     }
 }
 
 pub fn open_record(record: &Value) -> Option<Report> {
-    let filled = magnitude(record.at("amount"))?.checked_sub(magnitude(record.at("unfilled_amount"))?)?;
-    let report = Report::new(record.id(&["digest"])?.to_ascii_lowercase(), Progress::Resting);
-    Some(Report { filled: Some(filled.max(Decimal::ZERO).normalize()), ..report })
+    let filled =
+        magnitude(record.at("amount"))?.checked_sub(magnitude(record.at("unfilled_amount"))?)?;
+    let report = Report::new(
+        record.id(&["digest"])?.to_ascii_lowercase(),
+        Progress::Resting,
+    );
+    Some(Report {
+        filled: Some(filled.max(Decimal::ZERO).normalize()),
+        ..report
+    })
 }
 
 fn archived(record: &Value) -> Option<Report> {
@@ -165,9 +247,17 @@ fn archived(record: &Value) -> Option<Report> {
     Some(Report {
         filled: Some(magnitude(record.at("base_filled"))?),
         // The signed quote has the fee taken out already.
-        quote: Some(signed(record.at("quote_filled"))?.checked_add(fee)?.abs().normalize()),
+        quote: Some(
+            signed(record.at("quote_filled"))?
+                .checked_add(fee)?
+                .abs()
+                .normalize(),
+        ),
         fee: Some(fee),
         fee_asset: Some("USDT0".to_owned()),
-        ..Report::new(record.id(&["digest"])?.to_ascii_lowercase(), Progress::Taken)
+        ..Report::new(
+            record.id(&["digest"])?.to_ascii_lowercase(),
+            Progress::Taken,
+        )
     })
 }

@@ -19,7 +19,9 @@ pub fn next(host: &str, slot: u64, now_ms: u64, window_ms: u64) -> u64 {
     let mut all = LAST.lock();
     let fresh = (now_ms + window_ms) << COUNT_BITS;
     // The count never steps back with the clock, unless what it issued can only have been refused.
-    let last = all.get(host).filter(|last| **last >> COUNT_BITS <= now_ms + LONGEST_WINDOW_MS);
+    let last = all
+        .get(host)
+        .filter(|last| **last >> COUNT_BITS <= now_ms + LONGEST_WINDOW_MS);
     let count = last.map_or(fresh, |last| fresh.max(last + 1));
     all.insert(host.to_owned(), count);
     count * SLOTS + slot % SLOTS

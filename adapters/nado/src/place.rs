@@ -32,7 +32,9 @@ impl Batch {
     pub fn new(nado: Arc<Nado>, orders: &[&Shaped], manner: Manner) -> Result<Self, Problem> {
         let entry = |Shaped { order, market, .. }: &Shaped| {
             let (terms, nonce) = (Terms::new(order, market)?, nado.nonce());
-            let digest = nado.signer.order_digest(terms.product, &terms.message(nado.signer.sender, nonce));
+            let digest = nado
+                .signer
+                .order_digest(terms.product, &terms.message(nado.signer.sender, nonce));
             Ok(Entry {
                 terms,
                 nonce,
@@ -50,7 +52,11 @@ impl Batch {
         };
         Ok(Self {
             stamped_at: nado.clock.now_ms(),
-            entries: orders.iter().copied().map(entry).collect::<Result<_, Problem>>()?,
+            entries: orders
+                .iter()
+                .copied()
+                .map(entry)
+                .collect::<Result<_, Problem>>()?,
             stop_on_failure: matches!(manner, Manner::StopOnFailure),
             replacing,
             nado,
@@ -60,25 +66,40 @@ impl Batch {
     fn json<'a>(&self, entry: &'a Entry) -> &'a str {
         let signer = &self.nado.signer;
         let signed = || {
-            entry.terms.item(signer.sender, entry.nonce, Some(signer.signature(&entry.digest))).to_string()
+            entry
+                .terms
+                .item(
+                    signer.sender,
+                    entry.nonce,
+                    Some(signer.signature(&entry.digest)),
+                )
+                .to_string()
         };
         entry.json.get_or_init(signed)
     }
 
     fn body(&self, entries: &[&Entry]) -> String {
-        let items = entries.iter().map(|entry| self.json(entry)).collect::<Vec<_>>().join(",");
+        let items = entries
+            .iter()
+            .map(|entry| self.json(entry))
+            .collect::<Vec<_>>()
+            .join(",");
         if let Some(old) = self.replacing {
             let cancel = self.nado.signer.cancellation(&[old], self.nado.nonce());
             let (tx, signature) = (cancel.at("tx"), cancel.at("signature"));
             // The condition drops the new order if the cancel fails or a fill wins the race.
-            let cancel =
-                format!(r#""cancel_tx":{tx},"cancel_signature":{signature},"place_requires_unfilled":true"#);
+            let cancel = format!(
+                r#""cancel_tx":{tx},"cancel_signature":{signature},"place_requires_unfilled":true"#
+            );
             format!(r#"{{"cancel_and_place":{{{cancel},"place_order":{items}}}}}"#)
         } else if entries.len() == 1 {
             // A batch is held for 50 ms, however short.
             format!(r#"{{"place_order":{items}}}"#)
         } else {
-            format!(r#"{{"place_orders":{{"orders":[{items}],"stop_on_failure":{}}}}}"#, self.stop_on_failure)
+            format!(
+                r#"{{"place_orders":{{"orders":[{items}],"stop_on_failure":{}}}}}"#,
+                self.stop_on_failure
+            )
         }
     }
 }
@@ -105,7 +126,10 @@ impl Staged for Batch {
     }
 
     async fn send(&self, chosen: &[usize]) -> Vec<Outcome> {
-        let entries: Vec<&Entry> = chosen.iter().filter_map(|index| self.entries.get(*index)).collect();
+        let entries: Vec<&Entry> = chosen
+            .iter()
+            .filter_map(|index| self.entries.get(*index))
+            .collect();
         let reply = match self.nado.execute(Lane::Order, self.body(&entries)).await {
             Ok(reply) => reply,
             Err(failure) => return vec![failure.outcome(); entries.len()],

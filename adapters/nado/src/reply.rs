@@ -21,14 +21,38 @@ const REFUSALS: &[(Code, &[i64], &[&str])] = &[
     ),
     (Code::InsufficientFunds, &[2024], &["no previous deposits"]),
     (Code::WouldCross, &[2008], &["post-only and crosses"]),
-    (Code::NotFilled, &[2031, 2056], &["fill or kill", "does not cross"]),
-    (Code::VenueAuth, &[2011, 2012, 2027, 2028, 2034, 2035], &["received after", "100 seconds"]),
+    (
+        Code::NotFilled,
+        &[2031, 2056],
+        &["fill or kill", "does not cross"],
+    ),
+    (
+        Code::VenueAuth,
+        &[2011, 2012, 2027, 2028, 2034, 2035],
+        &["received after", "100 seconds"],
+    ),
     (Code::UnknownMarket, &[2015, 2016], &[]),
     (Code::MarketClosed, &[2069, 2070, 2117, 2119, 2122], &[]),
-    (Code::InvalidOrder, &[2004, 2009, 2018, 2019, 2022, 2032, 2033, 2038, 2055], &["already expired"]),
-    (Code::InvalidOrder, &[2065, 2067, 2072, 2091, 2095, 2111, 2114, 2118], &[]),
-    (Code::VenueRefused, &[2005, 2007, 2064, 2066], &["maximum number of open orders", "oracle price"]),
-    (Code::VenueRefused, &[2081, 2082, 2083, 2086, 2087, 2120, 2121, 2123, 2124, 2125], &[]),
+    (
+        Code::InvalidOrder,
+        &[2004, 2009, 2018, 2019, 2022, 2032, 2033, 2038, 2055],
+        &["already expired"],
+    ),
+    (
+        Code::InvalidOrder,
+        &[2065, 2067, 2072, 2091, 2095, 2111, 2114, 2118],
+        &[],
+    ),
+    (
+        Code::VenueRefused,
+        &[2005, 2007, 2064, 2066],
+        &["maximum number of open orders", "oracle price"],
+    ),
+    (
+        Code::VenueRefused,
+        &[2081, 2082, 2083, 2086, 2087, 2120, 2121, 2123, 2124, 2125],
+        &[],
+    ),
 ];
 /// The only codes known to refuse a batch before any of its orders.
 const BATCH_WIDE: &[i64] = &[1000, 1001, 1002, 1003, 1004, 1015, 2072, 2111, 2114];
@@ -39,7 +63,10 @@ fn classify(code: Option<i64>, message: &str) -> Option<Code> {
         Some(code) => codes.contains(&code),
         None => words.iter().any(|words| message.contains(words)),
     };
-    REFUSALS.iter().find(|(_, codes, words)| fits(codes, words)).map(|(code, ..)| *code)
+    REFUSALS
+        .iter()
+        .find(|(_, codes, words)| fits(codes, words))
+        .map(|(code, ..)| *code)
 }
 
 /// Why a query or a cancel failed.
@@ -50,7 +77,9 @@ pub fn problem(reply: &Reply) -> Problem {
             let kind = classify(Some(code), "").unwrap_or(Code::VenueUnavailable);
             Problem::from_venue(kind, &code.to_string(), body.text(&["error"]))
         }
-        None if is_blocked(&body) => Problem::from_venue(Code::VenueBlocked, "", body.text(&["reason"])),
+        None if is_blocked(&body) => {
+            Problem::from_venue(Code::VenueBlocked, "", body.text(&["reason"]))
+        }
         None => reply.failure(),
     }
 }
@@ -67,7 +96,11 @@ pub fn decode(reply: &Reply, digests: &[&str], stop_on_failure: bool) -> Vec<Out
     let data = body.at("data");
     let items = match digests {
         [_] if data.get("digest").is_some() => std::slice::from_ref(data),
-        _ => data.as_array().map(Vec::as_slice).or(data.list(&["place_orders"])).unwrap_or_default(),
+        _ => data
+            .as_array()
+            .map(Vec::as_slice)
+            .or(data.list(&["place_orders"]))
+            .unwrap_or_default(),
     };
     let names = |item: &Value, digest: &str| item.text(&["digest"]).eq_ignore_ascii_case(digest);
     let is_named = |item: &Value| digests.iter().any(|digest| names(item, digest));
@@ -77,27 +110,42 @@ pub fn decode(reply: &Reply, digests: &[&str], stop_on_failure: bool) -> Vec<Out
             .zip(digests)
             .all(|(item, digest)| names(item, digest) || item.text(&["digest"]).is_empty());
     // Only a failure after nothing but successes, with none following it, is a stop.
-    let stopped_at = items.iter().position(|item| !item.at("error").is_null()).filter(|at| {
-        let succeeded = |item: &Value| is_named(item) && item.at("error").is_null();
-        let as_expected =
-            |(index, item): (usize, &Value)| item.is_object() && succeeded(item) == (index < *at);
-        stop_on_failure && in_order && items.iter().enumerate().all(as_expected)
-    });
+    let stopped_at = items
+        .iter()
+        .position(|item| !item.at("error").is_null())
+        .filter(|at| {
+            let succeeded = |item: &Value| is_named(item) && item.at("error").is_null();
+            let as_expected = |(index, item): (usize, &Value)| {
+                item.is_object() && succeeded(item) == (index < *at)
+            };
+            stop_on_failure && in_order && items.iter().enumerate().all(as_expected)
+        });
     let whole = items.len() == digests.len();
     let outcome = |(at, digest): (usize, &&str)| {
         // An error of its own may mean that the venue did work on it.
         if stopped_at.is_some_and(|stop| at > stop)
             && items.get(at).is_none_or(|item| item.at("error").is_null())
         {
-            return Outcome::NotSent(Problem::new(Code::Skipped, "an earlier order was not accepted"));
+            return Outcome::NotSent(Problem::new(
+                Code::Skipped,
+                "an earlier order was not accepted",
+            ));
         }
         let named = items.iter().find(|item| names(item, digest));
-        match named.or(items.get(at).filter(|_| in_order && (whole || stopped_at.is_some()))) {
+        match named.or(items
+            .get(at)
+            .filter(|_| in_order && (whole || stopped_at.is_some())))
+        {
             Some(item) => read_item(item, digest),
             None => {
-                let nameless: Vec<_> =
-                    items.iter().filter(|item| !is_named(item)).map(|item| read_item(item, "")).collect();
-                Outcome::shared_refusal(&nameless).filter(|_| whole).unwrap_or_else(Outcome::unmatched)
+                let nameless: Vec<_> = items
+                    .iter()
+                    .filter(|item| !is_named(item))
+                    .map(|item| read_item(item, ""))
+                    .collect();
+                Outcome::shared_refusal(&nameless)
+                    .filter(|_| whole)
+                    .unwrap_or_else(Outcome::unmatched)
             }
         }
     };
@@ -143,10 +191,14 @@ mod tests {
             Outcome::Rejected(problem) | Outcome::NotSent(problem) => format!("{:?}", problem.code),
             Outcome::Unknown { .. } => "?".to_owned(),
         };
-        decode(&Reply::new(200, body.to_string()), &["0xa", "0xb", "0xc"], stop)
-            .into_iter()
-            .map(word)
-            .collect()
+        decode(
+            &Reply::new(200, body.to_string()),
+            &["0xa", "0xb", "0xc"],
+            stop,
+        )
+        .into_iter()
+        .map(word)
+        .collect()
     }
 
     fn batch(items: &[&str]) -> Value {
@@ -164,17 +216,29 @@ mod tests {
             words(batch(&["0xa", "insufficient margin", "oops"]), false),
             ["0xa", "InsufficientFunds", "?"]
         );
-        assert_eq!(words(batch(&["0xc", "0xb", "below min_size"]), false), ["BelowMinimum", "0xb", "0xc"]);
-        assert_eq!(words(batch(&["below min_size", "0xc"]), false), ["?", "?", "0xc"]);
+        assert_eq!(
+            words(batch(&["0xc", "0xb", "below min_size"]), false),
+            ["BelowMinimum", "0xb", "0xc"]
+        );
+        assert_eq!(
+            words(batch(&["below min_size", "0xc"]), false),
+            ["?", "?", "0xc"]
+        );
         assert_eq!(words(batch(&["0xa", "0xd", ""]), false), ["0xa", "?", "?"]);
     }
 
     #[test]
     fn a_stopped_batch_skips_only_what_has_no_answer_of_its_own() {
         for items in [&["0xa", "min_size"][..], &["0xa", "min_size", ""]] {
-            assert_eq!(words(batch(items), true), ["0xa", "BelowMinimum", "Skipped"]);
+            assert_eq!(
+                words(batch(items), true),
+                ["0xa", "BelowMinimum", "Skipped"]
+            );
         }
-        assert_eq!(words(batch(&["0xa", "min_size", "0xc"]), true), ["0xa", "BelowMinimum", "0xc"]);
+        assert_eq!(
+            words(batch(&["0xa", "min_size", "0xc"]), true),
+            ["0xa", "BelowMinimum", "0xc"]
+        );
         assert_eq!(
             words(batch(&["0xa", "min_size", "failed upon matching"]), true),
             ["0xa", "BelowMinimum", "?"]

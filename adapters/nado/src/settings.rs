@@ -30,10 +30,15 @@ pub fn open(section: &Section, gate: Arc<dyn Gate>) -> Result<Nado, ConfigError>
     let owner = section.address("wallet")?.unwrap_or(key.address());
     let name = section.text("subaccount")?.unwrap_or("default");
     if name.len() > 12 || (name.len() == 12 && name.ends_with("iso")) {
-        return Err(section.error("subaccount", "must be at most 12 bytes, and not 12 that end in `iso`"));
+        return Err(section.error(
+            "subaccount",
+            "must be at most 12 bytes, and not 12 that end in `iso`",
+        ));
     }
     let sender = B256::right_padding_from(&[owner.as_slice(), name.as_bytes()].concat());
-    let chain_id = section.whole("chain_id", 1..=u64::from(u32::MAX))?.unwrap_or(57073);
+    let chain_id = section
+        .whole("chain_id", 1..=u64::from(u32::MAX))?
+        .unwrap_or(57073);
     let endpoint = section.address("endpoint")?.unwrap_or(match chain_id {
         TESTNET => address!("0x698d87105274292b5673367dec81874ce3633ac2"),
         _ => address!("0x05ec92d78ed421f3d3ada77ffde167106565974e"),
@@ -58,7 +63,13 @@ pub fn open(section: &Section, gate: Arc<dyn Gate>) -> Result<Nado, ConfigError>
         post_only: true,
         reduce_only: true,
         notional: false,
-        options: &["spot_leverage", "isolated_margin", "borrow_margin", "builder", "builder_fee_rate"],
+        options: &[
+            "spot_leverage",
+            "isolated_margin",
+            "borrow_margin",
+            "builder",
+            "builder_fee_rate",
+        ],
         native_replace: true,
         native_stop_on_failure: true,
         stream: connection.stream_url.is_some(),
@@ -74,11 +85,18 @@ pub fn open(section: &Section, gate: Arc<dyn Gate>) -> Result<Nado, ConfigError>
             order_cost: costs.executes.clone(),
             limits: limits.finish()?,
         },
-        signer: Signer { key, sender, chain_id, endpoint },
+        signer: Signer {
+            key,
+            sender,
+            chain_id,
+            endpoint,
+        },
         gateway: connection.base(),
         archive: archive.as_str().trim_end_matches('/').to_owned(),
         stream_url: connection.stream_url,
-        recv_window_ms: section.whole("recv_window_ms", 1000..=90_000)?.unwrap_or(10_000),
+        recv_window_ms: section
+            .whole("recv_window_ms", 1000..=90_000)?
+            .unwrap_or(10_000),
         busy_product: section.whole("busy_product_id", 1..=u32::MAX)?.unwrap_or(2),
         clock: Default::default(),
         symbols: Default::default(),

@@ -45,8 +45,13 @@ pub struct Signer {
 impl Signer {
     fn digest(&self, contract: Address, message: &impl SolStruct) -> B256 {
         let chain = Some(U256::from(self.chain_id));
-        let domain =
-            Eip712Domain::new(Some("Nado".into()), Some("0.0.1".into()), chain, Some(contract), None);
+        let domain = Eip712Domain::new(
+            Some("Nado".into()),
+            Some("0.0.1".into()),
+            chain,
+            Some(contract),
+            None,
+        );
         typed_digest(&domain.separator(), &message.eip712_hash_struct())
     }
 
@@ -62,19 +67,31 @@ impl Signer {
     pub fn cancellation(&self, orders: &[(u32, B256)], nonce: u64) -> Value {
         let (products, digests): (Vec<u32>, Vec<B256>) = orders.iter().copied().unzip();
         let tx = json!({"sender": self.sender, "productIds": products, "digests": digests, "nonce": nonce.to_string()});
-        let message = Cancellation { sender: self.sender, productIds: products, digests, nonce };
+        let message = Cancellation {
+            sender: self.sender,
+            productIds: products,
+            digests,
+            nonce,
+        };
         json!({"tx": tx, "signature": self.signature(&self.digest(self.endpoint, &message))})
     }
 
     /// No products means every product.
     pub fn product_cancellation(&self, products: &[u32], nonce: u64) -> Value {
-        let message = CancellationProducts { sender: self.sender, productIds: products.to_vec(), nonce };
+        let message = CancellationProducts {
+            sender: self.sender,
+            productIds: products.to_vec(),
+            nonce,
+        };
         let tx = json!({"sender": self.sender, "productIds": products, "nonce": nonce.to_string()});
         json!({"tx": tx, "signature": self.signature(&self.digest(self.endpoint, &message))})
     }
 
     pub fn stream_login(&self, expiration_ms: u64) -> Value {
-        let message = StreamAuthentication { sender: self.sender, expiration: expiration_ms };
+        let message = StreamAuthentication {
+            sender: self.sender,
+            expiration: expiration_ms,
+        };
         json!({
             "method": "authenticate",
             "id": 1,

@@ -17,10 +17,17 @@ impl Nado {
     pub(crate) async fn follow(&self, events: &mpsc::Sender<StreamEvent>) -> Result<(), Problem> {
         let mut socket = Socket::connect(self.stream_url.as_ref(), None).await?;
         let subscribe = |id: i64, kind: &str| {
-            let stream = json!({"type": kind, "subaccount": self.signer.sender, "product_id": null});
+            let stream =
+                json!({"type": kind, "subaccount": self.signer.sender, "product_id": null});
             json!({"method": "subscribe", "id": id, "stream": stream})
         };
-        socket.send(&self.signer.stream_login(self.clock.now_ms().unsigned_abs() + LOGIN_LIFE_MS)).await?;
+        socket
+            .send(
+                &self
+                    .signer
+                    .stream_login(self.clock.now_ms().unsigned_abs() + LOGIN_LIFE_MS),
+            )
+            .await?;
         loop {
             let message = socket.receive().await?;
             if let Some(report) = report(&message) {
@@ -45,7 +52,11 @@ fn report(event: &Value) -> Option<Report> {
     if event.text(&["type"]) == "fill" {
         let trade = Trade {
             // One submission can hold several matches of an order, each leaving less of it.
-            id: format!("{}-{}", event.id(&["submission_idx"])?, magnitude(event.at("remaining_qty"))?),
+            id: format!(
+                "{}-{}",
+                event.id(&["submission_idx"])?,
+                magnitude(event.at("remaining_qty"))?
+            ),
             size: magnitude(event.at("filled_qty"))?,
             price: magnitude(event.at("price"))?,
             fee: signed(event.at("fee")),
@@ -53,8 +64,9 @@ fn report(event: &Value) -> Option<Report> {
         };
         // A total makes up for fills that came while the stream was down. What a taker has
         // remaining may already leave out the part that was cancelled, so it gives none.
-        let total =
-            || magnitude(event.at("original_qty"))?.checked_sub(magnitude(event.at("remaining_qty"))?);
+        let total = || {
+            magnitude(event.at("original_qty"))?.checked_sub(magnitude(event.at("remaining_qty"))?)
+        };
         return Some(Report {
             filled: total().filter(|_| event.flag(&["is_taker"]) == Some(false)),
             trades: vec![trade],

@@ -45,7 +45,10 @@ pub fn open(section: &Section, gate: Arc<dyn Gate>) -> Result<Clob, ConfigError>
             fee_share_percent: 100,
             default_fee_bps: None,
         },
-        routes: Routes { ids_are_digests: true, full: true },
+        routes: Routes {
+            ids_are_digests: true,
+            full: true,
+        },
         default_wallet_type: WalletType::Eoa,
         takes_delegates: true,
         factories: Factories {
@@ -68,17 +71,26 @@ pub fn open(section: &Section, gate: Arc<dyn Gate>) -> Result<Clob, ConfigError>
 }
 
 fn exchange(section: &Section) -> Result<Exchange, ConfigError> {
-    let chain_id = section.whole("chain_id", 1..=u64::from(u32::MAX))?.unwrap_or(137);
-    let layout =
-        section.choice("protocol_version", &[("1", Layout::V1), ("2", Layout::V2)])?.unwrap_or(Layout::V2);
+    let chain_id = section
+        .whole("chain_id", 1..=u64::from(u32::MAX))?
+        .unwrap_or(137);
+    let layout = section
+        .choice("protocol_version", &[("1", Layout::V1), ("2", Layout::V2)])?
+        .unwrap_or(Layout::V2);
     let v1_neg_risk = address!("0xC5d563A36AE78145C45a50134d48A1215220f80a");
     let (standard, neg_risk) = match (layout, chain_id) {
         (Layout::V2, _) => (
             address!("0xE111180000d2663C0091e4f400237545B87B996B"),
             address!("0xe2222d279d744050d28e00520010520000310F59"),
         ),
-        (_, AMOY) => (address!("0xdFE02Eb6733538f8Ea35D585af8DE5958AD99E40"), v1_neg_risk),
-        _ => (address!("0x4bFb41d5B3570DeFd03C39a9A4D8dE6Bd8B8982E"), v1_neg_risk),
+        (_, AMOY) => (
+            address!("0xdFE02Eb6733538f8Ea35D585af8DE5958AD99E40"),
+            v1_neg_risk,
+        ),
+        _ => (
+            address!("0x4bFb41d5B3570DeFd03C39a9A4D8dE6Bd8B8982E"),
+            v1_neg_risk,
+        ),
     };
     let v3 = section.address("v3_exchange")?.unwrap_or(match chain_id {
         AMOY => address!("0x9fE6e61422AdB6F610d8597F9684b16912D50C3D"),
@@ -112,9 +124,26 @@ fn costs(limits: &mut Limits, ip: &str, signer: &str) -> Result<Costs, ConfigErr
     Ok(Costs {
         place: Cost::new(&[&all, &posts.concat()], &[&orders]),
         cancel: Cost::new(&[&all, &deletes.concat()], &[&cancels]),
-        cancel_all: Cost::new(&[&all, &limits.window("cancel_all_requests", ip, 100, 10)?], &[&cancels]),
-        orders: Cost::new(&[&all, &ledger, &limits.shared_window("order_reads", ip, 500, 10, 10)?], &[]),
-        trades: Cost::new(&[&all, &ledger, &limits.shared_window("trade_reads", ip, 500, 10, 10)?], &[]),
+        cancel_all: Cost::new(
+            &[&all, &limits.window("cancel_all_requests", ip, 100, 10)?],
+            &[&cancels],
+        ),
+        orders: Cost::new(
+            &[
+                &all,
+                &ledger,
+                &limits.shared_window("order_reads", ip, 500, 10, 10)?,
+            ],
+            &[],
+        ),
+        trades: Cost::new(
+            &[
+                &all,
+                &ledger,
+                &limits.shared_window("trade_reads", ip, 500, 10, 10)?,
+            ],
+            &[],
+        ),
         book: Cost::new(&[&all, &limits.window("book_reads", ip, 1500, 10)?], &[]),
         other: Cost::new(&[&all], &[]),
     })

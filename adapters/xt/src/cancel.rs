@@ -16,16 +16,23 @@ const MAX_SPLITS: usize = 12;
 
 impl Xt {
     pub(crate) async fn cancel_ids(&self, ids: &[&str]) -> Vec<CancelAnswer> {
-        let (mut queue, mut splits, mut failures) =
-            (ids.chunks(IDS_PER_REQUEST).rev().collect::<Vec<_>>(), 0, HashMap::new());
+        let (mut queue, mut splits, mut failures) = (
+            ids.chunks(IDS_PER_REQUEST).rev().collect::<Vec<_>>(),
+            0,
+            HashMap::new(),
+        );
         while let Some(ids) = queue.pop() {
-            let Err(problem) = self.delete("/batch-order", json!({"orderIds": ids}).to_string()).await else {
+            let Err(problem) = self
+                .delete("/batch-order", json!({"orderIds": ids}).to_string())
+                .await
+            else {
                 continue;
             };
             let code = problem.venue_code.as_deref().unwrap_or_default();
             // What one closed or barred order does to a batch is unverified.
-            let may_be_one_orders =
-                ["ORDER_", "SYMBOL_", "COMMON_003", "FAILURE"].iter().any(|start| code.starts_with(start));
+            let may_be_one_orders = ["ORDER_", "SYMBOL_", "COMMON_003", "FAILURE"]
+                .iter()
+                .any(|start| code.starts_with(start));
             if may_be_one_orders && ids.len() > 1 && splits < MAX_SPLITS {
                 splits += 1;
                 queue.extend(<[_; 2]>::from(ids.split_at(ids.len() / 2)));
@@ -34,14 +41,22 @@ impl Xt {
             }
         }
         ids.iter()
-            .map(|id| failures.remove(id).map_or(CancelAnswer::Unconfirmed, CancelAnswer::Failed))
+            .map(|id| {
+                failures
+                    .remove(id)
+                    .map_or(CancelAnswer::Unconfirmed, CancelAnswer::Failed)
+            })
             .collect()
     }
 
     async fn delete(&self, route: &str, body: String) -> Result<(), Problem> {
-        self.request(Lane::Cancel, &self.costs.cancel, Request::with_body(Method::DELETE, route, body))
-            .await
-            .map(drop)
+        self.request(
+            Lane::Cancel,
+            &self.costs.cancel,
+            Request::with_body(Method::DELETE, route, body),
+        )
+        .await
+        .map(drop)
     }
 
     pub(crate) async fn cancel_everything(&self, market: Option<&Market>) -> Result<(), Problem> {
@@ -51,7 +66,10 @@ impl Xt {
                 None => json!({"bizType": biz_type}),
             };
             let request = Request::with_body(Method::DELETE, "/open-order", body.to_string());
-            match self.request(Lane::Cancel, &self.costs.cancel_all, request).await {
+            match self
+                .request(Lane::Cancel, &self.costs.cancel_all, request)
+                .await
+            {
                 // An account or market without margin trading has no such orders.
                 Err(problem) if biz_type == "LEVER" && !problem.retryable => {}
                 answer => drop(answer?),

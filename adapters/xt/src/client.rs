@@ -20,21 +20,50 @@ pub struct Request<'a> {
 
 impl<'a> Request<'a> {
     pub fn get(route: &'a str, query: &'a [(&'a str, &'a str)]) -> Self {
-        Self { method: Method::GET, route, query, body: String::new() }
+        Self {
+            method: Method::GET,
+            route,
+            query,
+            body: String::new(),
+        }
     }
 
     pub fn with_body(method: Method, route: &'a str, body: String) -> Self {
-        Self { method, route, query: &[], body }
+        Self {
+            method,
+            route,
+            query: &[],
+            body,
+        }
     }
 }
 
 impl Xt {
-    pub(crate) fn call(&self, Request { method, route, query, body }: Request, timestamp: i64) -> Call {
+    pub(crate) fn call(
+        &self,
+        Request {
+            method,
+            route,
+            query,
+            body,
+        }: Request,
+        timestamp: i64,
+    ) -> Call {
         let path = format!("{}{route}", self.path_prefix);
-        let encoded = url::form_urlencoded::Serializer::new(String::new()).extend_pairs(query).finish();
+        let encoded = url::form_urlencoded::Serializer::new(String::new())
+            .extend_pairs(query)
+            .finish();
         let separator = if query.is_empty() { "" } else { "?" };
-        let call = Call::new(method, format!("{}{path}{separator}{encoded}", self.base), body);
-        if route.starts_with("/public/") { call } else { self.signer.sign(call, timestamp, &path, query) }
+        let call = Call::new(
+            method,
+            format!("{}{path}{separator}{encoded}", self.base),
+            body,
+        );
+        if route.starts_with("/public/") {
+            call
+        } else {
+            self.signer.sign(call, timestamp, &path, query)
+        }
     }
 
     /// The `result` of a success. Refusals come as HTTP 200 too.
@@ -44,7 +73,10 @@ impl Xt {
         cost: &Cost,
         request: Request<'_>,
     ) -> Result<Value, Problem> {
-        let reply = self.transport.fetch(lane, cost, 1, || self.call(request, self.clock.now_ms())).await?;
+        let reply = self
+            .transport
+            .fetch(lane, cost, 1, || self.call(request, self.clock.now_ms()))
+            .await?;
         self.unwrap(&reply)
     }
 
@@ -54,8 +86,11 @@ impl Xt {
             Some(0) => Ok(body.get_mut("result").map(Value::take).unwrap_or_default()),
             Some(_) => {
                 let code = body.text(&["mc"]);
-                let problem =
-                    Problem::from_venue(reply::classify(code).unwrap_or(Code::VenueUnavailable), code, "");
+                let problem = Problem::from_venue(
+                    reply::classify(code).unwrap_or(Code::VenueUnavailable),
+                    code,
+                    "",
+                );
                 self.heed(&problem);
                 Err(problem)
             }
@@ -74,29 +109,56 @@ impl Xt {
     pub(crate) async fn read_clock(&self, lane: Lane) -> Result<(), Problem> {
         let permit = self.transport.admit(lane, &self.costs.time, &[1]).await?;
         let asked_at = now_ms();
-        let reply = self.transport.send(lane, self.call(Request::get("/public/time", &[]), 0)).await;
+        let reply = self
+            .transport
+            .send(lane, self.call(Request::get("/public/time", &[]), 0))
+            .await;
         let result = self.unwrap(&permit.settle(reply).map_err(|failure| failure.problem())?)?;
-        self.clock.observe(asked_at, result.integer(&["serverTime"]), 1)
+        self.clock
+            .observe(asked_at, result.integer(&["serverTime"]), 1)
     }
 
     pub(crate) async fn read_market(&self, name: &str, lane: Lane) -> Result<Market, Problem> {
         let symbol = name.to_ascii_lowercase();
         let result = self
-            .request(lane, &self.costs.symbol, Request::get("/public/symbol", &[("symbol", &symbol)]))
+            .request(
+                lane,
+                &self.costs.symbol,
+                Request::get("/public/symbol", &[("symbol", &symbol)]),
+            )
             .await?;
-        let listed = result.list(&["symbols"]).ok_or_else(|| Problem::unreadable("list of markets"))?;
-        let entry = listed.iter().find(|entry| entry.text(&["symbol"]).eq_ignore_ascii_case(&symbol));
+        let listed = result
+            .list(&["symbols"])
+            .ok_or_else(|| Problem::unreadable("list of markets"))?;
+        let entry = listed
+            .iter()
+            .find(|entry| entry.text(&["symbol"]).eq_ignore_ascii_case(&symbol));
         let entry = entry.ok_or_else(|| Problem::from_venue(Code::UnknownMarket, "", ""))?;
         market(symbol, entry).ok_or_else(|| Problem::unreadable("market rules"))
     }
 
     pub(crate) async fn read_book(&self, market: &Market) -> Result<Book, Problem> {
         let query = [("symbol", market.name.as_str()), ("limit", "100")];
-        let book =
-            self.request(Lane::Order, &self.costs.depth, Request::get("/public/depth", &query)).await?;
+        let book = self
+            .request(
+                Lane::Order,
+                &self.costs.depth,
+                Request::get("/public/depth", &query),
+            )
+            .await?;
         let figure = |level: &Value, index: usize| money::parse(json::text(level.get(index)?)?);
-        let level = |level: &Value| Some(Level { price: figure(level, 0)?, size: figure(level, 1)? });
-        let side = |name| book.list(&[name])?.iter().map(level).collect::<Option<Vec<_>>>();
+        let level = |level: &Value| {
+            Some(Level {
+                price: figure(level, 0)?,
+                size: figure(level, 1)?,
+            })
+        };
+        let side = |name| {
+            book.list(&[name])?
+                .iter()
+                .map(level)
+                .collect::<Option<Vec<_>>>()
+        };
         side("bids")
             .zip(side("asks"))
             .map(|(bids, asks)| Book::new(bids, asks))
@@ -107,14 +169,21 @@ impl Xt {
 fn market(name: String, entry: &Value) -> Option<Market> {
     let filters = entry.list(&["filters"]).unwrap_or_default();
     let limit = |filter: &str, key: &str| {
-        let filter = filters.iter().find(|candidate| candidate.text(&["filter"]) == filter)?;
+        let filter = filters
+            .iter()
+            .find(|candidate| candidate.text(&["filter"]) == filter)?;
         filter.amount(&[key]).filter(|value| !value.is_zero())
     };
     let unit = |key| entry.text(&[key]).parse().ok().map(money::unit);
     // A value must obey both the precision and the filter's step, which counts from its minimum.
     let grid = |filter, unit: Decimal| {
-        let (min, step) = (limit(filter, "min").unwrap_or_default(), limit(filter, "tickSize"));
-        let origin = step.filter(|_| min.scale() <= unit.scale()).map_or(Decimal::ZERO, |_| min);
+        let (min, step) = (
+            limit(filter, "min").unwrap_or_default(),
+            limit(filter, "tickSize"),
+        );
+        let origin = step
+            .filter(|_| min.scale() <= unit.scale())
+            .map_or(Decimal::ZERO, |_| min);
         Some(Grid {
             step: money::common_multiple(step.unwrap_or(unit), unit)?,
             origin,
@@ -125,13 +194,20 @@ fn market(name: String, entry: &Value) -> Option<Market> {
     let is_off = |key| entry.flag(&[key]) == Some(false);
     Some(Market {
         class: Class::Spot,
-        quote: entry.id(&["quoteCurrency"]).or(name.rsplit('_').next())?.to_ascii_uppercase(),
+        quote: entry
+            .id(&["quoteCurrency"])
+            .or(name.rsplit('_').next())?
+            .to_ascii_uppercase(),
         price: grid("PRICE", unit("pricePrecision")?)?,
         size: grid("QUANTITY", unit("quantityPrecision")?)?,
         min_notional: limit("QUOTE_QTY", "min").unwrap_or_default(),
         notional_step: unit("pricePrecision")?,
-        taker_fee: entry.amount(&["takerFeeRate"]).map_or(Fee::Free, Fee::Proportional),
-        closed: entry.text(&["state"]) != "ONLINE" || is_off("tradingEnabled") || is_off("openapiEnabled"),
+        taker_fee: entry
+            .amount(&["takerFeeRate"])
+            .map_or(Fee::Free, Fee::Proportional),
+        closed: entry.text(&["state"]) != "ONLINE"
+            || is_off("tradingEnabled")
+            || is_off("openapiEnabled"),
         name,
         ..Market::default()
     })

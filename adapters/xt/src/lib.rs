@@ -18,7 +18,8 @@ use ordermux_core::secret::Secret;
 use ordermux_core::transport::Transport;
 use ordermux_core::venue::{CancelAnswer, Diagnosis, Manner, StreamEvent};
 use ordermux_core::{
-    Book, Code, Finding, Lane, Market, OrderRequest, Placed, Problem, Profile, Shaped, Side, Staged, Venue,
+    Book, Code, Finding, Lane, Market, OrderRequest, Placed, Problem, Profile, Shaped, Side,
+    Staged, Venue,
 };
 use parking_lot::Mutex;
 use serde_json::Value;
@@ -51,7 +52,11 @@ impl Venue for Xt {
     }
 
     async fn ready(&self, lane: Lane) -> Result<(), Problem> {
-        if self.clock.is_trusted() { Ok(()) } else { self.read_clock(lane).await }
+        if self.clock.is_trusted() {
+            Ok(())
+        } else {
+            self.read_clock(lane).await
+        }
     }
 
     async fn probe(&self, lane: Lane) -> Result<(), Problem> {
@@ -73,13 +78,19 @@ impl Venue for Xt {
 
     fn shape(&self, order: &OrderRequest, market: &Arc<Market>) -> Result<Shaped, Problem> {
         if order.notional.is_some() && order.price.is_some() {
-            let message =
-                "this venue cannot hold a buy by notional to a price; give a size, or leave the price out";
+            let message = "this venue cannot hold a buy by notional to a price; give a size, or leave the price out";
             return Err(Problem::new(Code::Unsupported, message));
         }
         place::biz_type(order)?;
         Ok(Shaped {
-            order: grid::fit(order, market, Minimums { size: true, notional: true })?,
+            order: grid::fit(
+                order,
+                market,
+                Minimums {
+                    size: true,
+                    notional: true,
+                },
+            )?,
             market: market.clone(),
             weight: 1,
         })
@@ -98,8 +109,10 @@ impl Venue for Xt {
     }
 
     async fn cancel(&self, orders: &[Placed]) -> Vec<CancelAnswer> {
-        let ids: Vec<&str> =
-            orders.iter().map(|order| order.venue_order_id.as_deref().unwrap_or_default()).collect();
+        let ids: Vec<&str> = orders
+            .iter()
+            .map(|order| order.venue_order_id.as_deref().unwrap_or_default())
+            .collect();
         self.cancel_ids(&ids).await
     }
 
@@ -116,7 +129,11 @@ impl Venue for Xt {
             return vec![Diagnosis::of(&problem)];
         }
         let key = match self
-            .request(Lane::Order, &self.costs.open_orders, Request::get("/open-order", &[]))
+            .request(
+                Lane::Order,
+                &self.costs.open_orders,
+                Request::get("/open-order", &[]),
+            )
             .await
         {
             Ok(_) => Diagnosis::Fine("the venue accepts the API key".to_owned()),

@@ -25,11 +25,20 @@ impl Batch {
     pub fn new(xt: Arc<Xt>, orders: &[&Shaped]) -> Result<Self, Problem> {
         // 22 characters, the shortest limit that any page gives.
         let (high, low) = (random_u64()?, random_u64()? & 0xffff);
-        let client_ids: Vec<_> =
-            (0..orders.len()).map(|index| format!("{high:016x}{low:04x}{index:02x}")).collect();
-        let items = orders.iter().zip(&client_ids).map(|(order, id)| xt.item(order, id));
+        let client_ids: Vec<_> = (0..orders.len())
+            .map(|index| format!("{high:016x}{low:04x}{index:02x}"))
+            .collect();
+        let items = orders
+            .iter()
+            .zip(&client_ids)
+            .map(|(order, id)| xt.item(order, id));
         let items = items.collect::<Result<Vec<_>, _>>()?;
-        Ok(Self { stamped_at: xt.clock.now_ms(), xt, client_ids, items })
+        Ok(Self {
+            stamped_at: xt.clock.now_ms(),
+            xt,
+            client_ids,
+            items,
+        })
     }
 }
 
@@ -39,7 +48,10 @@ pub fn biz_type(order: &OrderRequest) -> Result<&'static str, Problem> {
         "LEVER" | "MARGIN" => Some("LEVER"),
         _ => None,
     };
-    Ok(order.options.read("biz_type", "\"spot\" or \"lever\"", read)?.unwrap_or("SPOT"))
+    Ok(order
+        .options
+        .read("biz_type", "\"spot\" or \"lever\"", read)?
+        .unwrap_or("SPOT"))
 }
 
 impl Xt {
@@ -58,26 +70,63 @@ impl Xt {
         let words = [
             ("symbol", market.name.as_str()),
             ("clientOrderId", client_id),
-            ("side", if order.side == Side::Buy { "BUY" } else { "SELL" }),
-            ("type", if order.price.is_some() { "LIMIT" } else { "MARKET" }),
+            (
+                "side",
+                if order.side == Side::Buy {
+                    "BUY"
+                } else {
+                    "SELL"
+                },
+            ),
+            (
+                "type",
+                if order.price.is_some() {
+                    "LIMIT"
+                } else {
+                    "MARKET"
+                },
+            ),
             ("timeInForce", time_in_force),
             ("bizType", biz_type(order)?),
         ];
         let amount = |value: Decimal| {
             let text = value.normalize().to_string();
-            text.parse().ok().filter(|_| !self.quotes_amounts).map_or(Value::String(text), Value::Number)
+            text.parse()
+                .ok()
+                .filter(|_| !self.quotes_amounts)
+                .map_or(Value::String(text), Value::Number)
         };
-        let amounts = [("price", order.price), ("quantity", order.size), ("quoteQty", order.notional)];
-        let amounts = amounts.into_iter().filter_map(|(name, value)| Some((name, amount(value?))));
-        Ok(words.into_iter().map(|(name, word)| (name, word.into())).chain(amounts).collect())
+        let amounts = [
+            ("price", order.price),
+            ("quantity", order.size),
+            ("quoteQty", order.notional),
+        ];
+        let amounts = amounts
+            .into_iter()
+            .filter_map(|(name, value)| Some((name, amount(value?))));
+        Ok(words
+            .into_iter()
+            .map(|(name, word)| (name, word.into()))
+            .chain(amounts)
+            .collect())
     }
 }
 
 #[async_trait]
 impl Staged for Batch {
     fn handles(&self) -> Vec<Handle> {
-        let (stamped_at, deadline) = (self.stamped_at, Some(self.stamped_at + self.xt.signer.recv_window_ms));
-        self.client_ids.iter().map(|id| Handle { key: id.clone(), stamped_at, deadline }).collect()
+        let (stamped_at, deadline) = (
+            self.stamped_at,
+            Some(self.stamped_at + self.xt.signer.recv_window_ms),
+        );
+        self.client_ids
+            .iter()
+            .map(|id| Handle {
+                key: id.clone(),
+                stamped_at,
+                deadline,
+            })
+            .collect()
     }
 
     fn signs_each_order(&self) -> bool {
@@ -85,19 +134,32 @@ impl Staged for Batch {
     }
 
     async fn send(&self, chosen: &[usize]) -> Vec<Outcome> {
-        let pick =
-            |index: &usize| Some((self.items.get(*index)?.to_string(), self.client_ids.get(*index)?.clone()));
-        let (items, client_ids): (Vec<String>, Vec<String>) = chosen.iter().filter_map(pick).unzip();
+        let pick = |index: &usize| {
+            Some((
+                self.items.get(*index)?.to_string(),
+                self.client_ids.get(*index)?.clone(),
+            ))
+        };
+        let (items, client_ids): (Vec<String>, Vec<String>) =
+            chosen.iter().filter_map(pick).unzip();
         let (route, body) = match self.xt.batches {
-            true => ("/batch-order", format!(r#"{{"items":[{}]}}"#, items.join(","))),
+            true => (
+                "/batch-order",
+                format!(r#"{{"items":[{}]}}"#, items.join(",")),
+            ),
             false => ("/order", items.concat()),
         };
-        let call = self.xt.call(Request::with_body(Method::POST, route, body), self.stamped_at);
+        let call = self.xt.call(
+            Request::with_body(Method::POST, route, body),
+            self.stamped_at,
+        );
         let outcomes = match self.xt.transport.send(Lane::Order, call).await {
             Ok(reply) => reply::decode(&reply, &client_ids),
             Err(failure) => vec![failure.outcome(); client_ids.len()],
         };
-        if let Some(Outcome::Rejected(problem) | Outcome::Unknown { problem, .. }) = outcomes.first() {
+        if let Some(Outcome::Rejected(problem) | Outcome::Unknown { problem, .. }) =
+            outcomes.first()
+        {
             self.xt.heed(problem);
         }
         outcomes

@@ -33,16 +33,29 @@ pub fn decode(reply: &Reply, client_ids: &[String]) -> Vec<Outcome> {
         Some(_) => {
             // Nothing says that the items before the one at fault were rolled back.
             let code = body.text(&["mc"]);
-            let refusal = classify(code).filter(|_| client_ids.len() == 1 || code.starts_with("AUTH_"));
-            let arguments =
-                body.list(&["ma"]).filter(|list| !list.is_empty()).map(|_| body.at("ma").to_string());
-            return all(Outcome::judged(refusal, code, &arguments.unwrap_or_default()));
+            let refusal =
+                classify(code).filter(|_| client_ids.len() == 1 || code.starts_with("AUTH_"));
+            let arguments = body
+                .list(&["ma"])
+                .filter(|list| !list.is_empty())
+                .map(|_| body.at("ma").to_string());
+            return all(Outcome::judged(
+                refusal,
+                code,
+                &arguments.unwrap_or_default(),
+            ));
         }
         None => {
             let refusal = [(404, Code::VenueUnavailable), (429, Code::RateLimited)];
-            let refusal =
-                refusal.into_iter().find(|(status, _)| *status == reply.status).map(|(_, code)| code);
-            return all(Outcome::judged(refusal, &reply.status.to_string(), &reply.text()));
+            let refusal = refusal
+                .into_iter()
+                .find(|(status, _)| *status == reply.status)
+                .map(|(_, code)| code);
+            return all(Outcome::judged(
+                refusal,
+                &reply.status.to_string(),
+                &reply.text(),
+            ));
         }
     }
     let result = body.at("result");
@@ -52,13 +65,20 @@ pub fn decode(reply: &Reply, client_ids: &[String]) -> Vec<Outcome> {
     let items = result.list(&["items"]).unwrap_or_default();
     let outcome = |(client_id, index): (&String, i64)| {
         let has_index = |item: &Value| item.integer(&["index"]) == Some(index);
-        let mut mentions =
-            items.iter().filter(|item| has_index(item) || item.text(&["clientOrderId"]) == client_id);
-        let item = mentions.next().filter(|item| has_index(item) && mentions.next().is_none())?;
+        let mut mentions = items
+            .iter()
+            .filter(|item| has_index(item) || item.text(&["clientOrderId"]) == client_id);
+        let item = mentions
+            .next()
+            .filter(|item| has_index(item) && mentions.next().is_none())?;
         Some(item.text(&["clientOrderId"])).filter(|echo| echo.is_empty() || echo == client_id)?;
         read_item(item, items)
     };
-    client_ids.iter().zip(0..).map(|order| outcome(order).unwrap_or_else(Outcome::unmatched)).collect()
+    client_ids
+        .iter()
+        .zip(0..)
+        .map(|order| outcome(order).unwrap_or_else(Outcome::unmatched))
+        .collect()
 }
 
 fn read_item(item: &Value, all: &[Value]) -> Option<Outcome> {
@@ -74,7 +94,11 @@ fn read_item(item: &Value, all: &[Value]) -> Option<Outcome> {
         }
         (false, true) => {
             let id = item.id(&["orderId"])?;
-            let is_its_own = all.iter().filter(|other| other.text(&["orderId"]) == id).count() == 1;
+            let is_its_own = all
+                .iter()
+                .filter(|other| other.text(&["orderId"]) == id)
+                .count()
+                == 1;
             is_its_own.then(|| Outcome::Accepted(Report::new(id, Progress::Taken)))
         }
         _ => None,
@@ -93,10 +117,13 @@ mod tests {
             Outcome::Rejected(problem) => format!("{:?}", problem.code),
             _ => "?".to_owned(),
         };
-        decode(&Reply::new(200, body.to_owned()), &["a".to_owned(), "b".to_owned()])
-            .into_iter()
-            .map(word)
-            .collect()
+        decode(
+            &Reply::new(200, body.to_owned()),
+            &["a".to_owned(), "b".to_owned()],
+        )
+        .into_iter()
+        .map(word)
+        .collect()
     }
 
     fn batch(items: &str) -> String {
@@ -107,23 +134,39 @@ mod tests {
     fn a_quoted_false_is_accepted_and_a_long_bare_id_survives() {
         let items = r#"{"index":1,"rejected":true,"reason":"ORDER_002","orderId":"7"},
             {"index":"0","reject":"false","reason":"invalid price precision","orderId":6216559590087220005}"#;
-        assert_eq!(words(&batch(items)), ["6216559590087220005", "InsufficientFunds"]);
+        assert_eq!(
+            words(&batch(items)),
+            ["6216559590087220005", "InsufficientFunds"]
+        );
     }
 
     #[test]
     fn a_missing_repeated_or_contradictory_item_is_unknown() {
         let item = |index: u8, client: &str, id: u8| {
-            format!(r#"{{"index":{index},"clientOrderId":"{client}","rejected":false,"orderId":"{id}"}}"#)
+            format!(
+                r#"{{"index":{index},"clientOrderId":"{client}","rejected":false,"orderId":"{id}"}}"#
+            )
         };
         assert_eq!(words(&batch(&item(1, "b", 2))), ["?", "2"]);
-        assert_eq!(words(&batch(&[item(0, "b", 1), item(1, "a", 2)].join(","))), ["?", "?"]);
-        assert_eq!(words(&batch(&[item(0, "a", 1), item(0, "a", 3), item(1, "b", 2)].join(","))), ["?", "2"]);
+        assert_eq!(
+            words(&batch(&[item(0, "b", 1), item(1, "a", 2)].join(","))),
+            ["?", "?"]
+        );
+        assert_eq!(
+            words(&batch(
+                &[item(0, "a", 1), item(0, "a", 3), item(1, "b", 2)].join(",")
+            )),
+            ["?", "2"]
+        );
     }
 
     #[test]
     fn one_orders_fault_does_not_prove_a_whole_batch_refused() {
         assert_eq!(words(r#"{"rc":1,"mc":"ORDER_002"}"#), ["?", "?"]);
-        assert_eq!(words(r#"{"rc":1,"mc":"AUTH_105"}"#), ["VenueAuth", "VenueAuth"]);
+        assert_eq!(
+            words(r#"{"rc":1,"mc":"AUTH_105"}"#),
+            ["VenueAuth", "VenueAuth"]
+        );
     }
 
     proptest! {

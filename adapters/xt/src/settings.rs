@@ -26,16 +26,30 @@ pub struct Costs {
 
 pub fn open(section: &Section, gate: Arc<dyn Gate>) -> Result<Xt, ConfigError> {
     let connection = Connection::read(section, Some(URL), Some(STREAM_URL))?;
-    let (key, secret) = (section.required_secret("api_key")?, section.required_secret("api_secret")?);
+    let (key, secret) = (
+        section.required_secret("api_key")?,
+        section.required_secret("api_secret")?,
+    );
     let transport = connection.transport(section, "xt", key.expose(), gate)?;
-    let is_path =
-        |text: &str| text.starts_with('/') && text.split('/').skip(1).all(ordermux_core::json::is_plain_name);
-    let path_prefix =
-        section.parsed("path_prefix", "a path such as \"/v4\"", |text| is_path(text).then_some(text))?;
+    let is_path = |text: &str| {
+        text.starts_with('/')
+            && text
+                .split('/')
+                .skip(1)
+                .all(ordermux_core::json::is_plain_name)
+    };
+    let path_prefix = section.parsed("path_prefix", "a path such as \"/v4\"", |text| {
+        is_path(text).then_some(text)
+    })?;
     let header_prefix = section.text("header_prefix")?.unwrap_or("validate-");
-    let recv_window_ms = section.whole("recv_window_ms", 2000..=60_000)?.unwrap_or(5000);
+    let recv_window_ms = section
+        .whole("recv_window_ms", 2000..=60_000)?
+        .unwrap_or(5000);
     let signer = Signer::new(key, secret, header_prefix, recv_window_ms).ok_or_else(|| {
-        section.error("header_prefix", "must be the start of a header name, such as \"validate-\"")
+        section.error(
+            "header_prefix",
+            "must be the start of a header name, such as \"validate-\"",
+        )
     })?;
     let batches = section.flag("batch_orders")?.unwrap_or(true);
     let max_batch = section.whole("max_batch", 1..=100)?.unwrap_or(100);
@@ -47,7 +61,13 @@ pub fn open(section: &Section, gate: Arc<dyn Gate>) -> Result<Xt, ConfigError> {
             &[],
         ))
     };
-    let order_cost = each("order_requests", account, if batches { 30 } else { 20 }, 1, 0)?;
+    let order_cost = each(
+        "order_requests",
+        account,
+        if batches { 30 } else { 20 },
+        1,
+        0,
+    )?;
     // XT publishes no limit for cancels, bulk reads and the time; 10 a second is its commonest.
     let costs = Costs {
         cancel: each("cancel_requests", account, 10, 1, 0)?,
@@ -86,8 +106,12 @@ pub fn open(section: &Section, gate: Arc<dyn Gate>) -> Result<Xt, ConfigError> {
         base: connection.base(),
         path_prefix: path_prefix.unwrap_or("/v4").to_owned(),
         stream_url: connection.stream_url,
-        quotes_amounts: section.choice("amounts", &[("numbers", false), ("strings", true)])?.unwrap_or(false),
-        settle_delay_ms: section.whole("settle_delay_ms", 0..=600_000)?.unwrap_or(5000),
+        quotes_amounts: section
+            .choice("amounts", &[("numbers", false), ("strings", true)])?
+            .unwrap_or(false),
+        settle_delay_ms: section
+            .whole("settle_delay_ms", 0..=600_000)?
+            .unwrap_or(5000),
         clock: Default::default(),
         listen_key: Default::default(),
         batches,

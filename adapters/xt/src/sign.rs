@@ -16,7 +16,12 @@ pub struct Signer {
 }
 
 impl Signer {
-    pub fn new(key: Secret, secret: Secret, header_prefix: &str, recv_window_ms: i64) -> Option<Self> {
+    pub fn new(
+        key: Secret,
+        secret: Secret,
+        header_prefix: &str,
+        recv_window_ms: i64,
+    ) -> Option<Self> {
         let name = |suffix| HeaderName::try_from(format!("{header_prefix}{suffix}")).ok();
         let names = [
             name("algorithms")?,
@@ -25,7 +30,12 @@ impl Signer {
             name("timestamp")?,
             name("signature")?,
         ];
-        Some(Self { key, secret, recv_window_ms, names })
+        Some(Self {
+            key,
+            secret,
+            recv_window_ms,
+            names,
+        })
     }
 
     pub fn signature(
@@ -48,10 +58,19 @@ impl Signer {
             text.extend([if position == 0 { "#" } else { "&" }, name, "=", value]);
         }
         text.push_str(if body.is_empty() { "" } else { "#" });
-        hex::encode(hmac_sha256(self.secret.expose().as_bytes(), &[text.as_bytes(), body]))
+        hex::encode(hmac_sha256(
+            self.secret.expose().as_bytes(),
+            &[text.as_bytes(), body],
+        ))
     }
 
-    pub(crate) fn sign(&self, mut call: Call, timestamp: i64, path: &str, query: &[(&str, &str)]) -> Call {
+    pub(crate) fn sign(
+        &self,
+        mut call: Call,
+        timestamp: i64,
+        path: &str,
+        query: &[(&str, &str)],
+    ) -> Call {
         let [algorithms, appkey, window, time, signature] = &self.names;
         let mac = self.signature(timestamp, call.method.as_str(), path, query, &call.body);
         call.header(algorithms, ALGORITHM, true);

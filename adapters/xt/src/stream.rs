@@ -20,7 +20,9 @@ impl Xt {
             return Ok(key);
         }
         let request = Request::with_body(Method::POST, "/ws-token", String::new());
-        let result = self.request(Lane::Background, &self.costs.stream_token, request).await?;
+        let result = self
+            .request(Lane::Background, &self.costs.stream_token, request)
+            .await?;
         let token = Some(result.text(&["accessToken"])).filter(|token| !token.is_empty());
         let key = Secret::new(token.ok_or_else(|| Problem::unreadable("listen key"))?);
         Ok(self.listen_key.lock().insert(key).clone())
@@ -38,13 +40,14 @@ impl Xt {
                 Some(0) => deliver(events, StreamEvent::Live).await?,
                 Some(_) => {
                     self.listen_key.lock().take();
-                    return Err(
-                        broken("the venue refused the listen key").quoting("", message.text(&["msg"]))
-                    );
+                    return Err(broken("the venue refused the listen key")
+                        .quoting("", message.text(&["msg"])));
                 }
                 None => {}
             }
-            if let Some(report) = report(message.at("data")).filter(|_| message.text(&["topic"]) == "order") {
+            if let Some(report) =
+                report(message.at("data")).filter(|_| message.text(&["topic"]) == "order")
+            {
                 deliver(events, StreamEvent::Report(report)).await?;
             }
         }

@@ -17,9 +17,15 @@ async fn main() -> Result<(), Box<dyn Error>> {
     if !url.starts_with("http://127.0.0.1:") {
         return Err("the venue must be on loopback".into());
     }
-    let (signer, token) =
-        (key.parse::<LocalSigner<_>>()?.with_chain_id(Some(POLYGON)), token.parse::<U256>()?);
-    let credentials = Credentials::new(Default::default(), "AAAA".repeat(11), "passphrase".to_owned());
+    let (signer, token) = (
+        key.parse::<LocalSigner<_>>()?.with_chain_id(Some(POLYGON)),
+        token.parse::<U256>()?,
+    );
+    let credentials = Credentials::new(
+        Default::default(),
+        "AAAA".repeat(11),
+        "passphrase".to_owned(),
+    );
     let client = Client::new(&url, Config::default())?
         .authentication_builder(&signer)
         .credentials(credentials)

@@ -23,7 +23,11 @@ pub struct Heartbeat {
 impl Clob {
     pub(super) fn cancel_one(&self, context: &mut Context, request: &Request) -> Answer {
         let caller = self.caller(context.engine, request)?;
-        let id = match (self.venue, request.json.text("orderID"), request.json.text("orderId")) {
+        let id = match (
+            self.venue,
+            request.json.text("orderID"),
+            request.json.text("orderId"),
+        ) {
             (Venue::Polymarket, Some(id), _) | (Venue::Forkast, _, Some(id)) => id,
             (Venue::Kuest, Some(id), None) | (Venue::Kuest, None, Some(id)) => id,
             _ => return Err(invalid_id()),
@@ -33,14 +37,19 @@ impl Clob {
 
     pub(super) fn cancel_many(&self, context: &mut Context, request: &Request) -> Answer {
         let caller = self.caller(context.engine, request)?;
-        let ids =
-            request.json.as_array().and_then(|ids| ids.iter().map(Value::as_str).collect::<Option<Vec<_>>>());
+        let ids = request
+            .json
+            .as_array()
+            .and_then(|ids| ids.iter().map(Value::as_str).collect::<Option<Vec<_>>>());
         let ids = ids.filter(|ids| !ids.is_empty()).ok_or_else(invalid_id)?;
         let cap = if self.is_polymarket() { 1000 } else { 3000 };
         if ids.len() > cap {
             return Err(error(
                 400,
-                &format!("Too many orders in payload: {}, max allowed: {cap}", ids.len()),
+                &format!(
+                    "Too many orders in payload: {}, max allowed: {cap}",
+                    ids.len()
+                ),
             ));
         }
         self.cancel_ids(context, caller, &ids)
@@ -67,7 +76,9 @@ impl Clob {
         let chosen = |order: &Order| asset.is_none_or(|asset| asset == order.terms.listing.name);
         let cancelled = context.engine.cancel_where(&caller.key, condition, chosen);
         // Charged afterwards, which can leave the bucket in debt.
-        context.limits.charge(&bucket_name(caller), cancelled.len(), CANCEL_BUCKET);
+        context
+            .limits
+            .charge(&bucket_name(caller), cancelled.len(), CANCEL_BUCKET);
         Ok(self.report(
             context,
             caller,
@@ -83,7 +94,10 @@ impl Clob {
         self.draw(context, &bucket_name(caller), ids.len(), CANCEL_BUCKET)?;
         let (mut cancelled, mut refused, mut seen) = (Vec::new(), Map::new(), HashSet::new());
         for id in ids.iter().filter(|id| seen.insert(**id)) {
-            let found = context.engine.order_of(&caller.key, id).map(|order| (order.key, order.status));
+            let found = context
+                .engine
+                .order_of(&caller.key, id)
+                .map(|order| (order.key, order.status));
             let reason = match (found, self.is_polymarket()) {
                 (Some((key, Status::Live)), _) => {
                     context.engine.cancel(key);
@@ -111,14 +125,21 @@ impl Clob {
             Venue::Forkast => json!({"cancelled": done, "notCanceled": refused}),
             _ => json!({"canceled": done, "not_canceled": refused}),
         };
-        self.metered(context, &bucket_name(caller), CANCEL_BUCKET, Reply::ok(body))
+        self.metered(
+            context,
+            &bucket_name(caller),
+            CANCEL_BUCKET,
+            Reply::ok(body),
+        )
     }
 
     pub(super) fn heartbeat(&mut self, engine: &Engine, request: &Request) -> Answer {
         let key = self.caller(engine, request)?.key.clone();
         let sent = request.json.text("heartbeat_id").unwrap_or_default();
-        if let Some(Heartbeat { expected, .. }) =
-            self.heartbeats.get(&key).filter(|last| last.expected != sent)
+        if let Some(Heartbeat { expected, .. }) = self
+            .heartbeats
+            .get(&key)
+            .filter(|last| last.expected != sent)
         {
             return Err(Reply::json(
                 400,
@@ -127,12 +148,21 @@ impl Clob {
         }
         let expected = uuid(&format!("heartbeat {sent} {}", engine.now_ms));
         let reply = Reply::ok(json!({"heartbeat_id": expected}));
-        self.heartbeats.insert(key, Heartbeat { expected, at: Instant::now() });
+        self.heartbeats.insert(
+            key,
+            Heartbeat {
+                expected,
+                at: Instant::now(),
+            },
+        );
         Ok(reply)
     }
 
     pub(super) fn cancel_for_silence(&mut self, engine: &mut Engine) {
-        for (key, _) in self.heartbeats.extract_if(|_, last| last.at.elapsed() >= SILENCE) {
+        for (key, _) in self
+            .heartbeats
+            .extract_if(|_, last| last.at.elapsed() >= SILENCE)
+        {
             engine.cancel_where(&key, None, |_| true);
         }
     }

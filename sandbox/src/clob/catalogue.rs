@@ -16,19 +16,39 @@ const MAX_BOOKS: usize = 500;
 pub fn markets(venue: Venue) -> Vec<Market> {
     let (tokens, bid, ask, rate): (&[&str], _, _, _) = match venue {
         Venue::Polymarket => (
-            &[markets::POLYMARKET, markets::POLYMARKET_NEG_RISK, markets::POLYMARKET_V3],
+            &[
+                markets::POLYMARKET,
+                markets::POLYMARKET_NEG_RISK,
+                markets::POLYMARKET_V3,
+            ],
             dec!(0.48),
             dec!(0.52),
             dec!(0.04),
         ),
-        Venue::Kuest => (&[markets::KUEST, markets::KUEST_OTHER], dec!(0.47), dec!(0.51), dec!(0.04)),
-        _ => (&[markets::FORKAST, markets::FORKAST_OTHER], dec!(0.46), dec!(0.53), Decimal::ZERO),
+        Venue::Kuest => (
+            &[markets::KUEST, markets::KUEST_OTHER],
+            dec!(0.47),
+            dec!(0.51),
+            dec!(0.04),
+        ),
+        _ => (
+            &[markets::FORKAST, markets::FORKAST_OTHER],
+            dec!(0.46),
+            dec!(0.53),
+            Decimal::ZERO,
+        ),
     };
     let outcomes = |yes: &&str| {
         let mirrored = (Decimal::ONE - ask, Decimal::ONE - bid);
         [(yes.to_string(), (bid, ask)), (opposite(yes), mirrored)].map(|(name, best)| {
             let (group, fee) = (condition(yes), Fee::Curve(rate));
-            let listing = Listing { name, group, step: dec!(0.000001), minimum: dec!(5), fee };
+            let listing = Listing {
+                name,
+                group,
+                step: dec!(0.000001),
+                minimum: dec!(5),
+                fee,
+            };
             Market::seeded(listing, dec!(0.01), best, dec!(0.01), dec!(1000))
         })
     };
@@ -49,26 +69,38 @@ fn condition(yes: &str) -> String {
 }
 
 pub fn is_neg_risk(listing: &Listing) -> bool {
-    [markets::POLYMARKET_NEG_RISK, markets::KUEST_OTHER, markets::FORKAST_OTHER]
-        .into_iter()
-        .any(|yes| condition(yes) == listing.group)
+    [
+        markets::POLYMARKET_NEG_RISK,
+        markets::KUEST_OTHER,
+        markets::FORKAST_OTHER,
+    ]
+    .into_iter()
+    .any(|yes| condition(yes) == listing.group)
 }
 
 pub fn outcome(engine: &Engine, listing: &Listing) -> &'static str {
     let first = engine.market_in(&listing.group);
-    if first.is_some_and(|market| market.listing.name == listing.name) { "Yes" } else { "No" }
+    if first.is_some_and(|market| market.listing.name == listing.name) {
+        "Yes"
+    } else {
+        "No"
+    }
 }
 
 pub fn token<'a>(engine: &'a Engine, id: Option<&str>) -> Result<&'a Market, Reply> {
     let id = id
         .filter(|id| id.bytes().all(|b| b.is_ascii_digit()))
         .ok_or_else(|| error(400, "Invalid token id"))?;
-    engine.market(id).ok_or_else(|| error(404, "No orderbook exists for the requested token id"))
+    engine
+        .market(id)
+        .ok_or_else(|| error(404, "No orderbook exists for the requested token id"))
 }
 
 /// The Yes market of a condition.
 fn primary<'a>(engine: &'a Engine, condition: &str) -> Result<&'a Market, Reply> {
-    engine.market_in(&condition.to_lowercase()).ok_or_else(|| error(404, "market not found"))
+    engine
+        .market_in(&condition.to_lowercase())
+        .ok_or_else(|| error(404, "market not found"))
 }
 
 pub fn by_token(engine: &Engine, id: &str) -> Answer {
@@ -86,7 +118,11 @@ pub fn summary(engine: &Engine, condition: &str) -> Answer {
         "mts": number(market.tick), "mos": number(yes.minimum), "fd": fee_curve(yes),
     });
     // An absent flag means false.
-    Ok(Reply::ok(if is_neg_risk(yes) { merged(summary, json!({"nr": true})) } else { summary }))
+    Ok(Reply::ok(if is_neg_risk(yes) {
+        merged(summary, json!({"nr": true}))
+    } else {
+        summary
+    }))
 }
 
 pub fn record(engine: &Engine, condition: &str) -> Answer {
@@ -134,15 +170,23 @@ impl Clob {
     pub(super) fn book(&self, engine: &Engine, market: &Market) -> Value {
         let listing = &market.listing;
         let side = |buy| {
-            let levels =
-                market.depth(buy).map(|(price, size)| json!({"price": plain(price), "size": plain(size)}));
+            let levels = market
+                .depth(buy)
+                .map(|(price, size)| json!({"price": plain(price), "size": plain(size)}));
             // Only Forkast lists the best level first.
-            if self.venue == Venue::Forkast { levels.collect::<Value>() } else { levels.rev().collect() }
+            if self.venue == Venue::Forkast {
+                levels.collect::<Value>()
+            } else {
+                levels.rev().collect()
+            }
         };
         let (bids, asks) = (side(true), side(false));
-        let mut trades = engine.trades_of(Engine::EVERYONE, Some(&listing.group)).take(100);
-        let last =
-            trades.find(|trade| trade.listing.name == listing.name).map_or(dec!(0.5), |trade| trade.price);
+        let mut trades = engine
+            .trades_of(Engine::EVERYONE, Some(&listing.group))
+            .take(100);
+        let last = trades
+            .find(|trade| trade.listing.name == listing.name)
+            .map_or(dec!(0.5), |trade| trade.price);
         json!({
             "market": listing.group, "asset_id": listing.name, "timestamp": engine.now_ms.to_string(),
             "hash": hex::encode(keccak256(format!("{bids}{asks}"))), "bids": bids, "asks": asks,
@@ -152,9 +196,16 @@ impl Clob {
     }
 
     pub(super) fn books(&self, engine: &Engine, request: &Request) -> Answer {
-        let wanted = request.json.as_array().filter(|wanted| wanted.len() <= MAX_BOOKS);
+        let wanted = request
+            .json
+            .as_array()
+            .filter(|wanted| wanted.len() <= MAX_BOOKS);
         let wanted = wanted.ok_or_else(|| error(400, "Invalid payload"))?;
-        let markets = wanted.iter().filter_map(|item| engine.market(item.text("token_id")?));
-        Ok(Reply::ok(markets.map(|market| self.book(engine, market)).collect()))
+        let markets = wanted
+            .iter()
+            .filter_map(|item| engine.market(item.text("token_id")?));
+        Ok(Reply::ok(
+            markets.map(|market| self.book(engine, market)).collect(),
+        ))
     }
 }

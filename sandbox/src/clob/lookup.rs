@@ -29,7 +29,9 @@ impl Clob {
         };
         match (
             self.venue,
-            order.filter(|order| engine.shows(order)).map(|order| self.order_json(engine, order)),
+            order
+                .filter(|order| engine.shows(order))
+                .map(|order| self.order_json(engine, order)),
         ) {
             (Venue::Polymarket, None) => Ok(Reply::ok(Value::Null)),
             (_, None) => Err(error(404, "order_not_found")),
@@ -39,15 +41,24 @@ impl Clob {
     }
 
     pub(super) fn orders_by_id(&self, engine: &Engine, request: &Request) -> Answer {
-        let id_key = if self.venue == Venue::Forkast { "orderId" } else { "order_id" };
+        let id_key = if self.venue == Venue::Forkast {
+            "orderId"
+        } else {
+            "order_id"
+        };
         if self.venue != Venue::Forkast {
             self.caller(engine, request)?;
         }
-        let wanted = request.json.as_array().filter(|wanted| (1..=MAX_IDS).contains(&wanted.len()));
+        let wanted = request
+            .json
+            .as_array()
+            .filter(|wanted| (1..=MAX_IDS).contains(&wanted.len()));
         let row = |item: &Value| {
             let id = item.text("orderId").unwrap_or_default();
             match engine.order(id).filter(|order| engine.shows(order)) {
-                Some(order) => json!({id_key: id, "status": 200, "order": self.order_json(engine, order)}),
+                Some(order) => {
+                    json!({id_key: id, "status": 200, "order": self.order_json(engine, order)})
+                }
                 None if id.is_empty() => {
                     json!({id_key: id, "status": 400, "error": "order_id_cannot_be_empty"})
                 }
@@ -56,14 +67,23 @@ impl Clob {
         };
         Ok(Reply::json(
             207,
-            wanted.ok_or_else(|| error(400, "expected 1 to 500 ids"))?.iter().map(row).collect(),
+            wanted
+                .ok_or_else(|| error(400, "expected 1 to 500 ids"))?
+                .iter()
+                .map(row)
+                .collect(),
         ))
     }
 
     pub(super) fn open_orders(&self, engine: &Engine, request: &Request) -> Answer {
         let account = &self.caller(engine, request)?.key;
         let orders: Box<dyn Iterator<Item = &Order>> = match request.param("id") {
-            Some(id) => Box::new(engine.order_of(account, id).filter(|order| order.is_open()).into_iter()),
+            Some(id) => Box::new(
+                engine
+                    .order_of(account, id)
+                    .filter(|order| order.is_open())
+                    .into_iter(),
+            ),
             None => Box::new(engine.open_orders(account, condition(engine, request))),
         };
         let (asset, maker) = (request.param("asset_id"), request.param("maker"));
@@ -78,12 +98,21 @@ impl Clob {
     pub(super) fn trades(&self, engine: &Engine, request: &Request) -> Answer {
         let account = &self.caller(engine, request)?.key;
         let trades: Box<dyn Iterator<Item = &Trade>> = match request.param("id") {
-            Some(id) => Box::new(engine.trade(id).filter(|trade| engine.shows_trade(trade)).into_iter()),
+            Some(id) => Box::new(
+                engine
+                    .trade(id)
+                    .filter(|trade| engine.shows_trade(trade))
+                    .into_iter(),
+            ),
             None => Box::new(engine.trades_of(account, condition(engine, request))),
         };
         let (after, before) = (request.number("after"), request.number("before"));
-        let wallet = request.param("maker_address").or(request.param("maker")).or(request.param("taker"));
-        let ours = |order: &Order| order.terms.account == *account && passes(wallet, &order.terms.wallet);
+        let wallet = request
+            .param("maker_address")
+            .or(request.param("maker"))
+            .or(request.param("taker"));
+        let ours =
+            |order: &Order| order.terms.account == *account && passes(wallet, &order.terms.wallet);
         let trades = trades
             .take_while(|trade| after.is_none_or(|after| trade.time_ms / 1000 > after))
             .filter(|trade| {
@@ -91,23 +120,39 @@ impl Clob {
                     && passes(request.param("asset_id"), &trade.listing.name)
                     && engine.parties(trade).any(ours)
             });
-        self.page(request, trades, |trade| self.trade_json(engine, trade, account))
+        self.page(request, trades, |trade| {
+            self.trade_json(engine, trade, account)
+        })
     }
 
     /// The cursor is an offset, so a list that changes between pages skips or repeats rows.
-    fn page<T>(&self, request: &Request, rows: impl Iterator<Item = T>, show: impl Fn(T) -> Value) -> Answer {
+    fn page<T>(
+        &self,
+        request: &Request,
+        rows: impl Iterator<Item = T>,
+        show: impl Fn(T) -> Value,
+    ) -> Answer {
         if self.venue == Venue::Forkast {
             return Ok(Reply::ok(rows.take(MAX_UNPAGED).map(show).collect()));
         }
-        let decode = |cursor| String::from_utf8(STANDARD.decode(cursor).ok()?).ok()?.parse::<usize>().ok();
+        let decode = |cursor| {
+            String::from_utf8(STANDARD.decode(cursor).ok()?)
+                .ok()?
+                .parse::<usize>()
+                .ok()
+        };
         let offset = request
             .param("next_cursor")
             .map_or(Some(0), decode)
             .ok_or_else(|| error(400, "invalid cursor"))?;
         let mut rows = rows.skip(offset);
         let data: Vec<_> = rows.by_ref().take(PAGE).map(show).collect();
-        let next = rows.next().map_or(END_CURSOR.into(), |_| STANDARD.encode((offset + PAGE).to_string()));
-        Ok(Reply::ok(json!({"count": data.len(), "data": data, "next_cursor": next, "limit": PAGE})))
+        let next = rows.next().map_or(END_CURSOR.into(), |_| {
+            STANDARD.encode((offset + PAGE).to_string())
+        });
+        Ok(Reply::ok(
+            json!({"count": data.len(), "data": data, "next_cursor": next, "limit": PAGE}),
+        ))
     }
 
     pub(super) fn order_json(&self, engine: &Engine, order: &Order) -> Value {
@@ -154,27 +199,46 @@ impl Clob {
 
     /// The top level describes the taker, whichever side `account` was on.
     pub(super) fn trade_json(&self, engine: &Engine, trade: &Trade, account: &str) -> Value {
-        let party = |key: Option<usize>, role: &str| match key.and_then(|key| engine.orders().get(key)) {
-            Some(Order { terms, .. }) => (terms.id.clone(), terms.wallet.clone(), terms.account.as_str()),
-            None => {
-                let seed = format!("{role} {}", trade.id);
-                let id = if self.is_polymarket() {
-                    keccak256(seed).to_string()
-                } else {
-                    ulid(trade.time_ms, &seed)
-                };
-                (id, STRANGER.to_string(), "5e5e5e5e-5e5e-4e5e-8e5e-5e5e5e5e5e5e")
-            }
-        };
+        let party =
+            |key: Option<usize>, role: &str| match key.and_then(|key| engine.orders().get(key)) {
+                Some(Order { terms, .. }) => (
+                    terms.id.clone(),
+                    terms.wallet.clone(),
+                    terms.account.as_str(),
+                ),
+                None => {
+                    let seed = format!("{role} {}", trade.id);
+                    let id = if self.is_polymarket() {
+                        keccak256(seed).to_string()
+                    } else {
+                        ulid(trade.time_ms, &seed)
+                    };
+                    (
+                        id,
+                        STRANGER.to_string(),
+                        "5e5e5e5e-5e5e-4e5e-8e5e-5e5e5e5e5e5e",
+                    )
+                }
+            };
         let (taker_id, taker_wallet, taker) = party(trade.taker, "taker");
         let (maker_id, maker_wallet, maker) = party(trade.maker, "maker");
-        let side = |buy| if self.is_polymarket() { side(buy).into() } else { side(buy).to_lowercase() };
+        let side = |buy| {
+            if self.is_polymarket() {
+                side(buy).into()
+            } else {
+                side(buy).to_lowercase()
+            }
+        };
         let status = match trade.settlement {
             Settlement::Matched => "MATCHED",
             Settlement::Confirmed => "CONFIRMED",
             Settlement::Failed => "FAILED",
         };
-        let role_key = if self.is_polymarket() { "trader_side" } else { "type" };
+        let role_key = if self.is_polymarket() {
+            "trader_side"
+        } else {
+            "type"
+        };
         let (asset, price, size) = (&trade.listing.name, plain(trade.price), plain(trade.size));
         let time = (trade.time_ms / 1000).to_string();
         json!({
@@ -211,13 +275,19 @@ impl Clob {
 
     /// Only Polymarket shows the API key; the others show a user's ULID.
     fn owner(&self, account: &str) -> String {
-        if self.is_polymarket() { account.into() } else { ulid(1_700_000_000_000, account) }
+        if self.is_polymarket() {
+            account.into()
+        } else {
+            ulid(1_700_000_000_000, account)
+        }
     }
 }
 
 /// The condition that a list is filtered to, by name or through one of its tokens.
 fn condition<'a>(engine: &'a Engine, request: &'a Request) -> Option<&'a str> {
-    request.param("market").or_else(|| Some(&engine.market(request.param("asset_id")?)?.listing.group))
+    request
+        .param("market")
+        .or_else(|| Some(&engine.market(request.param("asset_id")?)?.listing.group))
 }
 
 fn passes(filter: Option<&str>, value: &str) -> bool {
@@ -229,5 +299,8 @@ fn side(buy: bool) -> &'static str {
 }
 
 fn iso(millis: i64) -> String {
-    format!("{:.3}", Timestamp::from_millisecond(millis).unwrap_or_default())
+    format!(
+        "{:.3}",
+        Timestamp::from_millisecond(millis).unwrap_or_default()
+    )
 }

@@ -23,8 +23,14 @@ use auth::Credentials;
 use cancel::Heartbeat;
 
 /// Polymarket's standard tier, per signer.
-const ORDER_BUCKET: Bucket = Bucket { per_second: 40, burst: 60 };
-const CANCEL_BUCKET: Bucket = Bucket { per_second: 80, burst: 120 };
+const ORDER_BUCKET: Bucket = Bucket {
+    per_second: 40,
+    burst: 60,
+};
+const CANCEL_BUCKET: Bucket = Bucket {
+    per_second: 80,
+    burst: 120,
+};
 
 pub struct Clob {
     venue: Venue,
@@ -66,17 +72,31 @@ enum Endpoint {
 
 impl Clob {
     pub fn new(venue: Venue, options: &Options) -> Self {
-        let credentials =
-            Credentials::registered().map(|known| (known.key.clone(), known)).into_iter().collect();
-        Self { venue, page: options.page_protocols, credentials, heartbeats: HashMap::new() }
+        let credentials = Credentials::registered()
+            .map(|known| (known.key.clone(), known))
+            .into_iter()
+            .collect();
+        Self {
+            venue,
+            page: options.page_protocols,
+            credentials,
+            heartbeats: HashMap::new(),
+        }
     }
 
     pub fn engine(&self) -> Engine {
-        let trade_id =
-            if self.is_polymarket() { |now, n| uuid(&format!("trade {now} {n}")) } else { trade_ulid };
+        let trade_id = if self.is_polymarket() {
+            |now, n| uuid(&format!("trade {now} {n}"))
+        } else {
+            trade_ulid
+        };
         Engine::new(
             catalogue::markets(self.venue),
-            Rules { trade_id, settles_on_chain: true, expiry_margin: 60 },
+            Rules {
+                trade_id,
+                settles_on_chain: true,
+                expiry_margin: 60,
+            },
         )
     }
 
@@ -121,40 +141,72 @@ impl Clob {
     /// The edge's limits, which count requests per IP.
     fn admit(&self, context: &mut Context, endpoint: Endpoint) -> Result<(), Reply> {
         let (name, windows): (_, &[Window]) = match (self.is_polymarket(), endpoint) {
-            (true, Endpoint::PlaceOne) => ("POST /order", &[Window(5000, 10), Window(120_000, 600)]),
-            (true, Endpoint::CancelOne) => ("DELETE /order", &[Window(5000, 10), Window(120_000, 600)]),
-            (true, Endpoint::PlaceMany) => ("POST /orders", &[Window(2000, 10), Window(21_000, 600)]),
-            (true, Endpoint::CancelMany) => ("DELETE /orders", &[Window(2000, 10), Window(15_000, 600)]),
-            (true, Endpoint::CancelAll) => ("DELETE /cancel-all", &[Window(250, 10), Window(6000, 600)]),
-            (true, Endpoint::CancelMarket) => ("cancel by market", &[Window(1500, 10), Window(21_000, 600)]),
+            (true, Endpoint::PlaceOne) => {
+                ("POST /order", &[Window(5000, 10), Window(120_000, 600)])
+            }
+            (true, Endpoint::CancelOne) => {
+                ("DELETE /order", &[Window(5000, 10), Window(120_000, 600)])
+            }
+            (true, Endpoint::PlaceMany) => {
+                ("POST /orders", &[Window(2000, 10), Window(21_000, 600)])
+            }
+            (true, Endpoint::CancelMany) => {
+                ("DELETE /orders", &[Window(2000, 10), Window(15_000, 600)])
+            }
+            (true, Endpoint::CancelAll) => {
+                ("DELETE /cancel-all", &[Window(250, 10), Window(6000, 600)])
+            }
+            (true, Endpoint::CancelMarket) => {
+                ("cancel by market", &[Window(1500, 10), Window(21_000, 600)])
+            }
             (true, Endpoint::OpenOrders) => ("GET /data/orders", &[Window(500, 10)]),
             (true, Endpoint::Trades) => ("GET /data/trades", &[Window(500, 10)]),
             (true, Endpoint::Book) => ("GET /book", &[Window(1500, 10)]),
             (true, Endpoint::TickSize) => ("GET /tick-size", &[Window(200, 10)]),
             (true, Endpoint::CreateKey | Endpoint::DeriveKey) => ("/auth", &[Window(100, 10)]),
-            (false, Endpoint::PlaceOne) => ("POST /order", &[Window(2400, 10), Window(24_000, 600)]),
-            (false, Endpoint::CancelOne) => ("DELETE /order", &[Window(2400, 10), Window(24_000, 600)]),
+            (false, Endpoint::PlaceOne) => {
+                ("POST /order", &[Window(2400, 10), Window(24_000, 600)])
+            }
+            (false, Endpoint::CancelOne) => {
+                ("DELETE /order", &[Window(2400, 10), Window(24_000, 600)])
+            }
             (false, Endpoint::Book) => ("GET /book", &[Window(200, 10)]),
             (false, Endpoint::Books) => ("POST /books", &[Window(80, 10)]),
             (false, Endpoint::Trades) => ("GET /data/trades", &[Window(150, 10)]),
             _ => ("", &[]),
         };
         let overall = Window(if self.is_polymarket() { 9000 } else { 5000 }, 10);
-        context.limits.admit("all requests", 1, &[overall]).map_err(too_many)?;
+        context
+            .limits
+            .admit("all requests", 1, &[overall])
+            .map_err(too_many)?;
         if self.is_polymarket() && endpoint.route() == Route::Lookup {
-            context.limits.admit("ledger reads", 1, &[Window(900, 10)]).map_err(too_many)?;
+            context
+                .limits
+                .admit("ledger reads", 1, &[Window(900, 10)])
+                .map_err(too_many)?;
         }
         context.limits.admit(name, 1, windows).map_err(too_many)
     }
 
     /// Draws on one of Polymarket's signer buckets, which count orders rather than requests.
-    fn draw(&self, context: &mut Context, name: &str, count: usize, bucket: Bucket) -> Result<(), Reply> {
+    fn draw(
+        &self,
+        context: &mut Context,
+        name: &str,
+        count: usize,
+        bucket: Bucket,
+    ) -> Result<(), Reply> {
         if !self.is_polymarket() {
             return Ok(());
         }
         context.limits.take(name, count, bucket).map_err(|wait| {
             let remaining = context.limits.charge(name, 0, bucket);
-            with_quota(too_many(wait), remaining, context.engine.now_seconds() + i64::from(wait))
+            with_quota(
+                too_many(wait),
+                remaining,
+                context.engine.now_seconds() + i64::from(wait),
+            )
         })
     }
 
@@ -163,7 +215,11 @@ impl Clob {
         if !self.is_polymarket() || !context.limits.enforced {
             return reply;
         }
-        with_quota(reply, context.limits.charge(name, 0, bucket), context.engine.now_seconds() + 1)
+        with_quota(
+            reply,
+            context.limits.charge(name, 0, bucket),
+            context.engine.now_seconds() + 1,
+        )
     }
 }
 
@@ -177,7 +233,9 @@ impl Endpoint {
             Self::TickSize | Self::NegRisk | Self::FeeRate => Route::Market,
             Self::Book | Self::Books => Route::Book,
             Self::PlaceOne | Self::PlaceMany => Route::Place,
-            Self::CancelOne | Self::CancelMany | Self::CancelAll | Self::CancelMarket => Route::Cancel,
+            Self::CancelOne | Self::CancelMany | Self::CancelAll | Self::CancelMarket => {
+                Route::Cancel
+            }
             Self::Order | Self::OrdersById | Self::OpenOrders | Self::Trades => Route::Lookup,
             Self::Heartbeat => Route::Heartbeat,
             Self::Stream => Route::Stream,
@@ -187,7 +245,10 @@ impl Endpoint {
 
 impl Protocol for Clob {
     fn classify(&self, request: &Request) -> (Route, Option<String>) {
-        (self.endpoint(request).map_or(Route::Any, Endpoint::route), None)
+        (
+            self.endpoint(request).map_or(Route::Any, Endpoint::route),
+            None,
+        )
     }
 
     fn handle(&mut self, context: &mut Context, request: &Request) -> Answer {
@@ -273,15 +334,29 @@ fn with_quota(reply: Reply, remaining: i64, reset: i64) -> Reply {
 }
 
 fn uuid(seed: &str) -> String {
-    let mut digits = hex::encode(keccak256(seed)).into_bytes().into_iter().map(char::from);
-    [8, 4, 4, 4, 12].map(|length| digits.by_ref().take(length).collect::<String>()).join("-")
+    let mut digits = hex::encode(keccak256(seed))
+        .into_bytes()
+        .into_iter()
+        .map(char::from);
+    [8, 4, 4, 4, 12]
+        .map(|length| digits.by_ref().take(length).collect::<String>())
+        .join("-")
 }
 
 fn ulid(now_ms: i64, seed: &str) -> String {
-    let entropy = keccak256(seed).iter().take(10).fold(0, |sum, byte| sum << 8 | u128::from(*byte));
+    let entropy = keccak256(seed)
+        .iter()
+        .take(10)
+        .fold(0, |sum, byte| sum << 8 | u128::from(*byte));
     let value = (now_ms as u128) << 80 | entropy;
-    let digit = |place: u32| b"0123456789ABCDEFGHJKMNPQRSTVWXYZ".get((value >> (5 * place)) as usize & 31);
-    (0..26).rev().filter_map(digit).copied().map(char::from).collect()
+    let digit =
+        |place: u32| b"0123456789ABCDEFGHJKMNPQRSTVWXYZ".get((value >> (5 * place)) as usize & 31);
+    (0..26)
+        .rev()
+        .filter_map(digit)
+        .copied()
+        .map(char::from)
+        .collect()
 }
 
 fn trade_ulid(now_ms: i64, serial: usize) -> String {

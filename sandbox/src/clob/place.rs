@@ -26,8 +26,10 @@ pub struct Entry<'a> {
 impl Clob {
     pub(super) fn place_one(&self, context: &mut Context, request: &Request) -> Answer {
         let caller = self.caller(context.engine, request)?;
-        let result =
-            self.place(context, caller, std::slice::from_ref(&request.json))?.pop().unwrap_or_default();
+        let result = self
+            .place(context, caller, std::slice::from_ref(&request.json))?
+            .pop()
+            .unwrap_or_default();
         let refusal = result.text("errorMsg").filter(|text| !text.is_empty());
         let reply = match (self.venue, refusal) {
             (Venue::Polymarket, Some(text)) => error(400, text),
@@ -39,16 +41,32 @@ impl Clob {
 
     pub(super) fn place_many(&self, context: &mut Context, request: &Request) -> Answer {
         let caller = self.caller(context.engine, request)?;
-        let items = request.json.as_array().filter(|items| !items.is_empty()).ok_or_else(malformed)?;
+        let items = request
+            .json
+            .as_array()
+            .filter(|items| !items.is_empty())
+            .ok_or_else(malformed)?;
         if items.len() > MAX_BATCH {
-            let polymarket = format!("Too many orders in payload: {}, max allowed: {MAX_BATCH}", items.len());
+            let polymarket = format!(
+                "Too many orders in payload: {}, max allowed: {MAX_BATCH}",
+                items.len()
+            );
             return Err(error(
                 400,
-                if self.is_polymarket() { &polymarket } else { "batch supports at most 15 orders" },
+                if self.is_polymarket() {
+                    &polymarket
+                } else {
+                    "batch supports at most 15 orders"
+                },
             ));
         }
         let results = self.place(context, caller, items)?;
-        Ok(self.metered(context, &bucket_name(caller), ORDER_BUCKET, Reply::ok(results.into())))
+        Ok(self.metered(
+            context,
+            &bucket_name(caller),
+            ORDER_BUCKET,
+            Reply::ok(results.into()),
+        ))
     }
 
     fn place(
@@ -58,13 +76,18 @@ impl Clob {
         items: &[Value],
     ) -> Result<Vec<Value>, Reply> {
         self.draw(context, &bucket_name(caller), items.len(), ORDER_BUCKET)?;
-        let entries =
-            items.iter().map(|item| self.read_entry(caller, item)).collect::<Result<Vec<_>, _>>()?;
+        let entries = items
+            .iter()
+            .map(|item| self.read_entry(caller, item))
+            .collect::<Result<Vec<_>, _>>()?;
         let paused = |entry| market_of(context.engine, entry).is_some_and(|market| market.paused);
         if !self.is_polymarket() && entries.iter().any(paused) {
             return Err(error(409, "condition_paused"));
         }
-        Ok(entries.iter().map(|entry| self.place_entry(context, caller, entry)).collect())
+        Ok(entries
+            .iter()
+            .map(|entry| self.place_entry(context, caller, entry))
+            .collect())
     }
 
     fn read_entry<'a>(&self, caller: &Credentials, wire: &'a Value) -> Result<Entry<'a>, Reply> {
@@ -83,13 +106,23 @@ impl Clob {
         };
         let owner = wire.text("owner").ok_or_else(malformed)?;
         let by_key = self.is_polymarket() || is_v2;
-        let owned = if by_key { owner == caller.key } else { crypto::address(owner) == Some(caller.address) };
+        let owned = if by_key {
+            owner == caller.key
+        } else {
+            crypto::address(owner) == Some(caller.address)
+        };
         if self.is_polymarket() {
             if !owned {
-                return Err(error(400, "the order owner has to be the owner of the API KEY"));
+                return Err(error(
+                    400,
+                    "the order owner has to be the owner of the API KEY",
+                ));
             }
             if order.wallet_type != 3 && order.signer != caller.address {
-                return Err(error(400, "the order signer address has to be the address of the API KEY"));
+                return Err(error(
+                    400,
+                    "the order signer address has to be the address of the API KEY",
+                ));
             }
         } else if !is_v2 && !fields.has("conditionId") {
             return Err(malformed());
@@ -98,27 +131,44 @@ impl Clob {
         }
         // Forkast does not know the flag, and lets such an order take liquidity.
         let post_only = wire.is_true("postOnly") && self.venue != Venue::Forkast;
-        Ok(Entry { wire, order, time_in_force, post_only })
+        Ok(Entry {
+            wire,
+            order,
+            time_in_force,
+            post_only,
+        })
     }
 
     fn place_entry(&self, context: &mut Context, caller: &Credentials, entry: &Entry) -> Value {
         let engine = &mut *context.engine;
-        let Some(market) = market_of(engine, entry) else { return self.refused(&Refusal::UnknownToken, "") };
-        let Some(digest) = self.verify(&entry.order, catalogue::is_neg_risk(&market.listing), caller.address)
-        else {
+        let Some(market) = market_of(engine, entry) else {
+            return self.refused(&Refusal::UnknownToken, "");
+        };
+        let Some(digest) = self.verify(
+            &entry.order,
+            catalogue::is_neg_risk(&market.listing),
+            caller.address,
+        ) else {
             return self.refused(&Refusal::Signature, "");
         };
-        let terms = self.terms(engine, market, caller, entry, digest).and_then(|terms| {
-            let kill = engine.would_kill(&terms).filter(|_| !context.delayed);
-            match kill {
-                // The catalogue has no refusal for a FAK that finds nothing: it is accepted, unmatched.
-                Some(Kill::NoMatch) if !self.is_polymarket() => Ok(terms),
-                Some(why) => Err(Refusal::Killed { why, buy: terms.buy }),
-                None => Ok(terms),
-            }
-        });
+        let terms = self
+            .terms(engine, market, caller, entry, digest)
+            .and_then(|terms| {
+                let kill = engine.would_kill(&terms).filter(|_| !context.delayed);
+                match kill {
+                    // The catalogue has no refusal for a FAK that finds nothing: it is accepted, unmatched.
+                    Some(Kill::NoMatch) if !self.is_polymarket() => Ok(terms),
+                    Some(why) => Err(Refusal::Killed {
+                        why,
+                        buy: terms.buy,
+                    }),
+                    None => Ok(terms),
+                }
+            });
         match terms.map(|terms| engine.place(terms, context.delayed).cloned()) {
-            Ok(order) => order.map(|order| self.accepted(engine, &order, digest)).unwrap_or_default(),
+            Ok(order) => order
+                .map(|order| self.accepted(engine, &order, digest))
+                .unwrap_or_default(),
             Err(refusal) => self.refused(&refusal, &digest.to_string()),
         }
     }
@@ -134,7 +184,10 @@ impl Clob {
         // Only Polymarket's id is the digest, so only Polymarket notices a repeat.
         let id = match self.venue {
             Venue::Polymarket => digest.to_string(),
-            _ => ulid(engine.now_ms, &format!("{digest} {}", engine.orders().len())),
+            _ => ulid(
+                engine.now_ms,
+                &format!("{digest} {}", engine.orders().len()),
+            ),
         };
         if engine.order(&id).is_some() {
             return Err(Refusal::Duplicate);
@@ -198,7 +251,11 @@ impl Clob {
             _ => plain(amount.trunc_with_scale(6)),
         };
         let (shares, dollars) = (show(order.matched.size), show(order.matched.quote));
-        let (making, taking) = if order.terms.buy { (dollars, shares) } else { (shares, dollars) };
+        let (making, taking) = if order.terms.buy {
+            (dollars, shares)
+        } else {
+            (shares, dollars)
+        };
         let result = merged(
             result,
             json!({"orderID": order.terms.id, "makingAmount": making, "takingAmount": taking}),
@@ -217,12 +274,24 @@ impl Clob {
         }
         let blank = json!({"orderID": "", "makingAmount": "", "takingAmount": ""});
         if self.venue == Venue::Kuest {
-            return merged(blank, json!({"success": success, "errorMsg": text, "status": "error"}));
+            return merged(
+                blank,
+                json!({"success": success, "errorMsg": text, "status": "error"}),
+            );
         }
         // A killed FOK or FAK carries a real id beside its error.
-        let killed = matches!(refusal, Refusal::Killed { why: Kill::NotFullyFilled | Kill::NoMatch, .. });
+        let killed = matches!(
+            refusal,
+            Refusal::Killed {
+                why: Kill::NotFullyFilled | Kill::NoMatch,
+                ..
+            }
+        );
         let (id, text) = (if killed { digest } else { "" }, refusal.polymarket(digest));
-        merged(blank, json!({"success": true, "errorMsg": text, "status": "", "orderID": id}))
+        merged(
+            blank,
+            json!({"success": true, "errorMsg": text, "status": "", "orderID": id}),
+        )
     }
 }
 

@@ -42,7 +42,9 @@ impl Refusal {
             Self::FeeRate => "Invalid order payload: invalid fee rate".into(),
             Self::NotReady => "the market is not yet ready to process new orders".into(),
             Self::Tick { price, tick } => {
-                format!("order {id} is invalid. Price ({price}) breaks minimum tick size rule: {tick}")
+                format!(
+                    "order {id} is invalid. Price ({price}) breaks minimum tick size rule: {tick}"
+                )
             }
             Self::TooSmall { size, minimum } => {
                 format!("order {id} is invalid. Size ({size}) lower than the minimum: {minimum}")
@@ -59,20 +61,24 @@ impl Refusal {
                 "invalid amounts, the share amount supports a max accuracy of 2 decimals".into()
             }
             Self::Expiration => "invalid expiration".into(),
-            Self::PostOnlyType => "invalid post-only order: only GTC and GTD order types are allowed".into(),
+            Self::PostOnlyType => {
+                "invalid post-only order: only GTC and GTD order types are allowed".into()
+            }
             Self::Funds => "not enough balance / allowance".into(),
             Self::Duplicate => format!("order {id} is invalid. Duplicated."),
-            Self::Killed { why: Kill::WouldCross, .. } => {
-                "invalid post-only order: order crosses book".into()
-            }
-            Self::Killed { why: Kill::NotFullyFilled, .. } => {
-                "order couldn't be fully filled. FOK orders are fully filled or killed.".into()
-            }
-            Self::Killed { why: Kill::NoMatch, .. } => {
-                "no orders found to match with FAK order. FAK orders are \
+            Self::Killed {
+                why: Kill::WouldCross,
+                ..
+            } => "invalid post-only order: order crosses book".into(),
+            Self::Killed {
+                why: Kill::NotFullyFilled,
+                ..
+            } => "order couldn't be fully filled. FOK orders are fully filled or killed.".into(),
+            Self::Killed {
+                why: Kill::NoMatch, ..
+            } => "no orders found to match with FAK order. FAK orders are \
                 partially filled or killed if no match is found."
-                    .into()
-            }
+                .into(),
         }
     }
 
@@ -83,32 +89,45 @@ impl Refusal {
             Self::UnknownToken => generic("token is not registered"),
             Self::UnknownCondition => generic("condition is not registered"),
             Self::Signature => generic("invalid order signature"),
-            Self::NotReady => {
-                (false, "MARKET_NOT_READY", "the market is not yet ready to process new orders")
-            }
+            Self::NotReady => (
+                false,
+                "MARKET_NOT_READY",
+                "the market is not yet ready to process new orders",
+            ),
             Self::Tick { .. } => (
                 true,
                 "INVALID_ORDER_MIN_TICK_SIZE",
                 "order is invalid. Price breaks minimum tick size rules",
             ),
-            Self::TooSmall { .. } | Self::TooCheap(_) => {
-                (true, "INVALID_ORDER_MIN_SIZE", "order is invalid. Size lower than the minimum")
-            }
+            Self::TooSmall { .. } | Self::TooCheap(_) => (
+                true,
+                "INVALID_ORDER_MIN_SIZE",
+                "order is invalid. Size lower than the minimum",
+            ),
             Self::Expiration => (true, "INVALID_ORDER_EXPIRATION", "invalid expiration"),
             Self::PostOnlyType => generic("postOnly requires GTC or GTD"),
-            Self::Funds => (true, "INVALID_ORDER_NOT_ENOUGH_BALANCE", "not enough balance / allowance"),
-            Self::Killed { why: Kill::WouldCross, buy: true } => generic("postOnly would cross the best ask"),
-            Self::Killed { why: Kill::WouldCross, buy: false } => {
-                generic("postOnly would cross the best bid")
-            }
+            Self::Funds => (
+                true,
+                "INVALID_ORDER_NOT_ENOUGH_BALANCE",
+                "not enough balance / allowance",
+            ),
+            Self::Killed {
+                why: Kill::WouldCross,
+                buy: true,
+            } => generic("postOnly would cross the best ask"),
+            Self::Killed {
+                why: Kill::WouldCross,
+                buy: false,
+            } => generic("postOnly would cross the best bid"),
             Self::Killed { .. } => (
                 false,
                 "FOK_ORDER_NOT_FILLED_ERROR",
                 "order couldn\u{2019}t be fully filled, FOK orders are fully filled/killed",
             ),
-            Self::FeeRate | Self::ImmediateBuyPrecision | Self::SharePrecision | Self::Duplicate => {
-                generic("could not insert order")
-            }
+            Self::FeeRate
+            | Self::ImmediateBuyPrecision
+            | Self::SharePrecision
+            | Self::Duplicate => generic("could not insert order"),
         }
     }
 }

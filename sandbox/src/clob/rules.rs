@@ -22,14 +22,24 @@ pub struct Amounts {
 impl Clob {
     pub(super) fn amounts(&self, entry: &Entry, market: &Market) -> Result<Amounts, Refusal> {
         let order = &entry.order;
-        let (gives, gets) = (from_units(order.maker_amount)?, from_units(order.taker_amount)?);
-        let (dollars, shares) = if order.buy { (gives, gets) } else { (gets, gives) };
+        let (gives, gets) = (
+            from_units(order.maker_amount)?,
+            from_units(order.taker_amount)?,
+        );
+        let (dollars, shares) = if order.buy {
+            (gives, gets)
+        } else {
+            (gets, gives)
+        };
         let (tick, minimum) = (market.tick, market.listing.minimum);
         let rests = entry.time_in_force.rests();
         let by_budget = order.buy && !rests;
         // No source says that the share minimum binds immediate orders.
         if dollars.is_zero() || shares.is_zero() || rests && shares < minimum {
-            return Err(Refusal::TooSmall { size: shares, minimum });
+            return Err(Refusal::TooSmall {
+                size: shares,
+                minimum,
+            });
         }
         if dollars > FUNDS {
             return Err(Refusal::Funds);
@@ -54,10 +64,17 @@ impl Clob {
                 (false, false) => (shares * nearest - dollars).abs() < UNIT,
             };
         if !fits {
-            return Err(Refusal::Tick { price: ratio.round_dp(6).normalize(), tick });
+            return Err(Refusal::Tick {
+                price: ratio.round_dp(6).normalize(),
+                tick,
+            });
         }
         // Shares that were rounded up bid just under the tick, and miss it.
-        let price = if by_budget { floor_to(ratio, tick) } else { nearest };
+        let price = if by_budget {
+            floor_to(ratio, tick)
+        } else {
+            nearest
+        };
         if self.is_polymarket()
             && order.buy
             && dollars < Decimal::ONE
@@ -65,13 +82,24 @@ impl Clob {
         {
             return Err(Refusal::TooCheap(dollars));
         }
-        Ok(Amounts { price, shares, budget: by_budget.then_some(dollars) })
+        Ok(Amounts {
+            price,
+            shares,
+            budget: by_budget.then_some(dollars),
+        })
     }
 
     pub(super) fn expiry(&self, entry: &Entry, now: i64) -> Result<Option<i64>, Refusal> {
         // The pages ask only for the minute by which an order ends early.
-        let lead = if self.page || self.venue == Venue::Forkast { 61 } else { 180 };
-        match (entry.time_in_force == TimeInForce::Gtd, entry.order.expiration) {
+        let lead = if self.page || self.venue == Venue::Forkast {
+            61
+        } else {
+            180
+        };
+        match (
+            entry.time_in_force == TimeInForce::Gtd,
+            entry.order.expiration,
+        ) {
             (true, expiration) if expiration >= now + lead => Ok(Some(expiration)),
             (false, 0) => Ok(None),
             _ => Err(Refusal::Expiration),
@@ -80,12 +108,25 @@ impl Clob {
 
     pub(super) fn check_fee_rate(&self, entry: &Entry) -> Result<(), Refusal> {
         let base = U256::from(self.base_fee());
-        let wrong = |rate| if self.is_polymarket() { rate != base } else { rate < base };
-        if entry.order.fee_rate.is_some_and(wrong) { Err(Refusal::FeeRate) } else { Ok(()) }
+        let wrong = |rate| {
+            if self.is_polymarket() {
+                rate != base
+            } else {
+                rate < base
+            }
+        };
+        if entry.order.fee_rate.is_some_and(wrong) {
+            Err(Refusal::FeeRate)
+        } else {
+            Ok(())
+        }
     }
 }
 
 fn from_units(units: U256) -> Result<Decimal, Refusal> {
-    let units = i64::try_from(units).ok().filter(|units| *units <= 10_i64.pow(18)).ok_or(Refusal::Funds)?;
+    let units = i64::try_from(units)
+        .ok()
+        .filter(|units| *units <= 10_i64.pow(18))
+        .ok_or(Refusal::Funds)?;
     Ok(Decimal::new(units, 6).normalize())
 }

@@ -63,29 +63,60 @@ impl Clob {
         let account = |key| crypto::address(order.text(key)?);
         let (maker, signer, token) = (account("maker")?, account("signer")?, quoted("tokenId")?);
         let (maker_amount, taker_amount) = (quoted("makerAmount")?, quoted("takerAmount")?);
-        let buy = order.text("side").filter(|side| matches!(*side, "BUY" | "SELL"))? == "BUY";
+        let buy = order
+            .text("side")
+            .filter(|side| matches!(*side, "BUY" | "SELL"))?
+            == "BUY";
         let wallet_type: u8 = order.bare("signatureType")?;
-        let expiration = if order.has("expiration") { quoted("expiration")? } else { U256::ZERO };
+        let expiration = if order.has("expiration") {
+            quoted("expiration")?
+        } else {
+            U256::ZERO
+        };
         let kind = [word(!buy), word(wallet_type)];
         let amounts = [token, maker_amount, taker_amount].map(B256::from);
 
-        let mut fields = vec![self.salt(order)?.into(), maker.into_word(), signer.into_word()];
+        let mut fields = vec![
+            self.salt(order)?.into(),
+            maker.into_word(),
+            signer.into_word(),
+        ];
         let mut fee_rate = None;
         if self.layout() == Layout::V2 {
             let hash = |key| crypto::bytes32(order.text(key)?);
             fields.extend(amounts.into_iter().chain(kind));
-            fields.extend([quoted("timestamp")?.into(), hash("metadata")?, hash("builder")?]);
+            fields.extend([
+                quoted("timestamp")?.into(),
+                hash("metadata")?,
+                hash("builder")?,
+            ]);
         } else {
             fee_rate = quoted("feeRateBps");
             fields.push(account("taker")?.into_word());
             fields.extend(amounts);
-            fields.extend([expiration, quoted("nonce")?, fee_rate?].map(B256::from).into_iter().chain(kind));
+            fields.extend(
+                [expiration, quoted("nonce")?, fee_rate?]
+                    .map(B256::from)
+                    .into_iter()
+                    .chain(kind),
+            );
         }
         if self.layout() == Layout::Affiliate {
-            let affiliate = if order.has("affiliate") { account("affiliate")? } else { Address::ZERO };
-            let share: u64 =
-                if order.has("affiliatePercentage") { order.bare("affiliatePercentage")? } else { 0 };
-            fields.extend([account("referrer")?.into_word(), affiliate.into_word(), word(share)]);
+            let affiliate = if order.has("affiliate") {
+                account("affiliate")?
+            } else {
+                Address::ZERO
+            };
+            let share: u64 = if order.has("affiliatePercentage") {
+                order.bare("affiliatePercentage")?
+            } else {
+                0
+            };
+            fields.extend([
+                account("referrer")?.into_word(),
+                affiliate.into_word(),
+                word(share),
+            ]);
         }
         let type_string = match self.layout() {
             Layout::V1 => V1,
@@ -112,17 +143,23 @@ impl Clob {
         let domain = self.domain(order.token, neg_risk);
         let digest = crypto::digest(domain, order.contents);
         let holds = |wallet| {
-            crypto::address(keys::ADDRESS) == Some(key) && crypto::address(wallet) == Some(order.maker)
+            crypto::address(keys::ADDRESS) == Some(key)
+                && crypto::address(wallet) == Some(order.maker)
         };
-        let plainly = || order.signer == key && crypto::recover(digest, &order.signature) == Some(key);
-        let nested =
-            |signature| order.signer == order.maker && nested_signer(order, domain, signature) == Some(key);
+        let plainly =
+            || order.signer == key && crypto::recover(digest, &order.signature) == Some(key);
+        let nested = |signature| {
+            order.signer == order.maker && nested_signer(order, domain, signature) == Some(key)
+        };
         let valid = match (self.venue, self.layout(), order.wallet_type) {
-            (Venue::Kuest, Layout::V2, 3) => holds(keys::KUEST_DEPOSIT_WALLET) && nested(&order.signature),
+            (Venue::Kuest, Layout::V2, 3) => {
+                holds(keys::KUEST_DEPOSIT_WALLET) && nested(&order.signature)
+            }
             (Venue::Kuest, Layout::V2, _) => false,
             (Venue::Polymarket, Layout::V2, 3) => match delegated(&order.signature, key) {
                 Some(inner) => {
-                    (holds(keys::POLYMARKET_DEPOSIT_WALLET) || holds(keys::POLYMARKET_DELEGATED_WALLET))
+                    (holds(keys::POLYMARKET_DEPOSIT_WALLET)
+                        || holds(keys::POLYMARKET_DELEGATED_WALLET))
                         && nested(inner)
                 }
                 None => holds(keys::POLYMARKET_DEPOSIT_WALLET) && nested(&order.signature),
@@ -137,7 +174,10 @@ impl Clob {
 
     fn salt(&self, order: &Value) -> Option<U256> {
         match self.venue {
-            Venue::Polymarket => order.bare::<u64>("salt").filter(|salt| *salt < 1 << 53).map(U256::from),
+            Venue::Polymarket => order
+                .bare::<u64>("salt")
+                .filter(|salt| *salt < 1 << 53)
+                .map(U256::from),
             Venue::Kuest if !self.page => uint(crate::json::literal(order.field("salt"))?),
             _ => uint(order.text("salt")?),
         }
@@ -207,23 +247,49 @@ impl Clob {
                 ],
             ),
         };
-        crypto::domain(name, version, chain, if neg_risk { negative } else { standard })
+        crypto::domain(
+            name,
+            version,
+            chain,
+            if neg_risk { negative } else { standard },
+        )
     }
 }
 
 /// Who made an ERC-7739 signature for the order's deposit wallet.
 fn nested_signer(order: &Signed, domain: B256, signature: &[u8]) -> Option<Address> {
     let length = (V2.len() as u16).to_be_bytes();
-    let trailer = [domain.as_slice(), order.contents.as_slice(), V2.as_bytes(), &length].concat();
-    let wallet =
-        [keccak256("DepositWallet"), keccak256("1"), word(POLYGON), order.maker.into_word(), B256::ZERO];
-    let outer = hash_struct(&format!("{NESTED}{V2}"), &[&[order.contents], wallet.as_slice()].concat());
-    crypto::recover(crypto::digest(domain, outer), signature.strip_suffix(trailer.as_slice())?)
+    let trailer = [
+        domain.as_slice(),
+        order.contents.as_slice(),
+        V2.as_bytes(),
+        &length,
+    ]
+    .concat();
+    let wallet = [
+        keccak256("DepositWallet"),
+        keccak256("1"),
+        word(POLYGON),
+        order.maker.into_word(),
+        B256::ZERO,
+    ];
+    let outer = hash_struct(
+        &format!("{NESTED}{V2}"),
+        &[&[order.contents], wallet.as_slice()].concat(),
+    );
+    crypto::recover(
+        crypto::digest(domain, outer),
+        signature.strip_suffix(trailer.as_slice())?,
+    )
 }
 
 /// The nested signature inside the envelope that names `key` as the wallet's delegate.
 fn delegated(signature: &[u8], key: Address) -> Option<&[u8]> {
-    let head = [key.into_word(), B256::ZERO, word(96u8), word(317u16)].map(|word| word.0).concat();
+    let head = [key.into_word(), B256::ZERO, word(96u8), word(317u16)]
+        .map(|word| word.0)
+        .concat();
     let tail = [vec![0; 3], [0x64, 0x92].repeat(16)].concat();
-    signature.strip_prefix(head.as_slice())?.strip_suffix(tail.as_slice())
+    signature
+        .strip_prefix(head.as_slice())?
+        .strip_suffix(tail.as_slice())
 }

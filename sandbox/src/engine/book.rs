@@ -92,7 +92,13 @@ impl Market {
         size: Decimal,
     ) -> Self {
         let (bids, asks) = (BTreeMap::new(), BTreeMap::new());
-        let mut market = Self { listing: Arc::new(listing), tick, paused: false, bids, asks };
+        let mut market = Self {
+            listing: Arc::new(listing),
+            tick,
+            paused: false,
+            bids,
+            asks,
+        };
         let ladder = |from, gap| (0..5).map(move |n| (from + gap * Decimal::from(n), size));
         market.seed(true, ladder(best.0, -gap));
         market.seed(false, ladder(best.1, gap));
@@ -113,7 +119,9 @@ impl Market {
 
     /// Price and size, best first.
     pub fn depth(&self, buy: bool) -> impl DoubleEndedIterator<Item = (Decimal, Decimal)> {
-        self.side(buy).iter().map(move |(key, level)| (rank(buy, *key), level.seeded + level.queued))
+        self.side(buy)
+            .iter()
+            .map(move |(key, level)| (rank(buy, *key), level.seeded + level.queued))
     }
 
     pub fn best(&self, buy: bool) -> Option<Decimal> {
@@ -121,7 +129,8 @@ impl Market {
     }
 
     pub fn crosses(&self, buy: bool, limit: Decimal) -> bool {
-        self.best(!buy).is_some_and(|best| rank(buy, limit) <= rank(buy, best))
+        self.best(!buy)
+            .is_some_and(|best| rank(buy, limit) <= rank(buy, best))
     }
 
     pub(super) fn sweep(&self, terms: &Terms) -> Sweep {
@@ -129,17 +138,27 @@ impl Market {
         let mut left = terms.budget.or(terms.size).unwrap_or_default();
         for (key, level) in self.side(!terms.buy) {
             let price = rank(!terms.buy, *key);
-            if terms.price.is_some_and(|limit| rank(terms.buy, limit) > rank(terms.buy, price)) {
+            if terms
+                .price
+                .is_some_and(|limit| rank(terms.buy, limit) > rank(terms.buy, price))
+            {
                 break;
             }
             let seeded = Some((None, level.seeded)).filter(|(_, size)| !size.is_zero());
             let queued = level.orders.iter().map(|(key, size)| (Some(*key), *size));
             for (maker, offered) in seeded.into_iter().chain(queued) {
-                let wanted =
-                    if terms.budget.is_some() { floor_to(left / price, self.listing.step) } else { left };
+                let wanted = if terms.budget.is_some() {
+                    floor_to(left / price, self.listing.step)
+                } else {
+                    left
+                };
                 let size = wanted.min(offered);
                 if size > Decimal::ZERO {
-                    left -= if terms.budget.is_some() { size * price } else { size };
+                    left -= if terms.budget.is_some() {
+                        size * price
+                    } else {
+                        size
+                    };
                     sweep.matches.push(Match { maker, price, size });
                 }
                 if wanted <= offered {
@@ -160,11 +179,15 @@ impl Market {
     /// Takes up to `size` from a resting order, or from the seeded liquidity.
     pub(super) fn take(&mut self, buy: bool, price: Decimal, maker: Option<usize>, size: Decimal) {
         let side = self.side_mut(buy);
-        let Some(level) = side.get_mut(&rank(buy, price)) else { return };
+        let Some(level) = side.get_mut(&rank(buy, price)) else {
+            return;
+        };
         match maker {
             None => level.seeded -= size,
             Some(key) => {
-                let Some(resting) = level.orders.remove(&key) else { return };
+                let Some(resting) = level.orders.remove(&key) else {
+                    return;
+                };
                 level.queued -= size.min(resting);
                 if resting > size {
                     level.orders.insert(key, resting - size);

@@ -11,7 +11,10 @@ pub(super) struct Index(HashMap<(String, Option<String>), BTreeSet<usize>>);
 impl Index {
     pub fn insert(&mut self, account: &str, group: &str, key: usize) {
         for group in [None, Some(group.to_owned())] {
-            self.0.entry((account.to_owned(), group)).or_default().insert(key);
+            self.0
+                .entry((account.to_owned(), group))
+                .or_default()
+                .insert(key);
         }
     }
 
@@ -30,7 +33,9 @@ impl Index {
         end: usize,
     ) -> impl DoubleEndedIterator<Item = usize> + use<'a> {
         let keys = self.0.get(&(account.to_owned(), group.map(str::to_owned)));
-        keys.into_iter().flat_map(move |keys| keys.range(..end)).copied()
+        keys.into_iter()
+            .flat_map(move |keys| keys.range(..end))
+            .copied()
     }
 }
 
@@ -39,11 +44,15 @@ impl Engine {
     pub const EVERYONE: &str = "";
 
     pub fn market(&self, name: &str) -> Option<&Market> {
-        self.markets.iter().find(|market| market.listing.name == name)
+        self.markets
+            .iter()
+            .find(|market| market.listing.name == name)
     }
 
     pub fn market_in(&self, group: &str) -> Option<&Market> {
-        self.markets.iter().find(|market| market.listing.group == group)
+        self.markets
+            .iter()
+            .find(|market| market.listing.group == group)
     }
 
     pub fn orders(&self) -> &[Order] {
@@ -55,12 +64,17 @@ impl Engine {
     }
 
     pub fn order_of(&self, account: &str, id: &str) -> Option<&Order> {
-        self.order(id).filter(|order| order.terms.account == account)
+        self.order(id)
+            .filter(|order| order.terms.account == account)
     }
 
     /// The newest order with this client id.
     pub fn order_by_client_id(&self, account: &str, client_id: &str) -> Option<&Order> {
-        self.orders.get(*self.client_ids.get(&(account.to_owned(), client_id.to_owned()))?)
+        self.orders.get(
+            *self
+                .client_ids
+                .get(&(account.to_owned(), client_id.to_owned()))?,
+        )
     }
 
     /// Whether a lookup finds the order, given the lag and what was forgotten.
@@ -78,7 +92,9 @@ impl Engine {
         account: &str,
         group: Option<&str>,
     ) -> impl Iterator<Item = &'a Order> + use<'a> {
-        self.open.below(account, group, usize::MAX).filter_map(|key| self.orders.get(key))
+        self.open
+            .below(account, group, usize::MAX)
+            .filter_map(|key| self.orders.get(key))
     }
 
     /// Orders that arrived before the key `end`, newest first.
@@ -88,7 +104,10 @@ impl Engine {
         group: Option<&str>,
         end: usize,
     ) -> impl Iterator<Item = &'a Order> + use<'a> {
-        self.history.below(account, group, end).rev().filter_map(|key| self.orders.get(key))
+        self.history
+            .below(account, group, end)
+            .rev()
+            .filter_map(|key| self.orders.get(key))
     }
 
     pub fn trade(&self, id: &str) -> Option<&Trade> {
@@ -102,7 +121,8 @@ impl Engine {
         group: Option<&str>,
     ) -> impl Iterator<Item = &'a Trade> + use<'a> {
         let keys = self.traded.below(account, group, usize::MAX).rev();
-        keys.filter_map(|key| self.trades.get(key)).filter(|trade| self.shows_trade(trade))
+        keys.filter_map(|key| self.trades.get(key))
+            .filter(|trade| self.shows_trade(trade))
     }
 
     /// Oldest first.

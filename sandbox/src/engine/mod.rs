@@ -87,19 +87,26 @@ impl Engine {
     /// Sets the clock and does whatever has come due.
     pub fn advance(&mut self, now_ms: i64) {
         self.now_ms = now_ms;
-        while let Some(&(_, key)) = self.expiries.first().filter(|(end, _)| *end <= self.now_seconds()) {
+        while let Some(&(_, key)) = self
+            .expiries
+            .first()
+            .filter(|(end, _)| *end <= self.now_seconds())
+        {
             self.expiries.pop_first();
             self.close(key, Status::Expired);
         }
-        while let Some(key) = self
-            .delayed
-            .pop_front_if(|key| self.orders.get(*key).is_none_or(|o| o.born.elapsed() >= MATCHING_DELAY))
-        {
+        while let Some(key) = self.delayed.pop_front_if(|key| {
+            self.orders
+                .get(*key)
+                .is_none_or(|o| o.born.elapsed() >= MATCHING_DELAY)
+        }) {
             self.execute(key);
         }
         while !self.settlement_held
             && let Some(key) = self.settling.pop_front_if(|key| {
-                self.trades.get(*key).is_none_or(|t| t.born.elapsed() >= SETTLEMENT_DELAY)
+                self.trades
+                    .get(*key)
+                    .is_none_or(|t| t.born.elapsed() >= SETTLEMENT_DELAY)
             })
         {
             self.settle(key, Settlement::Confirmed);
@@ -115,17 +122,24 @@ impl Engine {
         let key = self.orders.len();
         self.order_ids.insert(terms.id.clone(), key);
         if let Some(client_id) = &terms.client_id {
-            self.client_ids.insert((terms.account.clone(), client_id.clone()), key);
+            self.client_ids
+                .insert((terms.account.clone(), client_id.clone()), key);
         }
         self.open.insert(&terms.account, &terms.listing.group, key);
-        self.history.insert(&terms.account, &terms.listing.group, key);
+        self.history
+            .insert(&terms.account, &terms.listing.group, key);
         if let Some(expiry) = terms.expires_at {
-            self.expiries.insert((expiry.saturating_sub(self.rules.expiry_margin), key));
+            self.expiries
+                .insert((expiry.saturating_sub(self.rules.expiry_margin), key));
         }
         let order = Order {
             key,
             terms,
-            status: if delayed { Status::Delayed } else { Status::Live },
+            status: if delayed {
+                Status::Delayed
+            } else {
+                Status::Live
+            },
             matched: Totals::default(),
             failed: Totals::default(),
             trades: Vec::new(),
@@ -146,7 +160,9 @@ impl Engine {
 
     /// Cancels a live order; a delayed one cannot be cancelled yet.
     pub fn cancel(&mut self, key: usize) -> Option<&Order> {
-        self.orders.get(key).filter(|order| order.status == Status::Live)?;
+        self.orders
+            .get(key)
+            .filter(|order| order.status == Status::Live)?;
         self.close(key, Status::Cancelled);
         self.orders.get(key)
     }
@@ -158,15 +174,26 @@ impl Engine {
         group: Option<&str>,
         chosen: impl Fn(&Order) -> bool,
     ) -> Vec<Order> {
-        let keys: Vec<_> = self.open_orders(account, group).filter(|o| chosen(o)).map(|o| o.key).collect();
-        keys.into_iter().filter_map(|key| self.cancel(key).cloned()).collect()
+        let keys: Vec<_> = self
+            .open_orders(account, group)
+            .filter(|o| chosen(o))
+            .map(|o| o.key)
+            .collect();
+        keys.into_iter()
+            .filter_map(|key| self.cancel(key).cloned())
+            .collect()
     }
 
     /// A stranger takes up to `size` of a resting order. Returns the trade id.
     pub fn fill(&mut self, id: &str, size: Decimal) -> Option<String> {
-        let order = self.order(id).filter(|order| order.status == Status::Live)?;
-        let found =
-            Match { maker: Some(order.key), price: order.terms.price?, size: size.min(order.unfilled()) };
+        let order = self
+            .order(id)
+            .filter(|order| order.status == Status::Live)?;
+        let found = Match {
+            maker: Some(order.key),
+            price: order.terms.price?,
+            size: size.min(order.unfilled()),
+        };
         let terms = order.terms.clone();
         self.trade_against(&terms, None, found, false);
         self.trades.last().map(|trade| trade.id.clone())
@@ -174,25 +201,38 @@ impl Engine {
 
     /// False once the trade is final.
     pub fn fail_trade(&mut self, id: &str) -> bool {
-        self.trade_ids.get(id).copied().is_some_and(|key| self.settle(key, Settlement::Failed))
+        self.trade_ids
+            .get(id)
+            .copied()
+            .is_some_and(|key| self.settle(key, Settlement::Failed))
     }
 
     pub fn forget(&mut self, id: &str) {
-        if let Some(order) = self.order_ids.get(id).and_then(|key| self.orders.get_mut(*key)) {
+        if let Some(order) = self
+            .order_ids
+            .get(id)
+            .and_then(|key| self.orders.get_mut(*key))
+        {
             order.forgotten = true;
         }
     }
 
     pub fn market_mut(&mut self, name: &str) -> Option<&mut Market> {
-        self.markets.iter_mut().find(|market| market.listing.name == name)
+        self.markets
+            .iter_mut()
+            .find(|market| market.listing.name == name)
     }
 
     fn sweep(&self, terms: &Terms) -> Sweep {
-        self.market(&terms.listing.name).map(|market| market.sweep(terms)).unwrap_or_default()
+        self.market(&terms.listing.name)
+            .map(|market| market.sweep(terms))
+            .unwrap_or_default()
     }
 
     fn execute(&mut self, key: usize) {
-        let Some(order) = self.orders.get_mut(key).filter(|order| order.is_open()) else { return };
+        let Some(order) = self.orders.get_mut(key).filter(|order| order.is_open()) else {
+            return;
+        };
         order.status = Status::Live;
         let terms = order.terms.clone();
         let sweep = self.sweep(&terms);
@@ -203,7 +243,14 @@ impl Engine {
         for (done, found) in (1..).zip(sweep.matches) {
             self.trade_against(&terms, Some(key), found, sweep.complete && done == count);
         }
-        let Some(order) = self.orders.get(key).filter(|order| order.is_open()).cloned() else { return };
+        let Some(order) = self
+            .orders
+            .get(key)
+            .filter(|order| order.is_open())
+            .cloned()
+        else {
+            return;
+        };
         match (self.market_mut(&terms.listing.name), terms.price) {
             (Some(market), Some(price)) if terms.time_in_force.rests() => {
                 market.rest(terms.buy, price, key, order.unfilled());
@@ -214,7 +261,13 @@ impl Engine {
     }
 
     /// Books one match. `terms` are the taker's, or the maker's when the taker is a stranger.
-    fn trade_against(&mut self, terms: &Terms, taker: Option<usize>, found: Match, completes_taker: bool) {
+    fn trade_against(
+        &mut self,
+        terms: &Terms,
+        taker: Option<usize>,
+        found: Match,
+        completes_taker: bool,
+    ) {
         let Match { maker, price, size } = found;
         let (listing, taker_buys) = (&terms.listing, terms.buy == taker.is_some());
         if let Some(market) = self.market_mut(&listing.name) {
@@ -230,23 +283,35 @@ impl Engine {
             price,
             size,
             taker_fee: listing.fee.charge(taker_buys, price, size),
-            settlement: if self.rules.settles_on_chain { Settlement::Matched } else { Settlement::Confirmed },
+            settlement: if self.rules.settles_on_chain {
+                Settlement::Matched
+            } else {
+                Settlement::Confirmed
+            },
             time_ms: self.now_ms,
             born: Instant::now(),
         };
         self.events.push(Event::Trade(trade.clone()));
         for key in trade.parties() {
-            let Some(order) = self.orders.get_mut(key) else { continue };
+            let Some(order) = self.orders.get_mut(key) else {
+                continue;
+            };
             order.matched.add(&trade, key);
             order.trades.push(serial);
             order.updated_ms = self.now_ms;
-            let complete = if taker == Some(key) { completes_taker } else { order.unfilled().is_zero() };
+            let complete = if taker == Some(key) {
+                completes_taker
+            } else {
+                order.unfilled().is_zero()
+            };
             if complete {
                 order.status = Status::Filled;
                 self.open.remove(&order.terms.account, &listing.group, key);
             }
-            self.traded.insert(&order.terms.account, &listing.group, serial);
-            self.events.push(Event::Filled(order.clone(), trade.clone()));
+            self.traded
+                .insert(&order.terms.account, &listing.group, serial);
+            self.events
+                .push(Event::Filled(order.clone(), trade.clone()));
         }
         if self.rules.settles_on_chain {
             self.settling.push_back(serial);
@@ -257,7 +322,9 @@ impl Engine {
     }
 
     fn close(&mut self, key: usize, status: Status) {
-        let Some(order) = self.orders.get_mut(key).filter(|order| order.is_open()) else { return };
+        let Some(order) = self.orders.get_mut(key).filter(|order| order.is_open()) else {
+            return;
+        };
         order.status = status;
         order.updated_ms = self.now_ms;
         let order = order.clone();
@@ -270,7 +337,11 @@ impl Engine {
     }
 
     fn settle(&mut self, key: usize, outcome: Settlement) -> bool {
-        let Some(trade) = self.trades.get_mut(key).filter(|t| t.settlement == Settlement::Matched) else {
+        let Some(trade) = self
+            .trades
+            .get_mut(key)
+            .filter(|t| t.settlement == Settlement::Matched)
+        else {
             return false;
         };
         trade.settlement = outcome;

@@ -159,7 +159,11 @@ impl Trade {
     }
 
     pub fn fee_of(&self, key: usize) -> Decimal {
-        if self.taker == Some(key) { self.taker_fee } else { Decimal::ZERO }
+        if self.taker == Some(key) {
+            self.taker_fee
+        } else {
+            Decimal::ZERO
+        }
     }
 
     pub fn parties(&self) -> impl Iterator<Item = usize> + use<> {

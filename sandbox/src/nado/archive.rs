@@ -41,7 +41,8 @@ struct Filter {
 pub fn answer(context: &mut Context, query: Option<(&str, &Value)>) -> Reply {
     let outcome = need(query).and_then(|(kind, query)| {
         let filter = Filter::read(query)?;
-        let weight = 2 + filter.limit * filter.subaccounts.len() / if kind == "orders" { 20 } else { 10 };
+        let weight =
+            2 + filter.limit * filter.subaccounts.len() / if kind == "orders" { 20 } else { 10 };
         spend(context, "archive queries", weight, &QUERY_WINDOWS)?;
         match kind {
             "orders" => orders(context.engine, query, &filter),
@@ -51,7 +52,9 @@ pub fn answer(context: &mut Context, query: Option<(&str, &Value)>) -> Reply {
     });
     match outcome {
         Ok(body) => Reply::ok(body),
-        Err(Failure::Coded(code, text)) => Reply::json(400, json!({"error": text, "error_code": code})),
+        Err(Failure::Coded(code, text)) => {
+            Reply::json(400, json!({"error": text, "error_code": code}))
+        }
         Err(failure) => envelope(Err(failure), json!({})),
     }
 }
@@ -59,23 +62,37 @@ pub fn answer(context: &mut Context, query: Option<(&str, &Value)>) -> Reply {
 impl Filter {
     fn read(query: &Value) -> Outcome<Self> {
         let subaccounts = query.list("subaccounts").unwrap_or_default().iter();
-        let subaccounts =
-            subaccounts.map(|one| Subaccount::read(one).map(Subaccount::hex)).collect::<Outcome<Vec<_>>>()?;
-        let products =
-            if query.has("product_ids") { signing::product_ids(query, "product_ids")? } else { Vec::new() };
+        let subaccounts = subaccounts
+            .map(|one| Subaccount::read(one).map(Subaccount::hex))
+            .collect::<Outcome<Vec<_>>>()?;
+        let products = if query.has("product_ids") {
+            signing::product_ids(query, "product_ids")?
+        } else {
+            Vec::new()
+        };
         if subaccounts.len().max(products.len()) > MAX_FILTERS {
             return fail(3000, "Too many subaccounts or products.");
         }
-        let until =
-            query.either::<i64>("max_time").map(|time| time.saturating_add(1).saturating_mul(1000 * SLOTS));
-        let newest =
-            until.map_or(i64::MAX, |end| end.saturating_sub(1)).min(query.either("idx").unwrap_or(i64::MAX));
-        Ok(Self { subaccounts, products, limit: query.either("limit").unwrap_or(100).min(MAX_LIMIT), newest })
+        let until = query
+            .either::<i64>("max_time")
+            .map(|time| time.saturating_add(1).saturating_mul(1000 * SLOTS));
+        let newest = until
+            .map_or(i64::MAX, |end| end.saturating_sub(1))
+            .min(query.either("idx").unwrap_or(i64::MAX));
+        Ok(Self {
+            subaccounts,
+            products,
+            limit: query.either("limit").unwrap_or(100).min(MAX_LIMIT),
+            newest,
+        })
     }
 
     fn markets<'a>(&self, engine: &'a Engine) -> impl Iterator<Item = &'a Market> {
         let wanted = |market: &&Market| self.products.contains(&products::id(&market.listing));
-        engine.markets.iter().filter(move |market| self.products.is_empty() || wanted(market))
+        engine
+            .markets
+            .iter()
+            .filter(move |market| self.products.is_empty() || wanted(market))
     }
 
     /// The newest `limit` fills for which `keep` holds.
@@ -86,14 +103,24 @@ impl Filter {
     ) -> Vec<(&'a Trade, &'a Order)> {
         let everyone = [Engine::EVERYONE.to_owned()];
         let mut fills = Vec::new();
-        for account in if self.subaccounts.is_empty() { &everyone } else { self.subaccounts.as_slice() } {
+        for account in if self.subaccounts.is_empty() {
+            &everyone
+        } else {
+            self.subaccounts.as_slice()
+        } {
             for market in self.markets(engine) {
                 let trades = engine.trades_of(account, Some(&market.listing.group));
                 let sides = trades
                     .filter(|trade| index_of(trade) <= self.newest)
                     .flat_map(|trade| engine.parties(trade).map(move |order| (trade, order)))
-                    .filter(|(_, order)| account == Engine::EVERYONE || order.terms.account == *account);
-                fills.extend(sides.filter(|(trade, order)| keep(trade, order)).take(self.limit));
+                    .filter(|(_, order)| {
+                        account == Engine::EVERYONE || order.terms.account == *account
+                    });
+                fills.extend(
+                    sides
+                        .filter(|(trade, order)| keep(trade, order))
+                        .take(self.limit),
+                );
             }
         }
         fills.sort_by_key(|(trade, _)| Reverse(index_of(trade)));
@@ -104,21 +131,43 @@ impl Filter {
 
 fn orders(engine: &Engine, query: &Value, filter: &Filter) -> Outcome {
     let found: Vec<_> = if let Some(digests) = query.list("digests") {
-        if ["subaccounts", "product_ids", "max_time"].into_iter().any(|key| query.has(key)) {
+        if ["subaccounts", "product_ids", "max_time"]
+            .into_iter()
+            .any(|key| query.has(key))
+        {
             return fail(
                 3000,
                 "'digests' cannot be combined with 'subaccounts', 'product_ids' or 'max_time'.",
             );
         }
         if digests.len() > filter.limit {
-            return fail(3001, "Too many digests: their number must not exceed 'limit'.");
+            return fail(
+                3001,
+                "Too many digests: their number must not exceed 'limit'.",
+            );
         }
-        let digests: Vec<_> = need(digests.iter().map(|digest| crypto::bytes32(digest.as_str()?)).collect())?;
-        digests.iter().filter_map(|digest| engine.order(&digest.to_string())).collect()
+        let digests: Vec<_> = need(
+            digests
+                .iter()
+                .map(|digest| crypto::bytes32(digest.as_str()?))
+                .collect(),
+        )?;
+        digests
+            .iter()
+            .filter_map(|digest| engine.order(&digest.to_string()))
+            .collect()
     } else {
-        let is_first =
-            |trade: &Trade, order: &Order| engine.fills(order).next().is_some_and(|it| it.id == trade.id);
-        filter.fills(engine, is_first).into_iter().map(|(_, order)| order).collect()
+        let is_first = |trade: &Trade, order: &Order| {
+            engine
+                .fills(order)
+                .next()
+                .is_some_and(|it| it.id == trade.id)
+        };
+        filter
+            .fills(engine, is_first)
+            .into_iter()
+            .map(|(_, order)| order)
+            .collect()
     };
     Ok(
         json!({"orders": found.into_iter().filter_map(|order| order_record(engine, order)).collect::<Value>()}),
@@ -134,11 +183,19 @@ fn totals<'a>(trades: impl Iterator<Item = &'a Trade>, order: &Order) -> Totals 
 /// Base, quote and fee. The quote has the opposite sign of the base, and includes the fee.
 fn flows(totals: Totals, buy: bool) -> [String; 3] {
     let quote = if buy { -totals.quote } else { totals.quote };
-    [signed_x18(totals.size, buy), x18(quote - totals.fee), x18(totals.fee)]
+    [
+        signed_x18(totals.size, buy),
+        x18(quote - totals.fee),
+        x18(totals.fee),
+    ]
 }
 
 fn order_record(engine: &Engine, order: &Order) -> Option<Value> {
-    let indexed = || engine.fills(order).filter(|trade| !order.forgotten && engine.shows_trade(trade));
+    let indexed = || {
+        engine
+            .fills(order)
+            .filter(|trade| !order.forgotten && engine.shows_trade(trade))
+    };
     let (first, last) = (indexed().next()?, indexed().next_back()?);
     let [base, quote, fee] = flows(totals(indexed(), order), order.terms.buy);
     let (record, appendix) = signed_record(order);
@@ -165,13 +222,27 @@ struct Row {
 }
 
 fn matches(engine: &Engine, filter: &Filter) -> Value {
-    let mut rows: Vec<_> =
-        filter.fills(engine, |_, _| true).into_iter().map(|fill| Row::real(engine, fill)).collect();
+    let mut rows: Vec<_> = filter
+        .fills(engine, |_, _| true)
+        .into_iter()
+        .map(|fill| Row::real(engine, fill))
+        .collect();
     // Background traders match once a second on every product, so the newest row shows how far indexing has come.
-    if let Some(market) = filter.markets(engine).next().filter(|_| filter.subaccounts.is_empty()) {
-        let indexed_ms = engine.now_ms.saturating_sub(engine.lag.as_millis().try_into().unwrap_or(i64::MAX));
+    if let Some(market) = filter
+        .markets(engine)
+        .next()
+        .filter(|_| filter.subaccounts.is_empty())
+    {
+        let indexed_ms = engine
+            .now_ms
+            .saturating_sub(engine.lag.as_millis().try_into().unwrap_or(i64::MAX));
         let newest = indexed_ms.min(filter.newest / SLOTS) / 1000;
-        rows.extend((0..=newest).rev().take(filter.limit).map(|second| Row::background(market, second)));
+        rows.extend(
+            (0..=newest)
+                .rev()
+                .take(filter.limit)
+                .map(|second| Row::background(market, second)),
+        );
     }
     rows.sort_by_key(|row| Reverse(row.index));
     rows.truncate(filter.limit);
@@ -183,7 +254,10 @@ fn matches(engine: &Engine, filter: &Filter) -> Value {
 impl Row {
     fn real(engine: &Engine, (trade, order): (&Trade, &Order)) -> Self {
         let wire = order.terms.wire();
-        let so_far = engine.fills(order).rev().skip_while(|later| later.id != trade.id);
+        let so_far = engine
+            .fills(order)
+            .rev()
+            .skip_while(|later| later.id != trade.id);
         Self {
             index: index_of(trade),
             product: products::id(&trade.listing),
@@ -196,8 +270,18 @@ impl Row {
     }
 
     fn background(market: &Market, second: i64) -> Self {
-        let (price, size) = (market.best(false).unwrap_or(market.tick), market.listing.step);
-        let flows = flows(Totals { size, quote: price * size, fee: Decimal::ZERO }, true);
+        let (price, size) = (
+            market.best(false).unwrap_or(market.tick),
+            market.listing.step,
+        );
+        let flows = flows(
+            Totals {
+                size,
+                quote: price * size,
+                fee: Decimal::ZERO,
+            },
+            true,
+        );
         let order = json!({
             "sender": B256::repeat_byte(0x5e).to_string(), "priceX18": x18(price), "amount": x18(size),
             "expiration": u32::MAX.to_string(), "nonce": ((second * 1000) << 20).to_string(), "appendix": "513",

@@ -13,7 +13,8 @@ use crate::engine::{Engine, Order};
 use crate::json::Fields;
 use crate::site::Context;
 
-const BY_DIGEST: &str = "Cancellation(bytes32 sender,uint32[] productIds,bytes32[] digests,uint64 nonce)";
+const BY_DIGEST: &str =
+    "Cancellation(bytes32 sender,uint32[] productIds,bytes32[] digests,uint64 nonce)";
 const BY_PRODUCT: &str = "CancellationProducts(bytes32 sender,uint32[] productIds,uint64 nonce)";
 
 struct Cancellation {
@@ -25,44 +26,81 @@ struct Cancellation {
 
 pub fn by_digest(context: &mut Context, body: &Value) -> Outcome {
     let tx = Cancellation::read(body.field("tx"))?;
-    spend(context, &tx.sender.budget(), tx.digests.len().max(1), &EXECUTE_WINDOWS)?;
+    spend(
+        context,
+        &tx.sender.budget(),
+        tx.digests.len().max(1),
+        &EXECUTE_WINDOWS,
+    )?;
     tx.authorise(context.engine, body.field("signature"))?;
-    tx.run(context.engine, body).map(|cancelled| report(&cancelled))
+    tx.run(context.engine, body)
+        .map(|cancelled| report(&cancelled))
 }
 
 pub fn by_product(context: &mut Context, body: &Value) -> Outcome {
     let tx = body.field("tx");
-    let (sender, products) = (Subaccount::read(tx.field("sender"))?, signing::product_ids(tx, "productIds")?);
+    let (sender, products) = (
+        Subaccount::read(tx.field("sender"))?,
+        signing::product_ids(tx, "productIds")?,
+    );
     let nonce: u64 = need(tx.quoted("nonce"))?;
     spend(
         context,
         &sender.budget(),
-        if products.is_empty() { 50 } else { 5 * products.len() },
+        if products.is_empty() {
+            50
+        } else {
+            5 * products.len()
+        },
         &EXECUTE_WINDOWS,
     )?;
-    let fields = [sender.0, hash_words(products.iter().copied().map(word)), word(nonce)];
-    sender.authorise(signing::digest(ENDPOINT, BY_PRODUCT, &fields), body.field("signature"))?;
+    let fields = [
+        sender.0,
+        hash_words(products.iter().copied().map(word)),
+        word(nonce),
+    ];
+    sender.authorise(
+        signing::digest(ENDPOINT, BY_PRODUCT, &fields),
+        body.field("signature"),
+    )?;
     signing::check_deadline(context.engine, nonce)?;
     // An empty list means every product.
-    let chosen =
-        |order: &Order| products.is_empty() || products.contains(&products::id(&order.terms.listing));
-    Ok(report(&context.engine.cancel_where(&sender.hex(), None, chosen)))
+    let chosen = |order: &Order| {
+        products.is_empty() || products.contains(&products::id(&order.terms.listing))
+    };
+    Ok(report(&context.engine.cancel_where(
+        &sender.hex(),
+        None,
+        chosen,
+    )))
 }
 
 /// Not atomic: the cancel stands even when the new order is dropped.
 pub fn and_place(context: &mut Context, body: &Value) -> Outcome {
-    let (tx, item) = (Cancellation::read(body.field("cancel_tx"))?, Item::read(body.field("place_order"))?);
-    spend(context, &tx.sender.budget(), tx.digests.len() + item.weight(), &EXECUTE_WINDOWS)?;
+    let (tx, item) = (
+        Cancellation::read(body.field("cancel_tx"))?,
+        Item::read(body.field("place_order"))?,
+    );
+    spend(
+        context,
+        &tx.sender.budget(),
+        tx.digests.len() + item.weight(),
+        &EXECUTE_WINDOWS,
+    )?;
     if tx.authorise(context.engine, body.field("cancel_signature"))? != item.authorise()?
         || tx.sender != item.sender
     {
-        return fail(2066, "The cancel and the order must have the same sender and signer.");
+        return fail(
+            2066,
+            "The cancel and the order must have the same sender and signer.",
+        );
     }
     let guarded = body.is_true("place_requires_unfilled");
     match tx.run(context.engine, body) {
-        Ok(cancelled) if guarded && cancelled.iter().any(|order| !order.trades.is_empty()) => {
-            fail(2120, "The order was not placed because the cancelled order had been partially filled.")
-        }
+        Ok(cancelled) if guarded && cancelled.iter().any(|order| !order.trades.is_empty()) => fail(
+            2120,
+            "The order was not placed because the cancelled order had been partially filled.",
+        ),
         Err(_) if guarded => fail(2121, "The order was not placed because the cancel failed."),
         Err(failure) if body.has("required_unfilled_amount") => Err(failure),
         _ => Ok(json!({"digest": item.place(context)?})),
@@ -71,7 +109,9 @@ pub fn and_place(context: &mut Context, body: &Value) -> Outcome {
 
 impl Cancellation {
     fn read(tx: &Value) -> Outcome<Self> {
-        let digests = need(tx.list("digests"))?.iter().map(|digest| crypto::bytes32(digest.as_str()?));
+        let digests = need(tx.list("digests"))?
+            .iter()
+            .map(|digest| crypto::bytes32(digest.as_str()?));
         Ok(Self {
             sender: Subaccount::read(tx.field("sender"))?,
             products: signing::product_ids(tx, "productIds")?,
@@ -82,11 +122,21 @@ impl Cancellation {
 
     fn authorise(&self, engine: &Engine, signature: &Value) -> Outcome<Address> {
         if self.products.len() != self.digests.len() {
-            return fail(2039, "The 'digests' and 'productIds' arrays must have the same length.");
+            return fail(
+                2039,
+                "The 'digests' and 'productIds' arrays must have the same length.",
+            );
         }
         let products = hash_words(self.products.iter().copied().map(word));
-        let fields = [self.sender.0, products, hash_words(self.digests.iter().copied()), word(self.nonce)];
-        let signer = self.sender.authorise(signing::digest(ENDPOINT, BY_DIGEST, &fields), signature)?;
+        let fields = [
+            self.sender.0,
+            products,
+            hash_words(self.digests.iter().copied()),
+            word(self.nonce),
+        ];
+        let signer = self
+            .sender
+            .authorise(signing::digest(ENDPOINT, BY_DIGEST, &fields), signature)?;
         signing::check_deadline(engine, self.nonce).map(|()| signer)
     }
 
@@ -96,21 +146,40 @@ impl Cancellation {
             let order = engine.order(&digest.to_string());
             order.filter(|order| order.is_open() && products::id(&order.terms.listing) == *product)
         };
-        let found: Vec<_> = self.digests.iter().zip(&self.products).filter_map(resting).collect();
-        if found.iter().any(|order| order.terms.account != self.sender.hex()) {
+        let found: Vec<_> = self
+            .digests
+            .iter()
+            .zip(&self.products)
+            .filter_map(resting)
+            .collect();
+        if found
+            .iter()
+            .any(|order| order.terms.account != self.sender.hex())
+        {
             return fail(2014, "The order belongs to another subaccount.");
         }
-        let Some(first) = found.first() else { return not_found() };
+        let Some(first) = found.first() else {
+            return not_found();
+        };
         if let Some(required) = body.text("required_unfilled_amount") {
             if self.digests.len() != 1 {
-                return fail(2124, "required_unfilled_amount applies to a single order only.");
+                return fail(
+                    2124,
+                    "required_unfilled_amount applies to a single order only.",
+                );
             }
             if required.trim_start_matches('-') != x18(first.unfilled()) {
-                return fail(2123, "The order's unfilled amount differs from required_unfilled_amount.");
+                return fail(
+                    2123,
+                    "The order's unfilled amount differs from required_unfilled_amount.",
+                );
             }
         }
         let keys: Vec<_> = found.iter().map(|order| order.key).collect();
-        Ok(keys.into_iter().filter_map(|key| engine.cancel(key).cloned()).collect())
+        Ok(keys
+            .into_iter()
+            .filter_map(|key| engine.cancel(key).cloned())
+            .collect())
     }
 }
 

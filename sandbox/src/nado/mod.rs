@@ -42,16 +42,25 @@ fn need<T>(value: Option<T>) -> Outcome<T> {
 }
 
 fn spend(context: &mut Context, budget: &str, weight: usize, windows: &[Window]) -> Outcome<()> {
-    context.limits.admit(budget, weight, windows).map_err(Failure::Throttled)
+    context
+        .limits
+        .admit(budget, weight, windows)
+        .map_err(Failure::Throttled)
 }
 
 impl Nado {
     pub fn new(options: &Options) -> Self {
-        Self { page: options.page_protocols }
+        Self {
+            page: options.page_protocols,
+        }
     }
 
     pub fn engine() -> Engine {
-        let rules = Rules { trade_id: archive::submission_index, settles_on_chain: false, expiry_margin: 0 };
+        let rules = Rules {
+            trade_id: archive::submission_index,
+            settles_on_chain: false,
+            expiry_margin: 0,
+        };
         Engine::new(products::markets(), rules)
     }
 
@@ -59,17 +68,27 @@ impl Nado {
         let (action, body) = action(request).unwrap_or(("", &Value::Null));
         let outcome = match action {
             "place_order" => place::one(context, body),
-            "place_orders" => place::many(context, body)
-                .map(|results| if self.page { json!({"place_orders": results}) } else { results }),
+            "place_orders" => place::many(context, body).map(|results| {
+                if self.page {
+                    json!({"place_orders": results})
+                } else {
+                    results
+                }
+            }),
             "cancel_orders" => cancel::by_digest(context, body),
             "cancel_product_orders" => cancel::by_product(context, body),
             "cancel_and_place" => cancel::and_place(context, body),
             _ => Err(Failure::Malformed),
         };
         let echoed = body.get("place_order").unwrap_or(body);
-        let echo = ["id", "signature"].into_iter().filter(|key| echoed.has(key));
+        let echo = ["id", "signature"]
+            .into_iter()
+            .filter(|key| echoed.has(key));
         let echo = echo.map(|key| (key, echoed.field(key).clone())).collect();
-        envelope(outcome, merged(echo, json!({"request_type": format!("execute_{action}")})))
+        envelope(
+            outcome,
+            merged(echo, json!({"request_type": format!("execute_{action}")})),
+        )
     }
 }
 
@@ -95,11 +114,16 @@ impl Protocol for Nado {
 
     fn handle(&mut self, context: &mut Context, request: &Request) -> Answer {
         let offers = |header, names: &[&str]| {
-            let offered =
-                request.header(header).is_some_and(|offer| names.iter().any(|name| offer.contains(name)));
-            let reason =
-                format!("Invalid compression headers: '{header}' must include {}", names.join(" or "));
-            offered.then_some(()).ok_or_else(|| Reply::json(403, json!({"reason": reason, "block": true})))
+            let offered = request
+                .header(header)
+                .is_some_and(|offer| names.iter().any(|name| offer.contains(name)));
+            let reason = format!(
+                "Invalid compression headers: '{header}' must include {}",
+                names.join(" or ")
+            );
+            offered
+                .then_some(())
+                .ok_or_else(|| Reply::json(403, json!({"reason": reason, "block": true})))
         };
         if request.path == "/v1/subscribe" {
             return offers("sec-websocket-extensions", &["permessage-deflate"])
@@ -107,7 +131,10 @@ impl Protocol for Nado {
         }
         offers("accept-encoding", &["gzip", "br", "deflate"])?;
         if request.is_mislabelled() {
-            return Err(Reply::text(415, "Expected request with `Content-Type: application/json`"));
+            return Err(Reply::text(
+                415,
+                "Expected request with `Content-Type: application/json`",
+            ));
         }
         match (request.method.as_str(), request.path.as_str()) {
             ("POST", "/v1/execute") => Ok(self.execute(context, request)),
@@ -139,20 +166,28 @@ impl Protocol for Nado {
 
 /// The only key of the body, and its value.
 fn action(request: &Request) -> Option<(&str, &Value)> {
-    let (name, body) = request.json.as_object().filter(|fields| fields.len() == 1)?.iter().next()?;
+    let (name, body) = request
+        .json
+        .as_object()
+        .filter(|fields| fields.len() == 1)?
+        .iter()
+        .next()?;
     Some((name, body))
 }
 
 fn envelope(outcome: Outcome, extra: Value) -> Reply {
-    let failure = |code, text: &str| json!({"status": "failure", "error_code": code, "error": text});
+    let failure =
+        |code, text: &str| json!({"status": "failure", "error_code": code, "error": text});
     match outcome {
         Ok(data) => Reply::ok(merged(extra, json!({"status": "success", "data": data}))),
         Err(Failure::Coded(code, text)) => Reply::ok(merged(extra, failure(code, &text))),
-        Err(Failure::Malformed) => {
-            Reply::text(400, "Failed to deserialize the JSON body into the target type")
-        }
+        Err(Failure::Malformed) => Reply::text(
+            400,
+            "Failed to deserialize the JSON body into the target type",
+        ),
         Err(Failure::Throttled(wait)) => {
-            Reply::json(429, merged(extra, failure(1000, "Too Many Requests"))).with("retry-after", wait)
+            Reply::json(429, merged(extra, failure(1000, "Too Many Requests")))
+                .with("retry-after", wait)
         }
     }
 }

@@ -12,8 +12,7 @@ use crate::engine::{Engine, FUNDS, Kill, Market, Terms, TimeInForce, on_grid};
 use crate::json::Fields;
 use crate::site::Context;
 
-const ORDER: &str =
-    "Order(bytes32 sender,int128 priceX18,int128 amount,uint64 expiration,uint64 nonce,uint128 appendix)";
+const ORDER: &str = "Order(bytes32 sender,int128 priceX18,int128 amount,uint64 expiration,uint64 nonce,uint128 appendix)";
 const MAX_BATCH: usize = 50;
 const MAX_OPEN: usize = 500;
 /// The customary expiration of an order that is good till cancelled.
@@ -64,7 +63,10 @@ impl Appendix {
             return fail(2095, "The order version in the appendix is not supported.");
         }
         if self.bits(12, 2) != 0 {
-            return fail(2009, "The order type is not supported: triggers have their own service.");
+            return fail(
+                2009,
+                "The order type is not supported: triggers have their own service.",
+            );
         }
         if self.bits(14, 24) != 0 {
             return fail(2065, "The reserved bits of the appendix must be zero.");
@@ -81,21 +83,40 @@ impl Appendix {
 
 pub fn one(context: &mut Context, body: &Value) -> Outcome {
     let item = Item::read(body)?;
-    spend(context, &item.sender.budget(), item.weight(), &EXECUTE_WINDOWS)?;
+    spend(
+        context,
+        &item.sender.budget(),
+        item.weight(),
+        &EXECUTE_WINDOWS,
+    )?;
     item.authorise()?;
     Ok(json!({"digest": item.place(context)?}))
 }
 
 pub fn many(context: &mut Context, body: &Value) -> Outcome {
-    let items = need(body.list("orders"))?.iter().map(Item::read).collect::<Outcome<Vec<_>>>()?;
+    let items = need(body.list("orders"))?
+        .iter()
+        .map(Item::read)
+        .collect::<Outcome<Vec<_>>>()?;
     let sender = need(items.first())?.sender;
     if items.len() > MAX_BATCH {
-        return fail(2111, format!("Batch size {} exceeds the maximum of {MAX_BATCH} orders.", items.len()));
+        return fail(
+            2111,
+            format!(
+                "Batch size {} exceeds the maximum of {MAX_BATCH} orders.",
+                items.len()
+            ),
+        );
     }
     if items.iter().any(|item| item.sender != sender) {
         return fail(2114, "All orders in a batch must have the same sender.");
     }
-    spend(context, &sender.budget(), items.iter().map(Item::weight).sum(), &EXECUTE_WINDOWS)?;
+    spend(
+        context,
+        &sender.budget(),
+        items.iter().map(Item::weight).sum(),
+        &EXECUTE_WINDOWS,
+    )?;
     let mut results = Vec::new();
     for item in &items {
         // An item's failure has a text and no code.
@@ -131,11 +152,16 @@ impl<'a> Item<'a> {
     }
 
     pub fn weight(&self) -> usize {
-        if self.wire.field("spot_leverage").as_bool() == Some(false) { 20 } else { 1 }
+        if self.wire.field("spot_leverage").as_bool() == Some(false) {
+            20
+        } else {
+            1
+        }
     }
 
     pub fn authorise(&self) -> Outcome<Address> {
-        self.sender.authorise(self.digest(), self.wire.field("signature"))
+        self.sender
+            .authorise(self.digest(), self.wire.field("signature"))
     }
 
     /// Places an authorised order and returns its digest.
@@ -143,24 +169,49 @@ impl<'a> Item<'a> {
         let engine = &mut *context.engine;
         signing::check_deadline(engine, self.nonce)?;
         let terms = self.terms(engine)?;
-        let open = || engine.open_orders(&terms.account, Some(&terms.listing.group)).count();
+        let open = || {
+            engine
+                .open_orders(&terms.account, Some(&terms.listing.group))
+                .count()
+        };
         if context.limits.enforced && terms.time_in_force.rests() && open() >= MAX_OPEN {
-            return fail(2005, "You have reached the maximum number of open orders for this market.");
+            return fail(
+                2005,
+                "You have reached the maximum number of open orders for this market.",
+            );
         }
         match engine.would_kill(&terms) {
-            Some(Kill::WouldCross) => {
-                fail(2008, "The order cannot be placed as it is post-only and crosses the book.")
+            Some(Kill::WouldCross) => fail(
+                2008,
+                "The order cannot be placed as it is post-only and crosses the book.",
+            ),
+            Some(Kill::NotFullyFilled) => {
+                fail(2031, "The Fill or Kill order could not be entirely filled.")
             }
-            Some(Kill::NotFullyFilled) => fail(2031, "The Fill or Kill order could not be entirely filled."),
             Some(Kill::NoMatch) => fail(2056, "The IOC order does not cross the book."),
-            None => need(engine.place(terms, false).map(|order| order.terms.id.clone())),
+            None => need(
+                engine
+                    .place(terms, false)
+                    .map(|order| order.terms.id.clone()),
+            ),
         }
     }
 
     fn digest(&self) -> B256 {
         let signed = |value: i128| B256::from(I256::try_from(value).unwrap_or_default().into_raw());
-        let (price, amount, appendix) = (signed(self.price), signed(self.amount), word(self.appendix.0));
-        let fields = [self.sender.0, price, amount, word(self.expiration), word(self.nonce), appendix];
+        let (price, amount, appendix) = (
+            signed(self.price),
+            signed(self.amount),
+            word(self.appendix.0),
+        );
+        let fields = [
+            self.sender.0,
+            price,
+            amount,
+            word(self.expiration),
+            word(self.nonce),
+            appendix,
+        ];
         signing::digest(Address::from_word(word(self.product)), ORDER, &fields)
     }
 
@@ -202,12 +253,18 @@ impl<'a> Item<'a> {
     }
 
     fn check_market(&self, market: &Market) -> Outcome<()> {
-        let (perp, isolated) = (products::is_perp(&market.listing), self.appendix.is_isolated());
+        let (perp, isolated) = (
+            products::is_perp(&market.listing),
+            self.appendix.is_isolated(),
+        );
         if market.paused {
             return fail(2069, "Trading is blocked for this market.");
         }
         if perp && self.wire.has("spot_leverage") {
-            return fail(2019, "Spot leverage cannot be applied to a product that is not a spot product.");
+            return fail(
+                2019,
+                "Spot leverage cannot be applied to a product that is not a spot product.",
+            );
         }
         if isolated && !perp {
             return fail(2083, "Isolated margin is only available on perp products.");
@@ -225,7 +282,9 @@ impl<'a> Item<'a> {
         if self.amount == 0 {
             return fail(2002, "The order amount must not be zero.");
         }
-        let read = |value| Decimal::try_from_i128_with_scale(value, 18).map(|value| value.abs().normalize());
+        let read = |value| {
+            Decimal::try_from_i128_with_scale(value, 18).map(|value| value.abs().normalize())
+        };
         let (Ok(price), Ok(size)) = (read(self.price), read(self.amount.max(-i128::MAX))) else {
             return fail(2091, "The order amount or price is too large.");
         };
@@ -233,25 +292,37 @@ impl<'a> Item<'a> {
         if !on_grid(price, market.tick) {
             return fail(
                 2000,
-                format!("Order price must be divisible by price_increment_x18 {}.", x18(market.tick)),
+                format!(
+                    "Order price must be divisible by price_increment_x18 {}.",
+                    x18(market.tick)
+                ),
             );
         }
         if !on_grid(size, listing.step) {
             return fail(
                 2001,
-                format!("Order amount must be divisible by size_increment {}.", x18(listing.step)),
+                format!(
+                    "Order amount must be divisible by size_increment {}.",
+                    x18(listing.step)
+                ),
             );
         }
         if !self.appendix.is_taker() && price * size < listing.minimum {
             return fail(
                 2094,
-                format!("Order amount times price must be at least min_size {}.", x18(listing.minimum)),
+                format!(
+                    "Order amount times price must be at least min_size {}.",
+                    x18(listing.minimum)
+                ),
             );
         }
         if products::oracle(market)
             .is_some_and(|oracle| !(oracle * dec!(0.2)..=oracle * dec!(5)).contains(&price))
         {
-            return fail(2007, "Order price must be within 20% to 500% of the oracle price.");
+            return fail(
+                2007,
+                "Order price must be within 20% to 500% of the oracle price.",
+            );
         }
         if price * size > FUNDS {
             return fail(

@@ -11,8 +11,24 @@ use crate::json::{merged, scaled};
 pub fn markets() -> Vec<Market> {
     // Symbol, product id, tick, step, best bid and ask, gap between levels, size of a level.
     [
-        ("KBTC", 1, dec!(1), dec!(0.00005), (dec!(64990), dec!(65010)), dec!(10), dec!(100)),
-        ("BTC-PERP", 2, dec!(1), dec!(0.00005), (dec!(64990), dec!(65010)), dec!(10), dec!(100)),
+        (
+            "KBTC",
+            1,
+            dec!(1),
+            dec!(0.00005),
+            (dec!(64990), dec!(65010)),
+            dec!(10),
+            dec!(100),
+        ),
+        (
+            "BTC-PERP",
+            2,
+            dec!(1),
+            dec!(0.00005),
+            (dec!(64990), dec!(65010)),
+            dec!(10),
+            dec!(100),
+        ),
         (
             "XPL-PERP",
             50,
@@ -31,12 +47,26 @@ pub fn markets() -> Vec<Market> {
             dec!(0.0001),
             dec!(1_000_000),
         ),
-        ("wAAPLx", 143, dec!(0.01), dec!(0.001), (dec!(229.95), dec!(230.05)), dec!(0.05), dec!(10_000)),
+        (
+            "wAAPLx",
+            143,
+            dec!(0.01),
+            dec!(0.001),
+            (dec!(229.95), dec!(230.05)),
+            dec!(0.05),
+            dec!(10_000),
+        ),
     ]
     .into_iter()
     .map(|(name, id, tick, step, best, gap, size)| {
         let fee = Fee::Quote(dec!(0.00035));
-        let listing = Listing { name: name.into(), group: id.to_string(), step, minimum: dec!(100), fee };
+        let listing = Listing {
+            name: name.into(),
+            group: id.to_string(),
+            step,
+            minimum: dec!(100),
+            fee,
+        };
         Market::seeded(listing, tick, best, gap, size)
     })
     .collect()
@@ -45,7 +75,10 @@ pub fn markets() -> Vec<Market> {
 pub fn product(engine: &Engine, id: u32) -> Outcome<&Market> {
     match engine.market_in(&id.to_string()) {
         Some(market) => Ok(market),
-        None => fail(2015, format!("The market for the given product ID {id} was not found.")),
+        None => fail(
+            2015,
+            format!("The market for the given product ID {id} was not found."),
+        ),
     }
 }
 

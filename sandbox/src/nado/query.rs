@@ -23,7 +23,10 @@ pub fn from_url(request: &Request) -> Value {
             "product_ids" => format!("[{}]", value.trim_matches(['[', ']'])).parse().ok(),
             _ => None,
         };
-        (key.clone(), parsed.unwrap_or_else(|| Value::from(value.as_str())))
+        (
+            key.clone(),
+            parsed.unwrap_or_else(|| Value::from(value.as_str())),
+        )
     };
     request.params.iter().map(convert).collect()
 }
@@ -45,7 +48,12 @@ pub fn gateway(context: &mut Context, query: &Value) -> Reply {
 }
 
 pub fn edge(context: &mut Context, query: &Value) -> Reply {
-    let admitted = spend(context, "edge queries", 1, &[Window(2000, 10), Window(12_000, 60)]);
+    let admitted = spend(
+        context,
+        "edge queries",
+        1,
+        &[Window(2000, 10), Window(12_000, 60)],
+    );
     let outcome = match (admitted, query.text("type")) {
         (Err(failure), _) => Err(failure),
         (_, Some("time")) => {
@@ -56,9 +64,9 @@ pub fn edge(context: &mut Context, query: &Value) -> Reply {
         (_, Some("cached_prices")) if query.has("product_ids") => {
             answer(context.engine, "market_prices", query)
         }
-        (_, Some("cached_prices")) => {
-            Ok(json!({"market_prices": context.engine.markets.iter().map(prices).collect::<Value>()}))
-        }
+        (_, Some("cached_prices")) => Ok(
+            json!({"market_prices": context.engine.markets.iter().map(prices).collect::<Value>()}),
+        ),
         _ => Err(Failure::Malformed),
     };
     envelope(outcome, json!({}))
@@ -67,7 +75,10 @@ pub fn edge(context: &mut Context, query: &Value) -> Reply {
 fn answer(engine: &Engine, kind: &str, query: &Value) -> Outcome {
     let market = || product(engine, need(query.bare("product_id"))?);
     let markets = || -> Outcome<Vec<_>> {
-        signing::product_ids(query, "product_ids")?.into_iter().map(|id| product(engine, id)).collect()
+        signing::product_ids(query, "product_ids")?
+            .into_iter()
+            .map(|id| product(engine, id))
+            .collect()
     };
     let sender = || Subaccount::read(query.field("sender")).map(Subaccount::hex);
     Ok(match kind {
@@ -77,43 +88,68 @@ fn answer(engine: &Engine, kind: &str, query: &Value) -> Outcome {
         }
         "symbols" => symbols(engine, query)?,
         "all_products" => {
-            let of =
-                |perp| engine.markets.iter().filter(move |market| products::is_perp(&market.listing) == perp);
+            let of = |perp| {
+                engine
+                    .markets
+                    .iter()
+                    .filter(move |market| products::is_perp(&market.listing) == perp)
+            };
             let list = |perp| of(perp).map(products::summary).collect::<Value>();
             json!({"spot_products": list(false), "perp_products": list(true)})
         }
         "market_price" => prices(market()?),
-        "market_prices" => json!({"market_prices": markets()?.into_iter().map(prices).collect::<Value>()}),
-        "market_liquidity" => {
-            liquidity(engine, market()?, need(query.bare("depth").filter(|depth| *depth <= 100))?)
+        "market_prices" => {
+            json!({"market_prices": markets()?.into_iter().map(prices).collect::<Value>()})
         }
+        "market_liquidity" => liquidity(
+            engine,
+            market()?,
+            need(query.bare("depth").filter(|depth| *depth <= 100))?,
+        ),
         "order" => {
-            let (group, digest) =
-                (&market()?.listing.group, need(query.text("digest").and_then(crypto::bytes32))?);
-            let order = engine.order(&digest.to_string()).filter(|order| order.terms.listing.group == *group);
+            let (group, digest) = (
+                &market()?.listing.group,
+                need(query.text("digest").and_then(crypto::bytes32))?,
+            );
+            let order = engine
+                .order(&digest.to_string())
+                .filter(|order| order.terms.listing.group == *group);
             let order = order.filter(|order| order.is_open() && !order.forgotten);
             order.map(open_record).map_or_else(cancel::not_found, Ok)?
         }
-        "subaccount_orders" => merged(resting(engine, &sender()?, market()?), json!({"sender": sender()?})),
+        "subaccount_orders" => merged(
+            resting(engine, &sender()?, market()?),
+            json!({"sender": sender()?}),
+        ),
         "orders" => {
             let sender = sender()?;
-            let lists: Value =
-                markets()?.into_iter().map(|market| resting(engine, &sender, market)).collect();
+            let lists: Value = markets()?
+                .into_iter()
+                .map(|market| resting(engine, &sender, market))
+                .collect();
             json!({"sender": sender, "product_orders": lists})
         }
         "linked_signer" => {
-            let signer = Subaccount::read(query.field("subaccount"))?.linked_signer().unwrap_or_default();
+            let signer = Subaccount::read(query.field("subaccount"))?
+                .linked_signer()
+                .unwrap_or_default();
             json!({"linked_signer": hex::encode_prefixed(signer)})
         }
-        "nonces" => json!({"tx_nonce": "0", "order_nonce": ((engine.now_ms + 90_000) << 20).to_string()}),
+        "nonces" => {
+            json!({"tx_nonce": "0", "order_nonce": ((engine.now_ms + 90_000) << 20).to_string()})
+        }
         _ => return Err(Failure::Malformed),
     })
 }
 
 fn symbols(engine: &Engine, query: &Value) -> Outcome {
-    let ids = query.has("product_ids").then(|| signing::product_ids(query, "product_ids")).transpose()?;
+    let ids = query
+        .has("product_ids")
+        .then(|| signing::product_ids(query, "product_ids"))
+        .transpose()?;
     let wanted = |market: &&Market| {
-        ids.as_ref().is_none_or(|ids| ids.contains(&products::id(&market.listing)))
+        ids.as_ref()
+            .is_none_or(|ids| ids.contains(&products::id(&market.listing)))
             && query
                 .text("product_type")
                 .is_none_or(|kind| (kind == "perp") == products::is_perp(&market.listing))
@@ -130,8 +166,13 @@ fn prices(market: &Market) -> Value {
 }
 
 fn liquidity(engine: &Engine, market: &Market, depth: usize) -> Value {
-    let side =
-        |buy| market.depth(buy).take(depth).map(|(price, size)| [x18(price), x18(size)]).collect::<Value>();
+    let side = |buy| {
+        market
+            .depth(buy)
+            .take(depth)
+            .map(|(price, size)| [x18(price), x18(size)])
+            .collect::<Value>()
+    };
     json!({
         "product_id": products::id(&market.listing), "bids": side(true), "asks": side(false),
         "timestamp": format!("{}000000", engine.now_ms),
@@ -139,7 +180,9 @@ fn liquidity(engine: &Engine, market: &Market, depth: usize) -> Value {
 }
 
 fn resting(engine: &Engine, sender: &str, market: &Market) -> Value {
-    let orders = engine.open_orders(sender, Some(&market.listing.group)).filter(|order| !order.forgotten);
+    let orders = engine
+        .open_orders(sender, Some(&market.listing.group))
+        .filter(|order| !order.forgotten);
     json!({"product_id": products::id(&market.listing), "orders": orders.map(open_record).collect::<Value>()})
 }
 
@@ -152,12 +195,20 @@ pub fn signed_record(order: &Order) -> (Value, Appendix) {
         "price_x18": signed.field("priceX18"), "amount": signed.field("amount"), "nonce": signed.field("nonce"),
         "expiration": signed.field("expiration"), "appendix": signed.field("appendix"),
     });
-    (record, Appendix(signed.quoted("appendix").unwrap_or_default()))
+    (
+        record,
+        Appendix(signed.quoted("appendix").unwrap_or_default()),
+    )
 }
 
 /// Adds the client's `id`, if the order had one.
 pub fn with_id(record: Value, order: &Order) -> Value {
-    match order.terms.client_id.as_ref().and_then(|id| id.parse::<u64>().ok()) {
+    match order
+        .terms
+        .client_id
+        .as_ref()
+        .and_then(|id| id.parse::<u64>().ok())
+    {
         Some(id) => merged(record, json!({"id": id})),
         None => record,
     }

@@ -29,7 +29,10 @@ impl Subaccount {
     }
 
     pub fn owner(self) -> Address {
-        self.0.first_chunk::<20>().map(Address::from).unwrap_or_default()
+        self.0
+            .first_chunk::<20>()
+            .map(Address::from)
+            .unwrap_or_default()
     }
 
     /// The name of the execute budget, which all of a wallet's subaccounts share.
@@ -47,33 +50,48 @@ impl Subaccount {
     pub fn authorise(self, digest: B256, signature: &Value) -> Outcome<Address> {
         let signature = need(signature.as_str().and_then(crypto::unhex))?;
         if signature.len() != 65 {
-            return fail(2027, "The provided signature does not meet the required length specifications.");
+            return fail(
+                2027,
+                "The provided signature does not meet the required length specifications.",
+            );
         }
         match crypto::recover(digest, &signature) {
-            Some(signer) if signer == self.owner() || Some(signer) == self.linked_signer() => Ok(signer),
+            Some(signer) if signer == self.owner() || Some(signer) == self.linked_signer() => {
+                Ok(signer)
+            }
             _ if !matches!(signature.last(), Some(27 | 28)) => {
                 fail(2034, "The provided signature has an invalid v.")
             }
-            _ => {
-                fail(2028, "The provided signature does not match with the sender's or the linked signer's.")
-            }
+            _ => fail(
+                2028,
+                "The provided signature does not match with the sender's or the linked signer's.",
+            ),
         }
     }
 }
 
 pub fn digest(contract: Address, type_string: &str, fields: &[B256]) -> B256 {
-    crypto::digest(crypto::domain("Nado", "0.0.1", CHAIN, contract), crypto::hash_struct(type_string, fields))
+    crypto::digest(
+        crypto::domain("Nado", "0.0.1", CHAIN, contract),
+        crypto::hash_struct(type_string, fields),
+    )
 }
 
 pub fn check_deadline(engine: &Engine, nonce: u64) -> Outcome<()> {
     match (nonce >> 20) as i64 - engine.now_ms {
         ..=0 => fail(2011, "Request received after 'recv_time'."),
         1..=MAX_LEAD_MS => Ok(()),
-        _ => fail(2012, "Request received more than 100 seconds before 'recv_time'."),
+        _ => fail(
+            2012,
+            "Request received more than 100 seconds before 'recv_time'.",
+        ),
     }
 }
 
 /// A list of product ids, which must be JSON numbers.
 pub fn product_ids(body: &Value, key: &str) -> Outcome<Vec<u32>> {
-    need(body.list(key).and_then(|ids| ids.iter().map(|id| id.as_u64()?.try_into().ok()).collect()))
+    need(
+        body.list(key)
+            .and_then(|ids| ids.iter().map(|id| id.as_u64()?.try_into().ok()).collect()),
+    )
 }

@@ -33,30 +33,50 @@ pub fn command(engine: &Engine, session: &mut Session, text: &str) -> Value {
 
 fn log_in(engine: &Engine, session: &mut Session, command: &Value) -> Outcome<()> {
     let tx = command.field("tx");
-    let (sender, expiration) = (Subaccount::read(tx.field("sender"))?, need(tx.quoted::<u64>("expiration"))?);
+    let (sender, expiration) = (
+        Subaccount::read(tx.field("sender"))?,
+        need(tx.quoted::<u64>("expiration"))?,
+    );
     if session.login.is_some() {
         return fail(2038, "The connection is already authenticated.");
     }
     if !(1..=MAX_LEAD_MS.into()).contains(&(i128::from(expiration) - i128::from(engine.now_ms))) {
-        return fail(2004, "The expiration must be in milliseconds and at most 100 seconds ahead.");
+        return fail(
+            2004,
+            "The expiration must be in milliseconds and at most 100 seconds ahead.",
+        );
     }
     let digest = signing::digest(ENDPOINT, LOGIN, &[sender.0, word(expiration)]);
     // The docs ask for the owner's signature, and no source shows a linked signer logging in.
     if sender.authorise(digest, command.field("signature"))? != sender.owner() {
-        return fail(2028, "The provided signature does not match with the sender's.");
+        return fail(
+            2028,
+            "The provided signature does not match with the sender's.",
+        );
     }
     session.login = Some(sender.owner().to_string());
     Ok(())
 }
 
 fn subscribe(session: &mut Session, stream: &Value, wanted: bool) -> Outcome<()> {
-    let topic = need([ORDER_UPDATE, FILL].into_iter().find(|topic| stream.text("type") == Some(topic)))?;
+    let topic = need(
+        [ORDER_UPDATE, FILL]
+            .into_iter()
+            .find(|topic| stream.text("type") == Some(topic)),
+    )?;
     let subaccount = Subaccount::read(stream.field("subaccount"))?;
     if topic == ORDER_UPDATE && session.login != Some(subaccount.owner().to_string()) {
-        return fail(2028, "This stream requires authentication as the subaccount's owner.");
+        return fail(
+            2028,
+            "This stream requires authentication as the subaccount's owner.",
+        );
     }
     session.subscribe(
-        Subscription { topic, account: subaccount.hex(), group: stream.bare("product_id") },
+        Subscription {
+            topic,
+            account: subaccount.hex(),
+            group: stream.bare("product_id"),
+        },
         wanted,
     );
     Ok(())
@@ -76,7 +96,10 @@ pub fn events(engine: &Engine, event: &Event) -> Vec<Push> {
         Event::Accepted(_) | Event::Trade(_) => Vec::new(),
         Event::Rested(order) => vec![update(order, "placed", remaining(order))],
         Event::Filled(order, trade) => {
-            vec![update(order, "filled", remaining(order)), fill(engine, order, trade)]
+            vec![
+                update(order, "filled", remaining(order)),
+                fill(engine, order, trade),
+            ]
         }
         Event::Closed(order) => vec![update(order, "cancelled", "0".into())],
     }
@@ -97,8 +120,10 @@ fn fill(engine: &Engine, order: &Order, trade: &Trade) -> Push {
 fn push(engine: &Engine, order: &Order, topic: &'static str, fields: Value) -> Push {
     let listing = &order.terms.listing;
     let nanos = scaled(engine.now_ms.into(), 6);
-    let body =
-        merged(fields, json!({"type": topic, "timestamp": nanos, "product_id": products::id(listing)}));
+    let body = merged(
+        fields,
+        json!({"type": topic, "timestamp": nanos, "product_id": products::id(listing)}),
+    );
     Push {
         topic,
         account: order.terms.account.clone(),

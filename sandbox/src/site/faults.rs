@@ -35,8 +35,10 @@ impl Faults {
 
     /// The oldest injected fault that matches, or else a throw of the dice.
     pub fn next(&mut self, route: Route) -> Option<Fault> {
-        let Some((_, fault, times)) =
-            self.injected.iter_mut().find(|(on, ..)| *on == route || *on == Route::Any)
+        let Some((_, fault, times)) = self
+            .injected
+            .iter_mut()
+            .find(|(on, ..)| *on == route || *on == Route::Any)
         else {
             return self.random(route);
         };
@@ -49,19 +51,27 @@ impl Faults {
     }
 
     fn random(&mut self, route: Route) -> Option<Fault> {
-        let chaos =
-            self.chaos.as_mut().filter(|_| matches!(route, Route::Place | Route::Cancel | Route::Lookup))?;
+        let chaos = self
+            .chaos
+            .as_mut()
+            .filter(|_| matches!(route, Route::Place | Route::Cancel | Route::Lookup))?;
         if split_mix(&mut chaos.seed) % 1000 >= u64::from(chaos.per_mille) {
             return None;
         }
-        let status = [500, 502, 503, 504].into_iter().nth((split_mix(&mut chaos.seed) % 4) as usize)?;
+        let status = [500, 502, 503, 504]
+            .into_iter()
+            .nth((split_mix(&mut chaos.seed) % 4) as usize)?;
         let body = "upstream error".to_owned();
         Some(match split_mix(&mut chaos.seed) % 6 {
             0 => Fault::DropBefore,
             1 => Fault::DropAfter,
             2 => Fault::StallBefore(chaos.stall),
             3 => Fault::StallAfter(chaos.stall),
-            4 => Fault::Reply { status, body, retry_after: None },
+            4 => Fault::Reply {
+                status,
+                body,
+                retry_after: None,
+            },
             _ => Fault::ReplyAfter { status, body },
         })
     }
@@ -77,9 +87,16 @@ fn split_mix(state: &mut u64) -> u64 {
 
 /// Applies an odd-reply fault. A reply without a list counts as its own only item.
 pub fn distort(fault: &Fault, reply: &mut Reply) {
-    let Payload::Json(body) = &mut reply.payload else { return };
-    let list = ITEM_LISTS.into_iter().find(|path| body.pointer(path).is_some_and(Value::is_array));
-    match (fault, list.and_then(|path| body.pointer_mut(path)?.as_array_mut())) {
+    let Payload::Json(body) = &mut reply.payload else {
+        return;
+    };
+    let list = ITEM_LISTS
+        .into_iter()
+        .find(|path| body.pointer(path).is_some_and(Value::is_array));
+    match (
+        fault,
+        list.and_then(|path| body.pointer_mut(path)?.as_array_mut()),
+    ) {
         (Fault::ShortReply, Some(items)) if !items.is_empty() => drop(items.remove(0)),
         (Fault::ShortReply, None) => *body = json!({}),
         (Fault::ReversedReply, Some(items)) => items.reverse(),

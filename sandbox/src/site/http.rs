@@ -32,8 +32,12 @@ pub fn router(site: Arc<Site>, tasks: Tasks) -> Router {
     Router::new().fallback(async move |request: axum::extract::Request| {
         let mut response = respond(&site, &tasks, request).await;
         let now = Timestamp::from_millisecond(site.state.lock().now_ms()).unwrap_or_default();
-        let date = DateTimePrinter::new().timestamp_to_rfc9110_string(&now).unwrap_or_default();
-        response.headers_mut().extend(HeaderValue::try_from(date).map(|date| (header::DATE, date)));
+        let date = DateTimePrinter::new()
+            .timestamp_to_rfc9110_string(&now)
+            .unwrap_or_default();
+        response
+            .headers_mut()
+            .extend(HeaderValue::try_from(date).map(|date| (header::DATE, date)));
         response
     })
 }
@@ -47,8 +51,10 @@ async fn respond(site: &Arc<Site>, tasks: &Tasks, request: axum::extract::Reques
     };
     let request = Request::new(&parts, &body);
     // Nado insists on the offer, so a client must be able to decompress.
-    let gzip =
-        site.venue == Venue::Nado && request.header("accept-encoding").is_some_and(|it| it.contains("gzip"));
+    let gzip = site.venue == Venue::Nado
+        && request
+            .header("accept-encoding")
+            .is_some_and(|it| it.contains("gzip"));
     // On a task of its own, so that a client hanging up does not undo the request.
     match tasks.spawn(exchange(site.clone(), request)).await {
         Ok(Some(Some(reply))) if reply.status == 101 => {
@@ -66,8 +72,15 @@ async fn exchange(site: Arc<Site>, request: Request) -> Option<Reply> {
     let process = || {
         site.with(|state| {
             let delayed = fault == Some(Fault::Delayed);
-            let mut context = Context { engine: &mut state.engine, limits: &mut state.limits, delayed };
-            state.protocol.handle(&mut context, &request).unwrap_or_else(|refusal| refusal)
+            let mut context = Context {
+                engine: &mut state.engine,
+                limits: &mut state.limits,
+                delayed,
+            };
+            state
+                .protocol
+                .handle(&mut context, &request)
+                .unwrap_or_else(|refusal| refusal)
         })
     };
     match &fault {
@@ -86,10 +99,16 @@ async fn exchange(site: Arc<Site>, request: Request) -> Option<Reply> {
             process();
             None
         }
-        Some(Fault::Reply { status, body, retry_after }) => Some(
+        Some(Fault::Reply {
+            status,
+            body,
+            retry_after,
+        }) => Some(
             retry_after
                 .iter()
-                .fold(Reply::text(*status, body), |reply, wait| reply.with("retry-after", wait)),
+                .fold(Reply::text(*status, body), |reply, wait| {
+                    reply.with("retry-after", wait)
+                }),
         ),
         Some(Fault::ReplyAfter { status, body }) => {
             process();
@@ -111,15 +130,30 @@ async fn exchange(site: Arc<Site>, request: Request) -> Option<Reply> {
 fn arrive(site: &Site, request: &Request) -> (Option<Fault>, Duration) {
     site.with(|state| {
         let (kind, action) = state.protocol.classify(request);
-        let penalty = if action.as_deref() == Some("place_orders") { BATCH_PENALTY } else { Duration::ZERO };
-        let kept =
-            request.body.get(..request.body.floor_char_boundary(MAX_RECORDED_BODY)).unwrap_or_default();
+        let penalty = if action.as_deref() == Some("place_orders") {
+            BATCH_PENALTY
+        } else {
+            Duration::ZERO
+        };
+        let kept = request
+            .body
+            .get(..request.body.floor_char_boundary(MAX_RECORDED_BODY))
+            .unwrap_or_default();
         if state.requests.len() == MAX_RECORDED {
             state.requests.pop_front();
         }
         let (method, path) = (request.method.clone(), request.path.clone());
-        state.requests.push_back(RequestRecord { method, path, action, kind, body: kept.into() });
-        (state.faults.next(kind), state.latency.saturating_add(penalty))
+        state.requests.push_back(RequestRecord {
+            method,
+            path,
+            action,
+            kind,
+            body: kept.into(),
+        });
+        (
+            state.faults.next(kind),
+            state.latency.saturating_add(penalty),
+        )
     })
 }
 
@@ -131,10 +165,15 @@ async fn stall(wait: Duration) {
 }
 
 fn echo(request: &Request) -> String {
-    let quote =
-        |(name, value): (_, &HeaderValue)| format!("{name}: {}", String::from_utf8_lossy(value.as_bytes()));
+    let quote = |(name, value): (_, &HeaderValue)| {
+        format!("{name}: {}", String::from_utf8_lossy(value.as_bytes()))
+    };
     let headers: Vec<_> = request.headers.iter().map(quote).collect();
-    format!("Invalid order payload; headers: {}; body: {}", headers.join(", "), request.body)
+    format!(
+        "Invalid order payload; headers: {}; body: {}",
+        headers.join(", "),
+        request.body
+    )
 }
 
 fn upgrade(site: &Arc<Site>, tasks: &Tasks, mut request: axum::http::Request<()>) -> Response {
@@ -143,7 +182,8 @@ fn upgrade(site: &Arc<Site>, tasks: &Tasks, mut request: axum::http::Request<()>
         Venue::Nado => options.with_low_latency_compression(),
         _ => options.without_compression(),
     };
-    let Ok((response, socket)) = yawc::WebSocket::upgrade_with_options(&mut request, options) else {
+    let Ok((response, socket)) = yawc::WebSocket::upgrade_with_options(&mut request, options)
+    else {
         return (StatusCode::BAD_REQUEST, "expected a WebSocket upgrade").into_response();
     };
     let site = site.clone();
@@ -162,11 +202,19 @@ fn encode(reply: Reply, gzip: bool) -> Response {
         Payload::Text(text) if text.starts_with('<') => ("text/html", text),
         Payload::Text(text) => ("text/plain", text),
     };
-    let response = Response::builder().status(reply.status).header(header::CONTENT_TYPE, kind);
-    let response =
-        reply.headers.into_iter().fold(response, |response, (name, value)| response.header(name, value));
+    let response = Response::builder()
+        .status(reply.status)
+        .header(header::CONTENT_TYPE, kind);
+    let response = reply
+        .headers
+        .into_iter()
+        .fold(response, |response, (name, value)| {
+            response.header(name, value)
+        });
     let response = match (gzip && text.len() >= GZIP_FROM).then(|| compress(&text)) {
-        Some(Ok(bytes)) => response.header(header::CONTENT_ENCODING, "gzip").body(bytes.into()),
+        Some(Ok(bytes)) => response
+            .header(header::CONTENT_ENCODING, "gzip")
+            .body(bytes.into()),
         _ => response.body(text.into()),
     };
     response.unwrap_or_else(|_| StatusCode::INTERNAL_SERVER_ERROR.into_response())

@@ -33,7 +33,10 @@ pub struct Limits {
 
 impl Limits {
     pub fn new(enforced: bool) -> Self {
-        Self { enforced, ..Self::default() }
+        Self {
+            enforced,
+            ..Self::default()
+        }
     }
 
     /// Spends `weight` in every window or in none. The error is the seconds to wait.
@@ -50,7 +53,10 @@ impl Limits {
             }
             let total = usage.total + weight;
             if total > limit {
-                let wait = usage.spent.front().map_or(span, |(at, _)| span.saturating_sub(now - *at));
+                let wait = usage
+                    .spent
+                    .front()
+                    .map_or(span, |(at, _)| span.saturating_sub(now - *at));
                 self.violate(format!("{name}: {total} in {seconds} s, limit {limit}"));
                 return Err(wait.as_secs() as u32 + 1);
             }

@@ -97,7 +97,11 @@ impl Site {
             latency: Duration::ZERO,
             skew_ms: 0,
         };
-        Self { venue, address, state: Mutex::new(state) }
+        Self {
+            venue,
+            address,
+            state: Mutex::new(state),
+        }
     }
 
     /// Brings the venue up to the present, runs `action`, and publishes whatever happened.
@@ -121,8 +125,13 @@ impl State {
         if self.streams.is_empty() {
             return;
         }
-        for push in events.iter().flat_map(|event| self.protocol.pushes(&self.engine, event)) {
-            self.streams.publish(&push, |body, stream, n| self.protocol.frame(&self.engine, body, stream, n));
+        for push in events
+            .iter()
+            .flat_map(|event| self.protocol.pushes(&self.engine, event))
+        {
+            self.streams.publish(&push, |body, stream, n| {
+                self.protocol.frame(&self.engine, body, stream, n)
+            });
         }
     }
 }

@@ -79,8 +79,13 @@ impl Streams {
     }
 
     pub fn subscribed(&self) -> usize {
-        let sessions = self.connections.values().map(|connection| &connection.session);
-        sessions.filter(|session| session.login.is_some() && !session.subscriptions.is_empty()).count()
+        let sessions = self
+            .connections
+            .values()
+            .map(|connection| &connection.session);
+        sessions
+            .filter(|session| session.login.is_some() && !session.subscriptions.is_empty())
+            .count()
     }
 
     pub fn close_all(&mut self) {
@@ -94,7 +99,10 @@ impl Streams {
                 return true;
             }
             connection.pushed += 1;
-            connection.frames.try_send(frame(&push.body, *id, connection.pushed)).is_ok()
+            connection
+                .frames
+                .try_send(frame(&push.body, *id, connection.pushed))
+                .is_ok()
         });
     }
 
@@ -104,13 +112,22 @@ impl Streams {
         }
         let (frames, outbox) = mpsc::channel(MAX_BACKLOG);
         self.opened += 1;
-        self.connections.insert(self.opened, Connection { session: Session::default(), frames, pushed: 0 });
+        self.connections.insert(
+            self.opened,
+            Connection {
+                session: Session::default(),
+                frames,
+                pushed: 0,
+            },
+        );
         Some((self.opened, outbox))
     }
 }
 
 pub async fn serve(site: Arc<Site>, mut socket: HttpWebSocket) {
-    let Some((id, mut outbox)) = site.with(|state| state.streams.open()) else { return };
+    let Some((id, mut outbox)) = site.with(|state| state.streams.open()) else {
+        return;
+    };
     let mut deadline = Instant::now() + IDLE_TIMEOUT;
     loop {
         tokio::select! {
@@ -136,8 +153,12 @@ pub async fn serve(site: Arc<Site>, mut socket: HttpWebSocket) {
 
 fn receive(site: &Site, id: u64, text: &str) {
     site.with(|state| {
-        let Some(connection) = state.streams.connections.get_mut(&id) else { return };
-        let reply = state.protocol.on_frame(&state.engine, &mut connection.session, text);
+        let Some(connection) = state.streams.connections.get_mut(&id) else {
+            return;
+        };
+        let reply = state
+            .protocol
+            .on_frame(&state.engine, &mut connection.session, text);
         let overflowed = reply.is_some_and(|reply| connection.frames.try_send(reply).is_err());
         if overflowed || connection.session.closing {
             state.streams.connections.remove(&id);

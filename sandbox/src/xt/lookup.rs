@@ -24,8 +24,14 @@ pub fn by_id(engine: &Engine, id: &str) -> Outcome {
 
 /// Unknown ids are left out.
 pub fn by_ids(engine: &Engine, request: &Request) -> Outcome {
-    let ids = request.param("orderIds").filter(|ids| ids.split(',').count() <= MAX_IDS).ok_or(INVALID)?;
-    Ok(ids.split(',').filter_map(|id| by_id(engine, id).ok()).collect())
+    let ids = request
+        .param("orderIds")
+        .filter(|ids| ids.split(',').count() <= MAX_IDS)
+        .ok_or(INVALID)?;
+    Ok(ids
+        .split(',')
+        .filter_map(|id| by_id(engine, id).ok())
+        .collect())
 }
 
 pub fn open(engine: &Engine, request: &Request) -> Value {
@@ -38,33 +44,54 @@ pub fn open(engine: &Engine, request: &Request) -> Value {
 
 /// Newest first, and without the orders that are still `NEW`.
 pub fn history(engine: &Engine, request: &Request) -> Outcome {
-    let from = request.param("fromId").filter(|_| !pages_back(request)).and_then(|id| engine.order(id));
-    let orders =
-        engine.history(ACCOUNT, symbol(request).as_deref(), from.map_or(usize::MAX, |order| order.key));
-    page(request, orders.map(|order| (&order.terms.id, order.created_ms, order)), order_json, |order| {
-        let state = state(order);
-        let hidden = state == "NEW" || state == "CANCELED" && request.param("hiddenCanceled") == Some("true");
-        engine.shows(order)
-            && !hidden
-            && request.param("state").is_none_or(|wanted| wanted == state)
-            && passes(request, order, "side", "type")
-    })
+    let from = request
+        .param("fromId")
+        .filter(|_| !pages_back(request))
+        .and_then(|id| engine.order(id));
+    let orders = engine.history(
+        ACCOUNT,
+        symbol(request).as_deref(),
+        from.map_or(usize::MAX, |order| order.key),
+    );
+    page(
+        request,
+        orders.map(|order| (&order.terms.id, order.created_ms, order)),
+        order_json,
+        |order| {
+            let state = state(order);
+            let hidden = state == "NEW"
+                || state == "CANCELED" && request.param("hiddenCanceled") == Some("true");
+            engine.shows(order)
+                && !hidden
+                && request.param("state").is_none_or(|wanted| wanted == state)
+                && passes(request, order, "side", "type")
+        },
+    )
 }
 
 pub fn trades(engine: &Engine, request: &Request) -> Outcome {
     let fills: Box<dyn Iterator<Item = (&Trade, &Order)>> = match request.param("orderId") {
         Some(id) => {
             let order = engine.order(id).into_iter();
-            Box::new(order.flat_map(|order| engine.fills(order).rev().map(move |trade| (trade, order))))
+            Box::new(
+                order.flat_map(|order| engine.fills(order).rev().map(move |trade| (trade, order))),
+            )
         }
         None => {
             let trades = engine.trades_of(ACCOUNT, symbol(request).as_deref());
-            Box::new(trades.flat_map(|trade| engine.parties(trade).map(move |order| (trade, order))))
+            Box::new(
+                trades.flat_map(|trade| engine.parties(trade).map(move |order| (trade, order))),
+            )
         }
     };
-    page(request, fills.map(|fill| (&fill.0.id, fill.0.time_ms, fill)), fill_json, |(trade, order)| {
-        engine.shows_trade(trade) && passes(request, order, "orderSide", "orderType")
-    })
+    page(
+        request,
+        fills.map(|fill| (&fill.0.id, fill.0.time_ms, fill)),
+        fill_json,
+        |(trade, order)| {
+            engine.shows_trade(trade) && passes(request, order, "orderSide", "orderType")
+        },
+    )
 }
 
 fn pages_back(request: &Request) -> bool {
@@ -78,10 +105,13 @@ fn page<'a, T: Copy>(
     show: impl Fn(T) -> Value,
     wanted: impl Fn(T) -> bool,
 ) -> Outcome {
-    let limit = Some(request.number("limit").unwrap_or(20)).filter(|limit| (1..=100).contains(limit));
+    let limit =
+        Some(request.number("limit").unwrap_or(20)).filter(|limit| (1..=100).contains(limit));
     let limit = limit.ok_or(INVALID)? as usize;
-    let (start, end) =
-        (request.number("startTime").unwrap_or(0), request.number("endTime").unwrap_or(i64::MAX));
+    let (start, end) = (
+        request.number("startTime").unwrap_or(0),
+        request.number("endTime").unwrap_or(i64::MAX),
+    );
     let from = request.number("fromId");
     let rows = rows
         .take_while(|(_, time, _)| *time >= start)
@@ -89,10 +119,18 @@ fn page<'a, T: Copy>(
     let rows = rows.map(|(id, _, item)| (id.parse::<i64>().unwrap_or_default(), item));
     let (items, has_prev, has_next) = if let Some(from) = from.filter(|_| pages_back(request)) {
         let mut newer: Vec<_> = rows.take_while(|(id, _)| *id > from).collect();
-        (newer.split_off(newer.len().saturating_sub(limit)), !newer.is_empty(), true)
+        (
+            newer.split_off(newer.len().saturating_sub(limit)),
+            !newer.is_empty(),
+            true,
+        )
     } else {
         let mut older = rows.filter(|(id, _)| from.is_none_or(|from| *id < from));
-        (older.by_ref().take(limit).collect(), from.is_some(), older.next().is_some())
+        (
+            older.by_ref().take(limit).collect(),
+            from.is_some(),
+            older.next().is_some(),
+        )
     };
     let items: Value = items.into_iter().map(|(_, item)| show(item)).collect();
     Ok(json!({"hasPrev": has_prev, "hasNext": has_next, "items": items}))
@@ -103,13 +141,20 @@ fn symbol(request: &Request) -> Option<String> {
 }
 
 fn passes(request: &Request, order: &Order, side_key: &str, type_key: &str) -> bool {
-    [("bizType", order.terms.wallet.as_str()), (side_key, side(order)), (type_key, kind(order))]
-        .into_iter()
-        .all(|(key, value)| request.param(key).is_none_or(|wanted| wanted == value))
+    [
+        ("bizType", order.terms.wallet.as_str()),
+        (side_key, side(order)),
+        (type_key, kind(order)),
+    ]
+    .into_iter()
+    .all(|(key, value)| request.param(key).is_none_or(|wanted| wanted == value))
 }
 
 fn shown(engine: &Engine, order: Option<&Order>) -> Outcome {
-    order.filter(|order| engine.shows(order)).map(order_json).ok_or(NO_SUCH_ORDER)
+    order
+        .filter(|order| engine.shows(order))
+        .map(order_json)
+        .ok_or(NO_SUCH_ORDER)
 }
 
 fn side(order: &Order) -> &'static str {
@@ -117,7 +162,11 @@ fn side(order: &Order) -> &'static str {
 }
 
 fn kind(order: &Order) -> &'static str {
-    if order.terms.price.is_some() { "LIMIT" } else { "MARKET" }
+    if order.terms.price.is_some() {
+        "LIMIT"
+    } else {
+        "MARKET"
+    }
 }
 
 fn state(order: &Order) -> &'static str {
@@ -145,7 +194,11 @@ pub fn order_json(order: &Order) -> Value {
         TimeInForce::Fok => "FOK",
     };
     // A market buy counts its progress in the quote currency.
-    let executed = if terms.budget.is_some() { matched.quote } else { matched.size };
+    let executed = if terms.budget.is_some() {
+        matched.quote
+    } else {
+        matched.size
+    };
     let asked = terms.budget.or(terms.size).unwrap_or_default();
     let traded = !order.trades.is_empty();
     json!({

@@ -53,13 +53,20 @@ enum Endpoint {
 
 impl Xt {
     pub fn new(options: &Options) -> Self {
-        Self { prefix: options.xt_path_prefix.trim_end_matches('/').into(), page: options.page_protocols }
+        Self {
+            prefix: options.xt_path_prefix.trim_end_matches('/').into(),
+            page: options.page_protocols,
+        }
     }
 
     pub fn engine() -> Engine {
         Engine::new(
             symbols::markets(),
-            Rules { trade_id: snowflake, settles_on_chain: false, expiry_margin: 0 },
+            Rules {
+                trade_id: snowflake,
+                settles_on_chain: false,
+                expiry_margin: 0,
+            },
         )
     }
 
@@ -67,8 +74,12 @@ impl Xt {
         if request.path == "/private" {
             return Some(Endpoint::Stream);
         }
-        let segments: Vec<_> =
-            request.path.strip_prefix(&self.prefix)?.strip_prefix('/')?.split('/').collect();
+        let segments: Vec<_> = request
+            .path
+            .strip_prefix(&self.prefix)?
+            .strip_prefix('/')?
+            .split('/')
+            .collect();
         Some(match (request.method.as_str(), segments.as_slice()) {
             ("GET", ["public", "time"]) => Endpoint::Time,
             ("GET", ["public", "symbol"]) => Endpoint::Symbols,
@@ -111,7 +122,9 @@ impl Endpoint {
             Self::PlaceMany => Some(Window(30, 1)),
             Self::PlaceOne => Some(Window(20, 1)),
             Self::OrderByQuery => Some(Window(50, 1)),
-            Self::OrderByPath | Self::OpenOrders | Self::CancelOpen | Self::History => Some(Window(10, 1)),
+            Self::OrderByPath | Self::OpenOrders | Self::CancelOpen | Self::History => {
+                Some(Window(10, 1))
+            }
             Self::Symbols | Self::Depth => Some(Window(10, 1)),
             Self::StreamToken => Some(Window(1, 10)),
             _ => None,
@@ -121,15 +134,24 @@ impl Endpoint {
 
 impl Protocol for Xt {
     fn classify(&self, request: &Request) -> (Route, Option<String>) {
-        (self.endpoint(request).map_or(Route::Any, Endpoint::route), None)
+        (
+            self.endpoint(request).map_or(Route::Any, Endpoint::route),
+            None,
+        )
     }
 
     fn handle(&mut self, context: &mut Context, request: &Request) -> Answer {
         let endpoint = self.endpoint(request).ok_or_else(Reply::not_found)?;
         let engine = &mut *context.engine;
-        let admitted = context.limits.admit(&format!("{endpoint:?}"), 1, endpoint.limit().as_slice());
+        let admitted =
+            context
+                .limits
+                .admit(&format!("{endpoint:?}"), 1, endpoint.limit().as_slice());
         admitted.map_err(|wait| self.throttled(engine, wait))?;
-        if !matches!(endpoint.route(), Route::Time | Route::Market | Route::Book | Route::Stream) {
+        if !matches!(
+            endpoint.route(),
+            Route::Time | Route::Market | Route::Book | Route::Stream
+        ) {
             auth::verify(engine.now_ms, request)?;
         }
         if request.is_mislabelled() {
@@ -153,7 +175,9 @@ impl Protocol for Xt {
             Endpoint::StreamToken => json!({"accessToken": stream::LISTEN_KEY}),
             Endpoint::Stream => return Ok(Reply::text(101, "")),
         };
-        Ok(Reply::ok(json!({"rc": 0, "mc": "SUCCESS", "ma": [], "result": result})))
+        Ok(Reply::ok(
+            json!({"rc": 0, "mc": "SUCCESS", "ma": [], "result": result}),
+        ))
     }
 
     fn throttled(&self, _: &Engine, retry_after: u32) -> Reply {

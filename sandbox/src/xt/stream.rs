@@ -20,10 +20,16 @@ pub fn command(session: &mut Session, text: &str) -> String {
         _ if command.text("listenKey") != Some(LISTEN_KEY) => (2, "invalid_listen_key"),
         (Some(method @ ("subscribe" | "unsubscribe")), Some(topics)) => {
             session.login = Some(ACCOUNT.into());
-            for topic in [ORDER, TRADE].into_iter().filter(|topic| topics.iter().any(|named| named == topic))
+            for topic in [ORDER, TRADE]
+                .into_iter()
+                .filter(|topic| topics.iter().any(|named| named == topic))
             {
                 session.subscribe(
-                    Subscription { topic, account: ACCOUNT.into(), group: None },
+                    Subscription {
+                        topic,
+                        account: ACCOUNT.into(),
+                        group: None,
+                    },
                     method == "subscribe",
                 );
             }
@@ -66,10 +72,17 @@ fn trade_push(order: &Order, trade: &Trade) -> Push {
 }
 
 fn bare(digits: Option<&str>) -> Value {
-    digits.and_then(|digits| digits.parse().ok()).map_or(Value::Null, Value::Number)
+    digits
+        .and_then(|digits| digits.parse().ok())
+        .map_or(Value::Null, Value::Number)
 }
 
 fn push(topic: &'static str, order: &Order, data: Value) -> Push {
     let body = json!({"topic": topic, "event": topic, "data": data});
-    Push { topic, account: ACCOUNT.into(), group: order.terms.listing.group.clone(), body }
+    Push {
+        topic,
+        account: ACCOUNT.into(),
+        group: order.terms.listing.group.clone(),
+        body,
+    }
 }

@@ -12,8 +12,24 @@ use crate::wire::Request;
 pub fn markets() -> Vec<Market> {
     // Symbol, tick, step, least quote amount, best bid and ask, gap between levels, size of a level.
     [
-        ("btc_usdt", dec!(0.01), dec!(0.000001), dec!(1), (dec!(64995), dec!(65005)), dec!(5), dec!(100)),
-        ("eth_usdt", dec!(0.01), dec!(0.0001), dec!(1), (dec!(1907), dec!(1907.5)), dec!(0.5), dec!(1000)),
+        (
+            "btc_usdt",
+            dec!(0.01),
+            dec!(0.000001),
+            dec!(1),
+            (dec!(64995), dec!(65005)),
+            dec!(5),
+            dec!(100),
+        ),
+        (
+            "eth_usdt",
+            dec!(0.01),
+            dec!(0.0001),
+            dec!(1),
+            (dec!(1907), dec!(1907.5)),
+            dec!(0.5),
+            dec!(1000),
+        ),
         (
             "shib_usdt",
             dec!(1e-8),
@@ -37,7 +53,13 @@ pub fn markets() -> Vec<Market> {
     .map(|(name, tick, step, minimum, best, gap, size)| {
         let fee = Fee::Received(dec!(0.002));
         Market::seeded(
-            Listing { name: name.into(), group: name.into(), step, minimum, fee },
+            Listing {
+                name: name.into(),
+                group: name.into(),
+                step,
+                minimum,
+                fee,
+            },
             tick,
             best,
             gap,
@@ -48,7 +70,9 @@ pub fn markets() -> Vec<Market> {
 }
 
 pub fn market<'a>(engine: &'a Engine, symbol: Option<&str>) -> Outcome<&'a Market> {
-    symbol.and_then(|symbol| engine.market(&symbol.to_lowercase())).ok_or(Refusal("SYMBOL_001", None))
+    symbol
+        .and_then(|symbol| engine.market(&symbol.to_lowercase()))
+        .ok_or(Refusal("SYMBOL_001", None))
 }
 
 /// Base and quote.
@@ -59,8 +83,11 @@ pub fn currencies(listing: &Listing) -> (&str, &str) {
 pub fn catalogue(engine: &Engine, request: &Request) -> Value {
     let wanted = request.param("symbols").or(request.param("symbol"));
     let named = |market: &&Market| {
-        wanted
-            .is_none_or(|names| names.split(',').any(|name| name.eq_ignore_ascii_case(&market.listing.name)))
+        wanted.is_none_or(|names| {
+            names
+                .split(',')
+                .any(|name| name.eq_ignore_ascii_case(&market.listing.name))
+        })
     };
     let symbols: Value = engine.markets.iter().filter(named).map(describe).collect();
     let version = format!("{:x}", keccak256(symbols.to_string()));
@@ -96,8 +123,13 @@ pub fn depth(engine: &Engine, request: &Request) -> Outcome {
     let limit = Some(request.number("limit").unwrap_or(100))
         .filter(|limit| (1..=500).contains(limit))
         .ok_or(INVALID)?;
-    let side =
-        |buy| market.depth(buy).take(limit as usize).map(|(p, q)| [plain(p), plain(q)]).collect::<Value>();
+    let side = |buy| {
+        market
+            .depth(buy)
+            .take(limit as usize)
+            .map(|(p, q)| [plain(p), plain(q)])
+            .collect::<Value>()
+    };
     Ok(
         json!({"timestamp": engine.now_ms, "lastUpdateId": engine.now_ms << 18, "bids": side(true), "asks": side(false)}),
     )

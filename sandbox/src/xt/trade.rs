@@ -19,8 +19,10 @@ impl Xt {
     }
 
     pub(super) fn place_many(&self, engine: &mut Engine, body: &Value) -> Outcome {
-        let items =
-            body.list("items").filter(|items| (1..=MAX_BATCH).contains(&items.len())).ok_or(INVALID)?;
+        let items = body
+            .list("items")
+            .filter(|items| (1..=MAX_BATCH).contains(&items.len()))
+            .ok_or(INVALID)?;
         client_id(body.field("clientBatchId"), BATCH_ID_LENGTH)?;
         let batch = snowflake(engine.now_ms - 1, engine.orders().len());
         let result = |(index, item): (usize, &Value)| {
@@ -33,9 +35,14 @@ impl Xt {
             } else {
                 json!({"index": index, "rejected": reason.is_some(), "reason": reason})
             };
-            merged(verdict, json!({"clientOrderId": item.field("clientOrderId"), "orderId": placed.ok()}))
+            merged(
+                verdict,
+                json!({"clientOrderId": item.field("clientOrderId"), "orderId": placed.ok()}),
+            )
         };
-        Ok(json!({"batchId": batch, "items": items.iter().enumerate().map(result).collect::<Value>()}))
+        Ok(
+            json!({"batchId": batch, "items": items.iter().enumerate().map(result).collect::<Value>()}),
+        )
     }
 
     /// Nothing here looks at earlier orders: a repeated client id makes a second order.
@@ -68,7 +75,11 @@ impl Xt {
             price: read("price", limit)?,
             size: read("quantity", !by_budget)?,
             // The page's sample sends `quoteQty` on a limit order.
-            budget: if limit && self.page { None } else { read("quoteQty", by_budget)? },
+            budget: if limit && self.page {
+                None
+            } else {
+                read("quoteQty", by_budget)?
+            },
             time_in_force,
             post_only: item.text("timeInForce") == Some("GTX"),
             reduce_only: false,
@@ -76,17 +87,23 @@ impl Xt {
             wire: item.to_string().into(),
         };
         check_filters(&terms, market)?;
-        engine.place(terms, false).map(|order| order.terms.id.clone()).ok_or(INVALID)
+        engine
+            .place(terms, false)
+            .map(|order| order.terms.id.clone())
+            .ok_or(INVALID)
     }
 }
 
 fn one_of<'a>(item: &'a Value, key: &str, allowed: &[&str]) -> Outcome<&'a str> {
-    item.text(key).filter(|value| allowed.contains(value)).ok_or(INVALID)
+    item.text(key)
+        .filter(|value| allowed.contains(value))
+        .ok_or(INVALID)
 }
 
 fn client_id(value: &Value, max_length: usize) -> Outcome<Option<String>> {
     let valid = |id: &str| {
-        (4..=max_length).contains(&id.len()) && id.bytes().all(|b| b.is_ascii_alphanumeric() || b == b'_')
+        (4..=max_length).contains(&id.len())
+            && id.bytes().all(|b| b.is_ascii_alphanumeric() || b == b'_')
     };
     match value {
         Value::Null => Ok(None),
@@ -98,16 +115,20 @@ fn client_id(value: &Value, max_length: usize) -> Outcome<Option<String>> {
 fn check_filters(terms: &Terms, market: &Market) -> Outcome<()> {
     let listing = &market.listing;
     let refuse = |code, argument| Err(Refusal(code, Some(plain(argument))));
-    for (value, step, code) in
-        [(terms.price, market.tick, "ORDER_F0103"), (terms.size, listing.step, "ORDER_F0203")]
-    {
+    for (value, step, code) in [
+        (terms.price, market.tick, "ORDER_F0103"),
+        (terms.size, listing.step, "ORDER_F0203"),
+    ] {
         match value {
             Some(value) if value.scale() > step.scale() => return Err(Refusal("ORDER_008", None)),
             Some(value) if !on_grid(value, step) => return refuse(code, step),
             _ => {}
         }
     }
-    if terms.budget.is_some_and(|budget| budget.scale() > QUOTE_PLACES) {
+    if terms
+        .budget
+        .is_some_and(|budget| budget.scale() > QUOTE_PLACES)
+    {
         return Err(Refusal("ORDER_008", None));
     }
     let size = terms.size.unwrap_or_default();
@@ -132,7 +153,10 @@ pub fn cancel_one(engine: &mut Engine, id: &str) -> Outcome {
 
 /// Says nothing about any one id.
 pub fn cancel_many(engine: &mut Engine, body: &Value) -> Outcome {
-    let ids = body.list("orderIds").filter(|ids| (1..=MAX_CANCELS).contains(&ids.len())).ok_or(INVALID)?;
+    let ids = body
+        .list("orderIds")
+        .filter(|ids| (1..=MAX_CANCELS).contains(&ids.len()))
+        .ok_or(INVALID)?;
     for id in ids.iter().filter_map(literal) {
         cancel(engine, id);
     }
@@ -141,10 +165,15 @@ pub fn cancel_many(engine: &mut Engine, body: &Value) -> Outcome {
 
 pub fn cancel_open(engine: &mut Engine, body: &Value) -> Outcome {
     let wallet = one_of(body, "bizType", &["SPOT", "LEVER"])?;
-    let symbol = body.text("symbol").filter(|symbol| !symbol.is_empty()).map(str::to_lowercase);
+    let symbol = body
+        .text("symbol")
+        .filter(|symbol| !symbol.is_empty())
+        .map(str::to_lowercase);
     let chosen = |order: &Order| {
         order.terms.wallet == wallet
-            && body.text("side").is_none_or(|side| (side == "BUY") == order.terms.buy)
+            && body
+                .text("side")
+                .is_none_or(|side| (side == "BUY") == order.terms.buy)
     };
     engine.cancel_where(ACCOUNT, symbol.as_deref(), chosen);
     Ok(json!({}))

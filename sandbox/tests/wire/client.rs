@@ -34,12 +34,20 @@ impl Client {
             reason = "reqwest needs some provider, and ring is the one the workspace builds"
         )]
         let _ = rustls::crypto::ring::default_provider().install_default();
-        let http =
-            reqwest::Client::builder().no_proxy().tls_certs_only([]).timeout(PATIENCE).build().unwrap();
+        let http = reqwest::Client::builder()
+            .no_proxy()
+            .tls_certs_only([])
+            .timeout(PATIENCE)
+            .build()
+            .unwrap();
         let page = options.page_protocols;
         let sandbox = Sandbox::start(options).await.unwrap();
         sandbox.set_clock_skew(Venue::Nado, NADO_NOW_MS - Timestamp::now().as_millisecond());
-        Self { sandbox, http, page }
+        Self {
+            sandbox,
+            http,
+            page,
+        }
     }
 
     /// One valid order that rests.
@@ -66,8 +74,14 @@ impl Client {
     /// Places [`Client::order`] and returns its id.
     pub async fn place(&self, venue: Venue) -> String {
         let reply = text(self.batch(venue, &[self.order(venue)])).await;
-        let placed = self.sandbox.orders(venue).pop().filter(|order| reply.contains(&order.id));
-        placed.unwrap_or_else(|| panic!("{venue:?} answered {reply}")).id
+        let placed = self
+            .sandbox
+            .orders(venue)
+            .pop()
+            .filter(|order| reply.contains(&order.id));
+        placed
+            .unwrap_or_else(|| panic!("{venue:?} answered {reply}"))
+            .id
     }
 
     pub fn request(&self, venue: Venue, method: Method, path: &str, body: &str) -> RequestBuilder {
@@ -76,22 +90,45 @@ impl Client {
             Venue::Xt => xt_headers(&method, path, body),
             _ => self.clob_headers(venue, &format!("{method}{path}{body}")),
         };
-        let request = self.http.request(method, self.sandbox.url(venue) + path).body(body.to_owned());
+        let request = self
+            .http
+            .request(method, self.sandbox.url(venue) + path)
+            .body(body.to_owned());
         let request = request.header("content-type", "application/json");
-        headers.into_iter().fold(request, |request, (name, value)| request.header(name, value))
+        headers.into_iter().fold(request, |request, (name, value)| {
+            request.header(name, value)
+        })
     }
 
     fn clob_headers(&self, venue: Venue, message: &str) -> Vec<(String, String)> {
         let (now, kuest_page) = (Timestamp::now(), venue == Venue::Kuest && self.page);
-        let timestamp = if kuest_page { now.as_millisecond() } else { now.as_second() };
-        let mac = hmac(&URL_SAFE.decode(keys::CLOB_API_SECRET).unwrap(), &format!("{timestamp}{message}"));
-        let prefix = if venue == Venue::Polymarket { "poly" } else { venue.name() };
+        let timestamp = if kuest_page {
+            now.as_millisecond()
+        } else {
+            now.as_second()
+        };
+        let mac = hmac(
+            &URL_SAFE.decode(keys::CLOB_API_SECRET).unwrap(),
+            &format!("{timestamp}{message}"),
+        );
+        let prefix = if venue == Venue::Polymarket {
+            "poly"
+        } else {
+            venue.name()
+        };
         [
             ("address", keys::ADDRESS.into()),
             ("api_key", keys::CLOB_API_KEY.into()),
             ("passphrase", keys::CLOB_API_PASSPHRASE.into()),
             ("timestamp", timestamp.to_string()),
-            ("signature", if kuest_page { hex::encode(mac) } else { URL_SAFE.encode(mac) }),
+            (
+                "signature",
+                if kuest_page {
+                    hex::encode(mac)
+                } else {
+                    URL_SAFE.encode(mac)
+                },
+            ),
         ]
         .map(|(name, value)| (format!("{prefix}_{name}"), value))
         .into()
@@ -103,17 +140,31 @@ fn xt_headers(method: &Method, path: &str, body: &str) -> Vec<(String, String)> 
         ("validate-algorithms".to_owned(), "HmacSHA256".to_owned()),
         ("validate-appkey".into(), keys::XT_API_KEY.into()),
         ("validate-recvwindow".into(), "30000".into()),
-        ("validate-timestamp".into(), Timestamp::now().as_millisecond().to_string()),
+        (
+            "validate-timestamp".into(),
+            Timestamp::now().as_millisecond().to_string(),
+        ),
     ];
-    let pairs: Vec<_> = headers.iter().map(|(name, value)| format!("{name}={value}")).collect();
+    let pairs: Vec<_> = headers
+        .iter()
+        .map(|(name, value)| format!("{name}={value}"))
+        .collect();
     let message = format!("{}#{method}#{path}#{body}", pairs.join("&"));
-    let mac = hmac(keys::XT_API_SECRET.as_bytes(), message.trim_end_matches('#'));
+    let mac = hmac(
+        keys::XT_API_SECRET.as_bytes(),
+        message.trim_end_matches('#'),
+    );
     headers.push(("validate-signature".into(), hex::encode(mac)));
     headers
 }
 
 fn hmac(key: &[u8], message: &str) -> Vec<u8> {
-    Hmac::<Sha256>::new_from_slice(key).unwrap().chain_update(message).finalize().into_bytes().to_vec()
+    Hmac::<Sha256>::new_from_slice(key)
+        .unwrap()
+        .chain_update(message)
+        .finalize()
+        .into_bytes()
+        .to_vec()
 }
 
 pub fn signed(name: &str) -> Value {
@@ -134,5 +185,7 @@ pub async fn until(what: &str, holds: impl Fn() -> bool) {
             tokio::time::sleep(Duration::from_millis(5)).await;
         }
     };
-    tokio::time::timeout(PATIENCE, wait).await.unwrap_or_else(|_| panic!("gave up waiting for {what}"));
+    tokio::time::timeout(PATIENCE, wait)
+        .await
+        .unwrap_or_else(|_| panic!("gave up waiting for {what}"));
 }

@@ -15,16 +15,39 @@ async fn a_fault_strikes_before_or_after_the_order_is_placed() {
         for (fault, status, placed) in [
             (Fault::DropBefore, None, 0),
             (Fault::DropAfter, None, 1),
-            (Fault::Reply { status: 503, body: "down".into(), retry_after: None }, Some(503), 0),
-            (Fault::ReplyAfter { status: 502, body: "lost".into() }, Some(502), 1),
+            (
+                Fault::Reply {
+                    status: 503,
+                    body: "down".into(),
+                    retry_after: None,
+                },
+                Some(503),
+                0,
+            ),
+            (
+                Fault::ReplyAfter {
+                    status: 502,
+                    body: "lost".into(),
+                },
+                Some(502),
+                1,
+            ),
             (Fault::Throttle { retry_after: 1 }, Some(429), 0),
         ] {
             let client = Client::start().await;
             client.sandbox.inject(venue, Route::Place, fault.clone(), 1);
             let send = || client.batch(venue, &[client.order(venue)]).send();
             let found = send().await.ok().map(|reply| reply.status().as_u16());
-            assert_eq!((found, client.sandbox.orders(venue).len()), (status, placed), "{venue:?} {fault:?}");
-            assert_eq!(send().await.unwrap().status(), 200, "{venue:?} {fault:?} struck twice");
+            assert_eq!(
+                (found, client.sandbox.orders(venue).len()),
+                (status, placed),
+                "{venue:?} {fault:?}"
+            );
+            assert_eq!(
+                send().await.unwrap().status(),
+                200,
+                "{venue:?} {fault:?} struck twice"
+            );
         }
     }
 }
@@ -32,7 +55,12 @@ async fn a_fault_strikes_before_or_after_the_order_is_placed() {
 #[tokio::test]
 async fn a_stalled_order_lands_after_its_client_has_gone() {
     let (client, venue) = (Client::start().await, Venue::Kuest);
-    client.sandbox.inject(venue, Route::Place, Fault::StallBefore(Duration::from_secs(1)), 1);
+    client.sandbox.inject(
+        venue,
+        Route::Place,
+        Fault::StallBefore(Duration::from_secs(1)),
+        1,
+    );
     tokio::select! {
         _ = client.batch(venue, &[client.order(venue)]).send() => panic!("the reply was not held back"),
         () = until("the request", || !client.sandbox.requests(venue).is_empty()) => {}
@@ -52,7 +80,13 @@ async fn odd_replies_change_only_the_reply() {
         client.sandbox.inject(venue, Route::Place, fault, 1);
         let reply = json(client.batch(venue, &vec![client.order(venue); 3])).await;
         let items = reply["result"]["items"].as_array().unwrap();
-        assert_eq!(items.iter().map(|item| item["index"].clone()).collect::<Value>(), indexes);
+        assert_eq!(
+            items
+                .iter()
+                .map(|item| item["index"].clone())
+                .collect::<Value>(),
+            indexes
+        );
     }
     assert_eq!(client.sandbox.orders(venue).len(), 9);
 }
@@ -62,10 +96,17 @@ async fn the_same_seed_gives_the_same_chaos() {
     let mut runs = Vec::new();
     for seed in [7, 7, 8] {
         let client = Client::start().await;
-        client.sandbox.set_chaos(Some(Chaos { seed, per_mille: 500, stall: Duration::ZERO }));
+        client.sandbox.set_chaos(Some(Chaos {
+            seed,
+            per_mille: 500,
+            stall: Duration::ZERO,
+        }));
         let mut statuses = Vec::new();
         for _ in 0..40 {
-            let reply = client.batch(Venue::Xt, &[client.order(Venue::Xt)]).send().await;
+            let reply = client
+                .batch(Venue::Xt, &[client.order(Venue::Xt)])
+                .send()
+                .await;
             statuses.push(reply.ok().map(|reply| reply.status()));
         }
         runs.push((statuses, client.sandbox.orders(Venue::Xt).len()));
@@ -77,20 +118,37 @@ async fn the_same_seed_gives_the_same_chaos() {
 #[tokio::test]
 async fn lag_hides_an_order_from_lookups() {
     let (client, venue) = (Client::start().await, Venue::Polymarket);
-    client.sandbox.set_lookup_lag(venue, Duration::from_secs(600));
+    client
+        .sandbox
+        .set_lookup_lag(venue, Duration::from_secs(600));
     let path = format!("/data/order/{}", client.place(venue).await);
-    assert_eq!(json(client.request(venue, Method::GET, &path, "")).await, Value::Null);
+    assert_eq!(
+        json(client.request(venue, Method::GET, &path, "")).await,
+        Value::Null
+    );
     client.sandbox.clear_faults();
-    assert_eq!(json(client.request(venue, Method::GET, &path, "")).await["status"], "LIVE");
+    assert_eq!(
+        json(client.request(venue, Method::GET, &path, "")).await["status"],
+        "LIVE"
+    );
 }
 
 #[tokio::test]
 async fn the_date_header_follows_the_skewed_clock() {
     let client = Client::start().await;
     client.sandbox.set_clock_skew(Venue::Forkast, -3_600_000);
-    let reply = client.request(Venue::Forkast, Method::GET, "/", "").send().await.unwrap();
-    let date = DateTimeParser::new().parse_timestamp(reply.headers()["date"].as_bytes()).unwrap();
-    assert!((3600..3630).contains(&(Timestamp::now().as_second() - date.as_second())), "{date}");
+    let reply = client
+        .request(Venue::Forkast, Method::GET, "/", "")
+        .send()
+        .await
+        .unwrap();
+    let date = DateTimeParser::new()
+        .parse_timestamp(reply.headers()["date"].as_bytes())
+        .unwrap();
+    assert!(
+        (3600..3630).contains(&(Timestamp::now().as_second() - date.as_second())),
+        "{date}"
+    );
 }
 
 #[tokio::test]
@@ -107,6 +165,9 @@ async fn a_deep_book_matches_its_oldest_orders_first() {
     text(client.batch(venue, &[sell])).await;
     let orders = client.sandbox.orders(venue);
     assert_eq!(orders.len(), 10_001);
-    let oldest: Vec<_> = orders[..3].iter().map(|order| order.filled.to_string()).collect();
+    let oldest: Vec<_> = orders[..3]
+        .iter()
+        .map(|order| order.filled.to_string())
+        .collect();
     assert_eq!(oldest, ["0.01", "0.005", "0"]);
 }

@@ -13,33 +13,76 @@ const SCRIPTS: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/sdk");
 const TIME_LIMIT: Duration = Duration::from_secs(180);
 
 async fn python(venue: Venue, arguments: &[&str]) -> Output {
-    let cache = std::env::var_os("ORDERMUX_CACHE").filter(|path| !path.is_empty()).map(PathBuf::from);
+    let cache = std::env::var_os("ORDERMUX_CACHE")
+        .filter(|path| !path.is_empty())
+        .map(PathBuf::from);
     let root = PathBuf::from(env!("CARGO_MANIFEST_DIR")).join("..");
-    let python =
-        root.join(cache.unwrap_or(".cache".into())).join("venvs").join(venue.name()).join("bin/python");
-    assert!(python.exists(), "{} is missing: run sandbox/sdk/install.sh", python.display());
-    let run = Command::new(python).args(arguments).current_dir(SCRIPTS).kill_on_drop(true).output();
-    tokio::time::timeout(TIME_LIMIT, run).await.expect("the script took too long").unwrap()
+    let python = root
+        .join(cache.unwrap_or(".cache".into()))
+        .join("venvs")
+        .join(venue.name())
+        .join("bin/python");
+    assert!(
+        python.exists(),
+        "{} is missing: run sandbox/sdk/install.sh",
+        python.display()
+    );
+    let run = Command::new(python)
+        .args(arguments)
+        .current_dir(SCRIPTS)
+        .kill_on_drop(true)
+        .output();
+    tokio::time::timeout(TIME_LIMIT, run)
+        .await
+        .expect("the script took too long")
+        .unwrap()
 }
 
 /// Runs a scenario, and describes the orders that the venue then holds.
 async fn run(venue: Venue, scenario: &str, page_protocols: bool) -> Vec<String> {
-    let sandbox = Sandbox::start(Options { page_protocols, ..Options::default() }).await.unwrap();
-    let output = python(venue, &["run.py", venue.name(), &sandbox.control_url(), scenario]).await;
-    assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+    let sandbox = Sandbox::start(Options {
+        page_protocols,
+        ..Options::default()
+    })
+    .await
+    .unwrap();
+    let output = python(
+        venue,
+        &["run.py", venue.name(), &sandbox.control_url(), scenario],
+    )
+    .await;
+    assert!(
+        output.status.success(),
+        "{}",
+        String::from_utf8_lossy(&output.stderr)
+    );
     let ids: Vec<String> = serde_json::from_slice(&output.stdout).unwrap();
     let orders = sandbox.orders(venue);
-    assert_eq!(ids, orders.iter().map(|order| order.id.as_str()).collect::<Vec<_>>());
+    assert_eq!(
+        ids,
+        orders
+            .iter()
+            .map(|order| order.id.as_str())
+            .collect::<Vec<_>>()
+    );
     orders.iter().map(describe).collect()
 }
 
 fn describe(order: &OrderRecord) -> String {
     let side = if order.buy { "buy" } else { "sell" };
-    let amount = order.notional.map_or_else(|| order.size.unwrap().to_string(), |quote| format!("${quote}"));
-    let price = order.price.map_or("market".into(), |price| price.to_string());
+    let amount = order.notional.map_or_else(
+        || order.size.unwrap().to_string(),
+        |quote| format!("${quote}"),
+    );
+    let price = order
+        .price
+        .map_or("market".into(), |price| price.to_string());
     let flag = if order.post_only { " post-only" } else { "" };
     let state = if order.open { "open" } else { "closed" };
-    format!("{side} {amount} at {price} {}{flag}: {state}, filled {}", order.time_in_force, order.filled)
+    format!(
+        "{side} {amount} at {price} {}{flag}: {state}, filled {}",
+        order.time_in_force, order.filled
+    )
 }
 
 #[tokio::test]
@@ -51,13 +94,19 @@ async fn polymarket_trades_from_every_kind_of_wallet() {
         "buy 5 at 0.3 gtc: closed, filled 0",
         "buy $13 at 0.52 fok: closed, filled 25",
     ];
-    assert_eq!(run(Venue::Polymarket, "trade", false).await, batch.repeat(4));
+    assert_eq!(
+        run(Venue::Polymarket, "trade", false).await,
+        batch.repeat(4)
+    );
 }
 
 #[tokio::test]
 #[ignore = "needs the official SDKs"]
 async fn polymarket_trades_v1() {
-    assert_eq!(run(Venue::Polymarket, "trade_v1", true).await, ["buy 10 at 0.4 gtc: open, filled 0"; 2]);
+    assert_eq!(
+        run(Venue::Polymarket, "trade_v1", true).await,
+        ["buy 10 at 0.4 gtc: open, filled 0"; 2]
+    );
 }
 
 #[tokio::test]
@@ -94,7 +143,10 @@ async fn nado_trades() {
 #[tokio::test]
 #[ignore = "needs the official SDKs"]
 async fn nado_stops_a_linked_signers_batch_on_failure() {
-    assert_eq!(run(Venue::Nado, "stop_on_failure", true).await, ["buy 0.01 at 64000 gtc: open, filled 0"]);
+    assert_eq!(
+        run(Venue::Nado, "stop_on_failure", true).await,
+        ["buy 0.01 at 64000 gtc: open, filled 0"]
+    );
 }
 
 #[tokio::test]
@@ -124,9 +176,18 @@ async fn the_guard_ends_a_client_that_strays() {
     let script = "import sys, guard; guard.confine(); guard.allow(sys.argv[1]); \
         from pyxt.spot import Spot; Spot(sys.argv[2]).get_time()";
     let by_name = xt.replace("127.0.0.1", "localhost");
-    for (allowed, used, code) in [(&xt, &xt, 0), (&xt, &other, 3), (&xt, &by_name, 3), (&by_name, &xt, 3)] {
+    for (allowed, used, code) in [
+        (&xt, &xt, 0),
+        (&xt, &other, 3),
+        (&xt, &by_name, 3),
+        (&by_name, &xt, 3),
+    ] {
         let output = python(Venue::Xt, &["-c", script, allowed, used]).await;
-        assert_eq!(output.status.code(), Some(code), "{allowed} {used}: {output:?}");
+        assert_eq!(
+            output.status.code(),
+            Some(code),
+            "{allowed} {used}: {output:?}"
+        );
     }
     assert_eq!(sandbox.requests(Venue::Xt).len(), 1);
     assert_eq!(sandbox.requests(Venue::Kuest), []);

@@ -53,38 +53,63 @@ impl Entry {
     pub fn decode(record: &[u8], db: &mut dyn Db) -> Result<Self> {
         let unreadable = || Error::new("a record of the inbox is unreadable");
         let mut lines = std::str::from_utf8(record).map_err(Error::new)?.split('\n');
-        let at = lines.next().and_then(|at| at.parse().ok()).ok_or_else(unreadable)?;
+        let at = lines
+            .next()
+            .and_then(|at| at.parse().ok())
+            .ok_or_else(unreadable)?;
         let item = |line: &str| {
             let [kind, key, json] = line.split('\t').collect::<Vec<_>>()[..] else {
                 return Err(unreadable());
             };
             let id = || key.parse::<Ulid>().map_err(Error::new);
             Ok(match kind {
-                "intent" => {
-                    Item::Admitted(Order::new(id()?, serde_json::from_str(json)?).into(), json.into())
-                }
+                "intent" => Item::Admitted(
+                    Order::new(id()?, serde_json::from_str(json)?).into(),
+                    json.into(),
+                ),
                 "state" => {
-                    let intent = orders::by_ids(db, [id()?])?.pop().ok_or_else(unreadable)?.intent.clone();
-                    let order = Order { id: id()?, version: 1, intent, state: serde_json::from_str(json)? };
+                    let intent = orders::by_ids(db, [id()?])?
+                        .pop()
+                        .ok_or_else(unreadable)?
+                        .intent
+                        .clone();
+                    let order = Order {
+                        id: id()?,
+                        version: 1,
+                        intent,
+                        state: serde_json::from_str(json)?,
+                    };
                     Item::Answered(order.into(), json.into())
                 }
                 "meter" => Item::Meter(serde_json::from_str(key)?, json.into()),
                 _ => return Err(unreadable()),
             })
         };
-        Ok(Self { at, items: lines.map(item).collect::<Result<_>>()? })
+        Ok(Self {
+            at,
+            items: lines.map(item).collect::<Result<_>>()?,
+        })
     }
 }
 
 /// The order as it was before the venue answered.
 pub fn unanswered(order: &Order) -> Order {
-    Order { id: order.id, version: 0, intent: order.intent.clone(), state: Default::default() }
+    Order {
+        id: order.id,
+        version: 0,
+        intent: order.intent.clone(),
+        state: Default::default(),
+    }
 }
 
 impl Tx<'_> {
     /// An order that is both admitted and answered here is written once.
     pub(in crate::journal) fn fold(&mut self, entries: &[&Entry]) -> Result<()> {
-        let items = || entries.iter().flat_map(|entry| entry.items.iter().map(|item| (entry.at, item)));
+        let items = || {
+            entries
+                .iter()
+                .flat_map(|entry| entry.items.iter().map(|item| (entry.at, item)))
+        };
         let mut answers = HashMap::new();
         for (at, item) in items() {
             if let Item::Answered(order, state) = item {
@@ -96,8 +121,15 @@ impl Tx<'_> {
         for (at, item) in items() {
             match item {
                 Item::Admitted(order, intent) => {
-                    let (at, order, state) = answers.get(&order.id).copied().unwrap_or((at, order, "{}"));
-                    inserts.push(intake::row(order, self.replica, at, intent.as_str().into(), state.into()));
+                    let (at, order, state) =
+                        answers.get(&order.id).copied().unwrap_or((at, order, "{}"));
+                    inserts.push(intake::row(
+                        order,
+                        self.replica,
+                        at,
+                        intent.as_str().into(),
+                        state.into(),
+                    ));
                     inserted.insert(order.id);
                     self.usage.load(self.db, order)?;
                     self.usage.shift(None, Some(order));
@@ -110,7 +142,8 @@ impl Tx<'_> {
                         self.usage.shift(Some(&before), Some(order));
                     }
                     claims.extend(updates::claim(&before, order));
-                    self.changed.push((order.clone(), order.state.history.last().cloned()));
+                    self.changed
+                        .push((order.clone(), order.state.history.last().cloned()));
                 }
                 Item::Meter(name, meter) => drop(meters.insert(name.as_str(), meter.as_str())),
             }
@@ -133,11 +166,22 @@ pub fn overlay(db: &mut dyn Db, entries: &[&Entry]) -> Result<()> {
     let replica = db.number("SELECT id FROM replicas", cells![])?;
     let mut rows: Vec<Cells> = Vec::with_capacity(latest.len());
     for order in latest.into_values() {
-        let (intent, state) = (serde_json::to_string(&order.intent)?, serde_json::to_string(&order.state)?);
-        rows.push(intake::row(order, replica, order.updated_at(), Cell::from(intent), Cell::from(state)));
+        let (intent, state) = (
+            serde_json::to_string(&order.intent)?,
+            serde_json::to_string(&order.state)?,
+        );
+        rows.push(intake::row(
+            order,
+            replica,
+            order.updated_at(),
+            Cell::from(intent),
+            Cell::from(state),
+        ));
     }
     // A temporary table or view hides a stored one of its name.
-    db.script("PRAGMA temp_store = MEMORY; CREATE TEMP TABLE orders AS SELECT * FROM main.orders WHERE 0")?;
+    db.script(
+        "PRAGMA temp_store = MEMORY; CREATE TEMP TABLE orders AS SELECT * FROM main.orders WHERE 0",
+    )?;
     db.execute_each(intake::INSERT, &rows)?;
     db.script(
         "ALTER TABLE temp.orders RENAME TO unfolded;

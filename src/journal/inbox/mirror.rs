@@ -34,16 +34,33 @@ pub struct Mirror {
 impl Mirror {
     pub fn new(db: Box<dyn Db>) -> Self {
         let (hasher, unfolded, free, halts, barriers, usage, untouched) = Default::default();
-        Self { db, hasher, unfolded, free, halts, barriers, usage, untouched }
+        Self {
+            db,
+            hasher,
+            unfolded,
+            free,
+            halts,
+            barriers,
+            usage,
+            untouched,
+        }
     }
 
     fn key(&self, order: &Order) -> Option<u64> {
-        Some(self.hasher.hash_one((&*order.intent.client, order.intent.client_order_id.as_ref()?)))
+        Some(self.hasher.hash_one((
+            &*order.intent.client,
+            order.intent.client_order_id.as_ref()?,
+        )))
     }
 
-    pub fn are_free<'a>(&mut self, client: &str, ids: impl Iterator<Item = &'a String>) -> Result<bool> {
+    pub fn are_free<'a>(
+        &mut self,
+        client: &str,
+        ids: impl Iterator<Item = &'a String>,
+    ) -> Result<bool> {
         let keyed = ids.map(|id| (self.hasher.hash_one((client, id)), id));
-        let (keys, ids): (Vec<_>, Vec<_>) = keyed.filter(|(key, _)| !self.free.contains(key)).unzip();
+        let (keys, ids): (Vec<_>, Vec<_>) =
+            keyed.filter(|(key, _)| !self.free.contains(key)).unzip();
         let free = !keys.iter().any(|key| self.unfolded.contains(key))
             && orders::are_unused(self.db.as_mut(), client, &ids)?;
         if self.free.len() > MAX_FREE_IDS {
@@ -59,26 +76,47 @@ impl Mirror {
     }
 
     /// Whether every one of the orders may go. Which may not, and why, is for the tables to say.
-    pub fn admits(&mut self, Intake { orders, rules, received_us, .. }: &Intake) -> Result<bool> {
-        let Some(first) = orders.first() else { return Ok(false) };
+    pub fn admits(
+        &mut self,
+        Intake {
+            orders,
+            rules,
+            received_us,
+            ..
+        }: &Intake,
+    ) -> Result<bool> {
+        let Some(first) = orders.first() else {
+            return Ok(false);
+        };
         let (client, venue) = (&first.intent.client, &first.intent.venue);
         let halts = match &mut self.halts {
             Some(halts) => halts,
             unread => unread.insert(controls::halts(self.db.as_mut())?),
         };
         if !self.barriers.contains_key(client) {
-            let last = self.db.number("SELECT max(at) FROM barriers WHERE client = ?1", cells![&**client])?;
+            let last = self.db.number(
+                "SELECT max(at) FROM barriers WHERE client = ?1",
+                cells![&**client],
+            )?;
             self.barriers.insert(client.clone(), last);
         }
         if halts.iter().any(|halt| halt.stops(client, venue).is_some())
             || self.barriers.get(client).is_some_and(|at| at > received_us)
-            || orders.iter().any(|order| order.intent.parent.is_some() || order.intent.is_parent())
-            || !self
-                .are_free(client, orders.iter().filter_map(|order| order.intent.client_order_id.as_ref()))?
+            || orders
+                .iter()
+                .any(|order| order.intent.parent.is_some() || order.intent.is_parent())
+            || !self.are_free(
+                client,
+                orders
+                    .iter()
+                    .filter_map(|order| order.intent.client_order_id.as_ref()),
+            )?
         {
             return Ok(false);
         }
-        orders.iter().try_for_each(|order| self.usage.load(self.db.as_mut(), order))?;
+        orders
+            .iter()
+            .try_for_each(|order| self.usage.load(self.db.as_mut(), order))?;
         let mut usage = self.usage.only(&Scope::both(first));
         Ok(orders.iter().all(|order| {
             let fits = rules.overrun(&usage, order).is_none();
@@ -105,7 +143,8 @@ impl Mirror {
                 }
                 Item::Answered(order, _) => {
                     self.untouched.remove(&order.id);
-                    self.usage.shift(Some(&super::entry::unanswered(order)), Some(order));
+                    self.usage
+                        .shift(Some(&super::entry::unanswered(order)), Some(order));
                 }
                 Item::Meter(..) => {}
             }
@@ -113,8 +152,12 @@ impl Mirror {
     }
 
     pub fn folded(&mut self, entry: &Entry) {
-        for key in
-            entry.items.iter().filter_map(Item::order).filter_map(|order| self.key(order)).collect::<Vec<_>>()
+        for key in entry
+            .items
+            .iter()
+            .filter_map(Item::order)
+            .filter_map(|order| self.key(order))
+            .collect::<Vec<_>>()
         {
             self.unfolded.remove(&key);
         }
@@ -124,6 +167,8 @@ impl Mirror {
     pub fn overtaken(&mut self, changed: &[Arc<Order>]) {
         (self.halts, self.barriers, self.usage) = Default::default();
         self.free.clear();
-        changed.iter().for_each(|order| _ = self.untouched.remove(&order.id));
+        changed
+            .iter()
+            .for_each(|order| _ = self.untouched.remove(&order.id));
     }
 }

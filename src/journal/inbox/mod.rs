@@ -82,7 +82,9 @@ impl Inbox {
         Remains::of(journal)?.fold_into(db)?;
         let epoch = getrandom::u64().map_err(Error::new)?.cast_signed();
         let opened = ring::open(&recover::path(journal)).and_then(Scribe::start);
-        let Ok(scribe) = opened.inspect_err(warn_of_giving_up) else { return Ok(None) };
+        let Ok(scribe) = opened.inspect_err(warn_of_giving_up) else {
+            return Ok(None);
+        };
         db.begin(Survives::PowerLoss)?;
         db.execute("INSERT INTO inbox VALUES (?1, 0)", cells![epoch])?;
         db.script("COMMIT")?;
@@ -97,70 +99,122 @@ impl Inbox {
             writing_since: None,
             unsynced_since: None,
         };
-        Ok(Some(Self { state: Mutex::new(state), scribe, turn_over: Notify::new(), nudge: Box::new(nudge) }))
+        Ok(Some(Self {
+            state: Mutex::new(state),
+            scribe,
+            turn_over: Notify::new(),
+            nudge: Box::new(nudge),
+        }))
     }
 
     /// Today's use of the limits, if none of the client's ids is taken.
     pub fn usage_if_free(&self, client: &str, ids: &[String], scopes: &[Scope]) -> Option<Usage> {
         let mirror = &mut self.state.lock().mirror;
-        mirror.are_free(client, ids.iter()).ok()?.then(|| mirror.usage(scopes, now_ms() / DAY_MS).ok())?
+        mirror
+            .are_free(client, ids.iter())
+            .ok()?
+            .then(|| mirror.usage(scopes, now_ms() / DAY_MS).ok())?
     }
 
     /// Admits all of the orders or none. They are durable once the reply has come.
     pub fn admit(&self, intake: &Intake) -> Taken<Reply<()>> {
         let item = |order: &Arc<Order>| {
-            Some(Item::Admitted(order.clone(), serde_json::to_string(&order.intent).ok()?))
+            Some(Item::Admitted(
+                order.clone(),
+                serde_json::to_string(&order.intent).ok()?,
+            ))
         };
-        let items = intake.orders.iter().map(item).collect::<Option<_>>().ok_or(Declined::Otherwise)?;
-        self.append(Entry { at: now_ms(), items }, Some(Survives::PowerLoss), FOLD_AFTER, |state| {
-            match (state.last_write_failed, state.closed || state.queued > 0) {
+        let items = intake
+            .orders
+            .iter()
+            .map(item)
+            .collect::<Option<_>>()
+            .ok_or(Declined::Otherwise)?;
+        self.append(
+            Entry {
+                at: now_ms(),
+                items,
+            },
+            Some(Survives::PowerLoss),
+            FOLD_AFTER,
+            |state| match (state.last_write_failed, state.closed || state.queued > 0) {
                 (false, true) => Err(Declined::Closed),
                 (false, false) if state.mirror.admits(intake).unwrap_or(false) => Ok(()),
                 _ => Err(Declined::Otherwise),
-            }
-        })
+            },
+        )
     }
 
     /// Takes the venue's answers to orders that were admitted here, all or none. They outlive this
     /// process once the reply has come.
-    pub fn answer(&self, updates: &[Update], has_listeners: bool) -> Taken<(Vec<Arc<Order>>, Reply<()>)> {
+    pub fn answer(
+        &self,
+        updates: &[Update],
+        has_listeners: bool,
+    ) -> Taken<(Vec<Arc<Order>>, Reply<()>)> {
         let at = now_ms();
         let item = |(order, change): &Update| {
-            let Change::Answered(Outcome::Accepted(_) | Outcome::Rejected(_)) = change else { return None };
+            let Change::Answered(Outcome::Accepted(_) | Outcome::Rejected(_)) = change else {
+                return None;
+            };
             let after = order.changed(change, at)?;
             let state = serde_json::to_string(&after.state).ok()?;
             Some(Item::Answered(Arc::new(after), state))
         };
-        let items: Vec<_> = updates.iter().map(item).collect::<Option<_>>().ok_or(Declined::Otherwise)?;
+        let items: Vec<_> = updates
+            .iter()
+            .map(item)
+            .collect::<Option<_>>()
+            .ok_or(Declined::Otherwise)?;
         let orders: Vec<_> = items.iter().filter_map(Item::order).cloned().collect();
-        let fold_after = match orders.iter().any(|order| order.intent.time_in_force.is_immediate()) {
+        let fold_after = match orders
+            .iter()
+            .any(|order| order.intent.time_in_force.is_immediate())
+        {
             // They have fills to tell.
             true => Duration::ZERO,
             false if has_listeners => FOLD_FOR_LISTENERS_AFTER,
             false => FOLD_AFTER,
         };
-        let reply = self.append(Entry { at, items }, Some(Survives::AnyCrash), fold_after, |state| {
-            let mut may_answer = |(order, _): &Update| state.mirror.may_answer(order).unwrap_or(false);
-            match state.closed {
-                true if !state.last_write_failed => Err(Declined::Closed),
-                false if updates.iter().all(&mut may_answer) => Ok(()),
-                _ => Err(Declined::Otherwise),
-            }
-        })?;
+        let reply = self.append(
+            Entry { at, items },
+            Some(Survives::AnyCrash),
+            fold_after,
+            |state| {
+                let mut may_answer =
+                    |(order, _): &Update| state.mirror.may_answer(order).unwrap_or(false);
+                match state.closed {
+                    true if !state.last_write_failed => Err(Declined::Closed),
+                    false if updates.iter().all(&mut may_answer) => Ok(()),
+                    _ => Err(Declined::Otherwise),
+                }
+            },
+        )?;
         Ok((orders, reply))
     }
 
     /// For orders whose answers go to the tables.
     pub fn forget(&self, updates: &[Update]) {
         let untouched = &mut self.state.lock().mirror.untouched;
-        updates.iter().for_each(|(order, _)| _ = untouched.remove(&order.id));
+        updates
+            .iter()
+            .for_each(|(order, _)| _ = untouched.remove(&order.id));
     }
 
     pub fn keep_meters(&self, meters: Vec<(String, String)>, at_once: bool) -> Taken<Reply<()>> {
-        let items = meters.into_iter().map(|(name, meter)| Item::Meter(name, meter)).collect();
-        self.append(Entry { at: now_ms(), items }, at_once.then_some(Survives::OurCrash), FOLD_AFTER, |_| {
-            Ok(())
-        })
+        let items = meters
+            .into_iter()
+            .map(|(name, meter)| Item::Meter(name, meter))
+            .collect();
+        self.append(
+            Entry {
+                at: now_ms(),
+                items,
+            },
+            at_once.then_some(Survives::OurCrash),
+            FOLD_AFTER,
+            |_| Ok(()),
+        )
     }
 
     /// Without `survives`, the entry is written along with the next one.
@@ -172,19 +226,26 @@ impl Inbox {
         allowed: impl FnOnce(&mut State) -> Taken<()>,
     ) -> Taken<Reply<()>> {
         let record = entry.encode().map_err(|_| Declined::Otherwise)?;
-        let (state, now, health) = (&mut *self.state.lock(), Instant::now(), self.scribe.health());
+        let (state, now, health) = (
+            &mut *self.state.lock(),
+            Instant::now(),
+            self.scribe.health(),
+        );
         if let Some(error) = health.failure.filter(|_| state.ring.take().is_some()) {
             warn_of_giving_up(&error);
         }
-        let is_stalled =
-            [health.busy_since, state.writing_since].into_iter().flatten().any(|since| now - since > STALL);
+        let is_stalled = [health.busy_since, state.writing_since]
+            .into_iter()
+            .flatten()
+            .any(|since| now - since > STALL);
         if is_stalled || state.ring.is_none() {
             return Err(Declined::Otherwise);
         }
         allowed(state)?;
         let ring = state.ring.as_mut().ok_or(Declined::Otherwise)?;
         let end = ring.append(record.as_bytes()).ok_or(Declined::Otherwise)?;
-        let survives = survives.or((ring.waiting() > MAX_WAITING_BYTES).then_some(Survives::OurCrash));
+        let survives =
+            survives.or((ring.waiting() > MAX_WAITING_BYTES).then_some(Survives::OurCrash));
         let reply = survives.and_then(|survives| self.scribe.write(ring.take(), survives));
         state.mirror.appended(&entry);
         state.pending.push_back((Arc::new(entry), end));
@@ -199,9 +260,10 @@ impl Inbox {
     pub async fn when_open<T>(&self, attempt: impl Fn() -> Taken<T>) -> Option<T> {
         let turn_over = self.turn_over.notified();
         match attempt() {
-            Err(Declined::Closed) => {
-                tokio::time::timeout(STALL, turn_over).await.ok().and_then(|()| attempt().ok())
-            }
+            Err(Declined::Closed) => tokio::time::timeout(STALL, turn_over)
+                .await
+                .ok()
+                .and_then(|()| attempt().ok()),
             settled => settled.ok(),
         }
     }
@@ -222,7 +284,13 @@ impl Inbox {
     /// Has this connection read as if everything were folded.
     pub fn overlay(&self, db: &mut dyn Db) -> Result<()> {
         let pending = self.state.lock().pending.clone();
-        entry::overlay(db, &pending.iter().map(|(entry, _)| entry.as_ref()).collect::<Vec<_>>())
+        entry::overlay(
+            db,
+            &pending
+                .iter()
+                .map(|(entry, _)| entry.as_ref())
+                .collect::<Vec<_>>(),
+        )
     }
 }
 

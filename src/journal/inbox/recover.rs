@@ -22,15 +22,23 @@ impl Remains {
     pub fn of(journal: &Path) -> Result<Self> {
         let path = path(journal);
         match std::fs::read(&path) {
-            Ok(bytes) => Ok(Self { path, bytes: Some(bytes) }),
+            Ok(bytes) => Ok(Self {
+                path,
+                bytes: Some(bytes),
+            }),
             Err(error) if error.kind() == ErrorKind::NotFound => Ok(Self { path, bytes: None }),
-            Err(error) => Err(Error::new(format_args!("cannot read {}: {error}", path.display()))),
+            Err(error) => Err(Error::new(format_args!(
+                "cannot read {}: {error}",
+                path.display()
+            ))),
         }
     }
 
     /// Afterwards the tables are whole without the inbox.
     pub fn fold_into(&self, db: &mut dyn Db) -> Result<()> {
-        let Some(open) = db.query("SELECT epoch, folded FROM inbox", cells![])?.pop() else { return Ok(()) };
+        let Some(open) = db.query("SELECT epoch, folded FROM inbox", cells![])?.pop() else {
+            return Ok(());
+        };
         let bytes = self.bytes.as_ref().ok_or_else(|| {
             Error::new(format_args!(
                 "{} is missing, and the newest orders may be in it; put it back, or if it is lost, \
@@ -57,12 +65,16 @@ impl Tx<'_> {
     /// write and spare the inbox.
     fn erase_former_owners(&mut self, entry: &Entry) -> Result<()> {
         for item in &entry.items {
-            let Item::Admitted(order, _) = item else { continue };
-            for former in orders::by_client_ids(self.db, &order.intent.client, &order.intent.client_order_id)?
+            let Item::Admitted(order, _) = item else {
+                continue;
+            };
+            for former in
+                orders::by_client_ids(self.db, &order.intent.client, &order.intent.client_order_id)?
             {
                 self.usage.load(self.db, &former)?;
                 self.usage.shift(Some(&former), None);
-                self.db.execute("DELETE FROM orders WHERE id = ?1", cells![former.id])?;
+                self.db
+                    .execute("DELETE FROM orders WHERE id = ?1", cells![former.id])?;
             }
         }
         Ok(())

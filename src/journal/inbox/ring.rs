@@ -29,14 +29,24 @@ pub struct Stretch {
 
 fn header(epoch: i64, position: u64, payload: &[u8]) -> Vec<u8> {
     let (length, checksum) = (payload.len() as u32, crc32fast::hash(payload));
-    [&epoch.to_le_bytes()[..], &position.to_le_bytes(), &length.to_le_bytes(), &checksum.to_le_bytes()]
-        .concat()
+    [
+        &epoch.to_le_bytes()[..],
+        &position.to_le_bytes(),
+        &length.to_le_bytes(),
+        &checksum.to_le_bytes(),
+    ]
+    .concat()
 }
 
 /// Gives the file all of its blocks. What it holds stays, since the tables' word that it is folded may
 /// not be synced yet.
 pub fn open(path: &Path) -> io::Result<File> {
-    let file = File::options().create(true).truncate(false).read(true).write(true).open(path)?;
+    let file = File::options()
+        .create(true)
+        .truncate(false)
+        .read(true)
+        .write(true)
+        .open(path)?;
     let length = file.metadata()?.len();
     // Page by page, which keeps the cache's pages small and so each sync short.
     let filled = (0..SIZE).step_by(PAGE).try_for_each(|offset| {
@@ -50,13 +60,20 @@ pub fn open(path: &Path) -> io::Result<File> {
     file.set_len(if filled.is_ok() { SIZE } else { length })?;
     filled?;
     file.sync_all()?;
-    path.parent().into_iter().try_for_each(|folder| File::open(folder)?.sync_all())?;
+    path.parent()
+        .into_iter()
+        .try_for_each(|folder| File::open(folder)?.sync_all())?;
     Ok(file)
 }
 
 impl Ring {
     pub fn new(epoch: i64) -> Self {
-        Self { epoch, head: 0, tail: 0, waiting: Vec::new() }
+        Self {
+            epoch,
+            head: 0,
+            tail: 0,
+            waiting: Vec::new(),
+        }
     }
 
     pub fn used(&self) -> u64 {
@@ -74,14 +91,18 @@ impl Ring {
             return None;
         }
         self.waiting.reserve(length);
-        self.waiting.extend_from_slice(&header(self.epoch, self.head, payload));
+        self.waiting
+            .extend_from_slice(&header(self.epoch, self.head, payload));
         self.waiting.extend_from_slice(payload);
         self.head += length as u64;
         Some(self.head)
     }
 
     pub fn take(&mut self) -> Stretch {
-        Stretch { position: self.head - self.waiting() as u64, bytes: std::mem::take(&mut self.waiting) }
+        Stretch {
+            position: self.head - self.waiting() as u64,
+            bytes: std::mem::take(&mut self.waiting),
+        }
     }
 }
 
@@ -102,7 +123,14 @@ impl Stretch {
 pub fn records(file: &[u8], epoch: i64, mut position: u64) -> impl Iterator<Item = Vec<u8>> {
     let read = |position: u64, length: usize| {
         let (before, after) = file.split_at(position.checked_rem(file.len() as u64)? as usize);
-        (length <= file.len()).then(|| after.iter().chain(before).take(length).copied().collect::<Vec<_>>())
+        (length <= file.len()).then(|| {
+            after
+                .iter()
+                .chain(before)
+                .take(length)
+                .copied()
+                .collect::<Vec<_>>()
+        })
     };
     std::iter::from_fn(move || {
         let found = read(position, HEADER)?;
@@ -128,9 +156,15 @@ mod tests {
         for lap in 0..6 {
             loop {
                 // Equal lengths put an older lap's record exactly where the next one would be.
-                let length = if lap < 3 { (1 << 18) - HEADER } else { rng.usize(..400_000) };
+                let length = if lap < 3 {
+                    (1 << 18) - HEADER
+                } else {
+                    rng.usize(..400_000)
+                };
                 let payload = vec![rng.u8(..); length];
-                let Some(end) = ring.append(&payload) else { break };
+                let Some(end) = ring.append(&payload) else {
+                    break;
+                };
                 if rng.bool() {
                     ring.take().write_to(&disk).unwrap();
                 }
@@ -142,7 +176,11 @@ mod tests {
             let mut file = std::fs::read(&path).unwrap();
             assert_eq!(file.len() as u64, SIZE);
             assert!(records(&file, 7, ring.tail).eq(payloads.iter().cloned()));
-            assert_eq!(records(&file, 8, ring.tail).count(), 0, "another run's records");
+            assert_eq!(
+                records(&file, 8, ring.tail).count(),
+                0,
+                "another run's records"
+            );
 
             let damaged = rng.u64(ring.tail..ring.head);
             file[(damaged % SIZE) as usize] ^= 1;

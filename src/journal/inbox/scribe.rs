@@ -33,32 +33,43 @@ pub struct Scribe {
 impl Scribe {
     pub fn start(file: File) -> std::io::Result<Self> {
         let (tasks, queue) = sync_channel::<Task>(MAX_QUEUED_WRITES);
-        let scribe = Self { tasks, health: Arc::default() };
+        let scribe = Self {
+            tasks,
+            health: Arc::default(),
+        };
         let health = scribe.health.clone();
-        std::thread::Builder::new().name("inbox".to_owned()).spawn(move || {
-            let finish = |tasks: Vec<Task>, done: std::io::Result<()>| {
-                let failure = {
-                    let failure = &mut health.lock().failure;
-                    *failure = failure.take().or(done.err().map(Error::new));
-                    failure.clone()
+        std::thread::Builder::new()
+            .name("inbox".to_owned())
+            .spawn(move || {
+                let finish = |tasks: Vec<Task>, done: std::io::Result<()>| {
+                    let failure = {
+                        let failure = &mut health.lock().failure;
+                        *failure = failure.take().or(done.err().map(Error::new));
+                        failure.clone()
+                    };
+                    // A caller may have stopped waiting.
+                    tasks.into_iter().for_each(|task| {
+                        drop(task.reply.send(failure.clone().map_or(Ok(()), Err)))
+                    });
                 };
-                // A caller may have stopped waiting.
-                tasks.into_iter().for_each(|task| drop(task.reply.send(failure.clone().map_or(Ok(()), Err))));
-            };
-            while let Ok(first) = queue.recv() {
-                health.lock().busy_since = Some(Instant::now());
-                let group: Vec<_> =
-                    std::iter::once(first).chain(queue.try_iter().take(MAX_QUEUED_WRITES)).collect();
-                let written = group.iter().try_for_each(|task| task.stretch.write_to(&file));
-                let (to_sync, others): (Vec<_>, _) =
-                    group.into_iter().partition(|task| task.survives == Survives::PowerLoss);
-                finish(others, written);
-                if !to_sync.is_empty() {
-                    finish(to_sync, file.sync_data());
+                while let Ok(first) = queue.recv() {
+                    health.lock().busy_since = Some(Instant::now());
+                    let group: Vec<_> = std::iter::once(first)
+                        .chain(queue.try_iter().take(MAX_QUEUED_WRITES))
+                        .collect();
+                    let written = group
+                        .iter()
+                        .try_for_each(|task| task.stretch.write_to(&file));
+                    let (to_sync, others): (Vec<_>, _) = group
+                        .into_iter()
+                        .partition(|task| task.survives == Survives::PowerLoss);
+                    finish(others, written);
+                    if !to_sync.is_empty() {
+                        finish(to_sync, file.sync_data());
+                    }
+                    health.lock().busy_since = None;
                 }
-                health.lock().busy_since = None;
-            }
-        })?;
+            })?;
         Ok(scribe)
     }
 
@@ -69,9 +80,16 @@ impl Scribe {
     /// Stretches must come in order.
     pub fn write(&self, stretch: Stretch, survives: Survives) -> Reply<()> {
         let (reply, answer) = oneshot::channel();
-        let queued = self.tasks.try_send(Task { stretch, survives, reply });
+        let queued = self.tasks.try_send(Task {
+            stretch,
+            survives,
+            reply,
+        });
         if queued.is_err() {
-            self.health.lock().failure.get_or_insert_with(|| Error::new("too many writes are waiting"));
+            self.health
+                .lock()
+                .failure
+                .get_or_insert_with(|| Error::new("too many writes are waiting"));
         }
         queued.ok().map(|()| answer)
     }

@@ -36,20 +36,43 @@ impl Inbox {
     pub fn begin(&self, reaches: &[Reach], survives: Survives) -> Turn {
         let (state, now) = (&mut *self.state.lock(), Instant::now());
         state.writing_since = Some(now);
-        state.queued =
-            state.queued.saturating_sub(reaches.iter().filter(|reach| **reach == Reach::Anything).count());
+        state.queued = state.queued.saturating_sub(
+            reaches
+                .iter()
+                .filter(|reach| **reach == Reach::Anything)
+                .count(),
+        );
         state.closed |= reaches.iter().any(|reach| *reach >= Reach::Orders);
-        let is_sync_due = state.unsynced_since.is_some_and(|since| now - since > SYNC_AFTER);
-        let survives = if is_sync_due { Survives::PowerLoss } else { survives };
+        let is_sync_due = state
+            .unsynced_since
+            .is_some_and(|since| now - since > SYNC_AFTER);
+        let survives = if is_sync_due {
+            Survives::PowerLoss
+        } else {
+            survives
+        };
         let is_aside = !state.closed && reaches.iter().all(|reach| *reach == Reach::Aside);
         if is_aside && state.fold_at.is_none_or(|at| at > now) {
-            return Turn { entries: Vec::new(), survives };
+            return Turn {
+                entries: Vec::new(),
+                survives,
+            };
         }
         state.fold_at = None;
         let needs_room = !state.pending.is_empty()
-            && state.ring.as_ref().is_some_and(|ring| ring.used() > SYNC_AFTER_BYTES);
-        let survives = if needs_room { Survives::PowerLoss } else { survives };
-        Turn { entries: state.pending.iter().cloned().collect(), survives }
+            && state
+                .ring
+                .as_ref()
+                .is_some_and(|ring| ring.used() > SYNC_AFTER_BYTES);
+        let survives = if needs_room {
+            Survives::PowerLoss
+        } else {
+            survives
+        };
+        Turn {
+            entries: state.pending.iter().cloned().collect(),
+            survives,
+        }
     }
 
     /// `changed` is `None` if the commit failed.
@@ -57,10 +80,17 @@ impl Inbox {
         let state = &mut *self.state.lock();
         (state.writing_since, state.last_write_failed) = (None, changed.is_none());
         if let Some(changed) = changed {
-            state.pending.drain(..turn.entries.len()).for_each(|(entry, _)| state.mirror.folded(&entry));
+            state
+                .pending
+                .drain(..turn.entries.len())
+                .for_each(|(entry, _)| state.mirror.folded(&entry));
             if turn.survives == Survives::PowerLoss {
                 state.unsynced_since = None;
-                state.ring.iter_mut().zip(turn.entries.last()).for_each(|(ring, (_, end))| ring.tail = *end);
+                state
+                    .ring
+                    .iter_mut()
+                    .zip(turn.entries.last())
+                    .for_each(|(ring, (_, end))| ring.tail = *end);
             } else if !changed.is_empty() {
                 state.unsynced_since.get_or_insert_with(Instant::now);
             }
@@ -80,10 +110,17 @@ impl Inbox {
 
 impl Turn {
     pub fn fold(&self, tx: &mut Tx) -> Result<()> {
-        let Some((_, end)) = self.entries.last() else { return Ok(()) };
-        let folded = tx.db.number("SELECT folded FROM inbox", cells![])?.cast_unsigned();
+        let Some((_, end)) = self.entries.last() else {
+            return Ok(());
+        };
+        let folded = tx
+            .db
+            .number("SELECT folded FROM inbox", cells![])?
+            .cast_unsigned();
         let new = self.entries.iter().filter(|(_, end)| *end > folded);
         tx.fold(&new.map(|(entry, _)| entry.as_ref()).collect::<Vec<_>>())?;
-        tx.db.execute("UPDATE inbox SET folded = ?1", cells![end.cast_signed()]).map(drop)
+        tx.db
+            .execute("UPDATE inbox SET folded = ?1", cells![end.cast_signed()])
+            .map(drop)
     }
 }

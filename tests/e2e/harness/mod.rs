@@ -40,32 +40,57 @@ pub struct Setup {
 
 impl Setup {
     pub fn on(engine: Engine) -> Self {
-        Self { engine, ..Self::default() }
+        Self {
+            engine,
+            ..Self::default()
+        }
     }
 
     pub fn limited(self) -> Self {
-        Self { limited: true, ..self }
+        Self {
+            limited: true,
+            ..self
+        }
     }
 
     pub fn set(mut self, table: &str, lines: &str) -> Self {
-        self.settings.extend(lines.lines().map(|line| (table.to_owned(), line.trim().to_owned())));
+        self.settings.extend(
+            lines
+                .lines()
+                .map(|line| (table.to_owned(), line.trim().to_owned())),
+        );
         self
     }
 
     /// Everything but the proxy.
     pub async fn stage(self) -> Stage {
-        let sandbox =
-            Sandbox::start(Options { enforce_limits: self.limited, ..self.sandbox.clone() }).await.unwrap();
-        let postgres =
-            if self.engine == Engine::Postgres { Some(postgres::Cluster::start().await) } else { None };
-        let stage = Stage { sandbox, postgres, folder: tempfile::tempdir().unwrap(), setup: self };
+        let sandbox = Sandbox::start(Options {
+            enforce_limits: self.limited,
+            ..self.sandbox.clone()
+        })
+        .await
+        .unwrap();
+        let postgres = if self.engine == Engine::Postgres {
+            Some(postgres::Cluster::start().await)
+        } else {
+            None
+        };
+        let stage = Stage {
+            sandbox,
+            postgres,
+            folder: tempfile::tempdir().unwrap(),
+            setup: self,
+        };
         stage.write(&stage.setup);
         stage
     }
 
     pub async fn start(self) -> Rig {
         let stage = self.stage().await;
-        Rig { proxy: Proxy::start(&stage.file()).await, stage }
+        Rig {
+            proxy: Proxy::start(&stage.file()).await,
+            stage,
+        }
     }
 }
 
@@ -88,10 +113,18 @@ impl Stage {
     /// A line that is only a key removes it, and one that is only `-` removes its table.
     pub fn config(&self, setup: &Setup) -> String {
         let mut all = Setup::default().set("server", "listen = '127.0.0.1:0'");
-        for (name, scope) in [("desk", "trade"), ("other", "trade"), ("reader", "read"), ("admin", "admin")] {
+        for (name, scope) in [
+            ("desk", "trade"),
+            ("other", "trade"),
+            ("reader", "read"),
+            ("admin", "admin"),
+        ] {
             all = all.set(
                 &format!("clients.{name}"),
-                &format!("token = {{ env = 'TOKEN_{}' }}\nscopes = ['{scope}']", name.to_uppercase()),
+                &format!(
+                    "token = {{ env = 'TOKEN_{}' }}\nscopes = ['{scope}']",
+                    name.to_uppercase()
+                ),
             );
         }
         if let Some(cluster) = &self.postgres {
@@ -100,12 +133,20 @@ impl Stage {
         for venue in Venue::ALL {
             let own = match venue {
                 Venue::Kuest => {
-                    format!("private_key = {{ env = 'KEY' }}\nwallet = '{}'", keys::KUEST_DEPOSIT_WALLET)
+                    format!(
+                        "private_key = {{ env = 'KEY' }}\nwallet = '{}'",
+                        keys::KUEST_DEPOSIT_WALLET
+                    )
                 }
                 Venue::Nado => {
-                    format!("private_key = {{ env = 'KEY' }}\narchive_url = '{}'", self.sandbox.archive_url())
+                    format!(
+                        "private_key = {{ env = 'KEY' }}\narchive_url = '{}'",
+                        self.sandbox.archive_url()
+                    )
                 }
-                Venue::Xt => "api_key = { env = 'XT_KEY' }\napi_secret = { env = 'XT_SECRET' }".to_owned(),
+                Venue::Xt => {
+                    "api_key = { env = 'XT_KEY' }\napi_secret = { env = 'XT_SECRET' }".to_owned()
+                }
                 _ => "private_key = { env = 'KEY' }".to_owned(),
             };
             let table = format!("venues.{}", venue.name());
@@ -118,9 +159,19 @@ impl Stage {
                 ),
             );
             if let Some(url) = self.sandbox.stream_url(venue) {
-                all = all.set(&table, &format!("stream_url = '{url}'\nstream = {}", !setup.polled));
+                all = all.set(
+                    &table,
+                    &format!("stream_url = '{url}'\nstream = {}", !setup.polled),
+                );
             }
-            all = all.set(&table, if setup.limited { "" } else { "rate_limit = 'off'" });
+            all = all.set(
+                &table,
+                if setup.limited {
+                    ""
+                } else {
+                    "rate_limit = 'off'"
+                },
+            );
             all.settings.extend(
                 setup
                     .settings
@@ -131,7 +182,11 @@ impl Stage {
         }
         let mut tables = std::collections::BTreeMap::<&str, Vec<&str>>::new();
         let key = |line: &str| line.split(' ').next().unwrap().to_owned();
-        for (table, line) in all.settings.iter().chain(&setup.settings).filter(|(name, _)| name != "venues.*")
+        for (table, line) in all
+            .settings
+            .iter()
+            .chain(&setup.settings)
+            .filter(|(name, _)| name != "venues.*")
         {
             let lines = tables.entry(table).or_default();
             lines.retain(|other| key(other) != key(line));
@@ -145,15 +200,25 @@ impl Stage {
     }
 
     pub fn count(&self, venue: Venue, route: Route) -> usize {
-        self.sandbox.requests(venue).iter().filter(|request| request.kind == route).count()
+        self.sandbox
+            .requests(venue)
+            .iter()
+            .filter(|request| request.kind == route)
+            .count()
     }
 
     pub fn open_at(&self, venue: Venue) -> usize {
-        self.sandbox.orders(venue).iter().filter(|order| order.open).count()
+        self.sandbox
+            .orders(venue)
+            .iter()
+            .filter(|order| order.open)
+            .count()
     }
 
     pub fn fill(&self, venue: Venue, result: &Value, size: &str) -> String {
-        self.sandbox.fill(venue, result.text(&["venue_order_id"]), dec(size)).unwrap()
+        self.sandbox
+            .fill(venue, result.text(&["venue_order_id"]), dec(size))
+            .unwrap()
     }
 }
 
@@ -186,16 +251,26 @@ impl Rig {
 
     /// Edits the file and waits until the proxy has acted on it.
     pub async fn reconfigure(&self, setup: &Setup) {
-        let reloads = async || self.admin().get("/v1/status").await.ok()["audit"].as_array().unwrap().len();
+        let reloads = async || {
+            self.admin().get("/v1/status").await.ok()["audit"]
+                .as_array()
+                .unwrap()
+                .len()
+        };
         let before = reloads().await;
         self.write(setup);
         until("the reload", async || reloads().await > before).await;
     }
 
     pub async fn streams_up(&self) {
-        let is_up = |venue: &Value| venue["capabilities"]["stream"] == false || venue["streaming"] == true;
+        let is_up =
+            |venue: &Value| venue["capabilities"]["stream"] == false || venue["streaming"] == true;
         until("the streams", async || {
-            self.admin().get("/v1/venues").await.ok()["venues"].as_array().unwrap().iter().all(is_up)
+            self.admin().get("/v1/venues").await.ok()["venues"]
+                .as_array()
+                .unwrap()
+                .iter()
+                .all(is_up)
         })
         .await;
     }
@@ -239,13 +314,21 @@ pub fn resting(venue: Venue, id: &str) -> Value {
 
 /// `base` with these fields set.
 pub fn with(mut base: Value, fields: Value) -> Value {
-    base.as_object_mut().unwrap().extend(fields.as_object().unwrap().clone());
+    base.as_object_mut()
+        .unwrap()
+        .extend(fields.as_object().unwrap().clone());
     base
 }
 
 /// The outcome, followed by the error's code if there is one.
 pub fn verdict(result: &Value) -> String {
-    format!("{} {}", result.text(&["outcome"]), result["error"].text(&["code"])).trim().to_owned()
+    format!(
+        "{} {}",
+        result.text(&["outcome"]),
+        result["error"].text(&["code"])
+    )
+    .trim()
+    .to_owned()
 }
 
 pub fn verdicts(results: &[Value]) -> Vec<String> {
@@ -253,7 +336,11 @@ pub fn verdicts(results: &[Value]) -> Vec<String> {
 }
 
 pub fn reply(status: u16, body: &str) -> Fault {
-    Fault::Reply { status, body: body.to_owned(), retry_after: None }
+    Fault::Reply {
+        status,
+        body: body.to_owned(),
+        retry_after: None,
+    }
 }
 
 /// Runs the scenario for all five venues side by side.

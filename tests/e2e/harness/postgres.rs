@@ -15,7 +15,10 @@ pub struct Cluster {
 
 /// Debian keeps the server's programs off the PATH.
 fn program(name: &str) -> PathBuf {
-    let versions = std::fs::read_dir("/usr/lib/postgresql").into_iter().flatten().flatten();
+    let versions = std::fs::read_dir("/usr/lib/postgresql")
+        .into_iter()
+        .flatten()
+        .flatten();
     versions
         .map(|version| version.path().join("bin").join(name))
         .filter(|path| path.exists())
@@ -25,12 +28,29 @@ fn program(name: &str) -> PathBuf {
 
 impl Cluster {
     pub async fn start() -> Self {
-        let port = std::net::TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap().port();
-        let cluster = Self { folder: tempfile::tempdir().unwrap(), port };
-        std::fs::set_permissions(cluster.folder.path(), std::fs::Permissions::from_mode(0o777)).unwrap();
+        let port = std::net::TcpListener::bind("127.0.0.1:0")
+            .unwrap()
+            .local_addr()
+            .unwrap()
+            .port();
+        let cluster = Self {
+            folder: tempfile::tempdir().unwrap(),
+            port,
+        };
+        std::fs::set_permissions(
+            cluster.folder.path(),
+            std::fs::Permissions::from_mode(0o777),
+        )
+        .unwrap();
         cluster.run(
             "initdb",
-            &["--no-sync", "--auth=trust", "--username=ordermux", "--encoding=UTF8", "--locale=C"],
+            &[
+                "--no-sync",
+                "--auth=trust",
+                "--username=ordermux",
+                "--encoding=UTF8",
+                "--locale=C",
+            ],
         );
         cluster.configure(&format!(
             "port = {port}\nlisten_addresses = '127.0.0.1'\nunix_socket_directories = ''"
@@ -45,12 +65,19 @@ impl Cluster {
 
     pub fn configure(&self, lines: &str) {
         let file = self.folder.path().join("data/postgresql.conf");
-        std::fs::write(&file, format!("{}\n{lines}\n", std::fs::read_to_string(&file).unwrap())).unwrap();
+        std::fs::write(
+            &file,
+            format!("{}\n{lines}\n", std::fs::read_to_string(&file).unwrap()),
+        )
+        .unwrap();
     }
 
     /// A file that only the server can read.
     pub fn give(&self, name: &str, text: &str) {
-        let (data, file) = (self.folder.path().join("data"), self.folder.path().join("data").join(name));
+        let (data, file) = (
+            self.folder.path().join("data"),
+            self.folder.path().join("data").join(name),
+        );
         std::fs::write(&file, text).unwrap();
         std::fs::set_permissions(&file, std::fs::Permissions::from_mode(0o600)).unwrap();
         std::os::unix::fs::chown(file, Some(data.metadata().unwrap().uid()), None).unwrap();
@@ -58,7 +85,10 @@ impl Cluster {
 
     fn command(&self, name: &str, arguments: &[&str]) -> Command {
         let mut command = Command::new(program(name));
-        command.args(arguments).current_dir(self.folder.path()).env("PGDATA", "data");
+        command
+            .args(arguments)
+            .current_dir(self.folder.path())
+            .env("PGDATA", "data");
         if self.folder.path().metadata().unwrap().uid() == 0 {
             command.uid(NOBODY).gid(NOBODY);
         }
@@ -66,13 +96,23 @@ impl Cluster {
     }
 
     pub fn run(&self, name: &str, arguments: &[&str]) -> String {
-        let output = self.command(name, arguments).output().expect("PostgreSQL must be installed");
-        assert!(output.status.success(), "{name}: {}", String::from_utf8_lossy(&output.stderr));
+        let output = self
+            .command(name, arguments)
+            .output()
+            .expect("PostgreSQL must be installed");
+        assert!(
+            output.status.success(),
+            "{name}: {}",
+            String::from_utf8_lossy(&output.stderr)
+        );
         String::from_utf8(output.stdout).unwrap().trim().to_owned()
     }
 
     pub fn sql(&self, sql: &str) -> String {
-        self.run("psql", &["--no-psqlrc", "-At", "-d", &self.url(), "-c", sql])
+        self.run(
+            "psql",
+            &["--no-psqlrc", "-At", "-d", &self.url(), "-c", sql],
+        )
     }
 
     pub fn up(&self) {
@@ -88,6 +128,8 @@ impl Cluster {
 impl Drop for Cluster {
     fn drop(&mut self) {
         // It may be down already.
-        let _ = self.command("pg_ctl", &["stop", "--wait", "--mode=immediate"]).output();
+        let _ = self
+            .command("pg_ctl", &["stop", "--wait", "--mode=immediate"])
+            .output();
     }
 }

@@ -11,7 +11,8 @@ use super::*;
 
 /// ORDERMUX_TEST_BINARY names another build to test.
 fn binary() -> PathBuf {
-    std::env::var_os("ORDERMUX_TEST_BINARY").map_or(env!("CARGO_BIN_EXE_ordermux").into(), PathBuf::from)
+    std::env::var_os("ORDERMUX_TEST_BINARY")
+        .map_or(env!("CARGO_BIN_EXE_ordermux").into(), PathBuf::from)
 }
 
 fn with_secrets(mut command: Command) -> Command {
@@ -37,8 +38,8 @@ pub fn command(arguments: &[&str]) -> Command {
 }
 
 pub fn http() -> reqwest::Client {
-    let builder =
-        reqwest::Client::builder().tls_backend_preconfigured(ordermux_core::tls::client(false).unwrap());
+    let builder = reqwest::Client::builder()
+        .tls_backend_preconfigured(ordermux_core::tls::client(false).unwrap());
     builder.no_proxy().timeout(PATIENCE).build().unwrap()
 }
 
@@ -56,7 +57,9 @@ impl Proxy {
 
     /// After a shell command that sets the process's limits.
     pub async fn start_after(config: &Path, shell: &str) -> Self {
-        Self::try_start(config, shell).await.unwrap_or_else(|log| panic!("the proxy did not start: {log}"))
+        Self::try_start(config, shell)
+            .await
+            .unwrap_or_else(|log| panic!("the proxy did not start: {log}"))
     }
 
     pub async fn try_start(config: &Path, shell: &str) -> Result<Self, String> {
@@ -66,10 +69,17 @@ impl Proxy {
             .args(["-c", &format!("{shell}; exec \"$0\" serve --config \"$1\"")])
             .arg(binary())
             .arg(config);
-        let mut child =
-            command.stdout(Stdio::piped()).stderr(std::fs::File::create(&log).unwrap()).spawn().unwrap();
+        let mut child = command
+            .stdout(Stdio::piped())
+            .stderr(std::fs::File::create(&log).unwrap())
+            .spawn()
+            .unwrap();
         let mut lines = BufReader::new(child.stdout.take().unwrap()).lines();
-        match tokio::time::timeout(PATIENCE, lines.next_line()).await.unwrap().unwrap() {
+        match tokio::time::timeout(PATIENCE, lines.next_line())
+            .await
+            .unwrap()
+            .unwrap()
+        {
             Some(line) => Ok(Self {
                 child,
                 log,
@@ -81,7 +91,11 @@ impl Proxy {
     }
 
     pub fn api(&self, token: &str) -> Api {
-        Api { http: self.http.clone(), url: self.url.clone(), token: token.to_owned() }
+        Api {
+            http: self.http.clone(),
+            url: self.url.clone(),
+            token: token.to_owned(),
+        }
     }
 
     pub fn log(&self) -> String {
@@ -94,7 +108,13 @@ impl Proxy {
 
     pub fn signal(&self, name: &str) {
         let script = format!("kill -{name} {}", self.id());
-        assert!(std::process::Command::new("sh").args(["-c", &script]).status().unwrap().success());
+        assert!(
+            std::process::Command::new("sh")
+                .args(["-c", &script])
+                .status()
+                .unwrap()
+                .success()
+        );
     }
 
     pub async fn kill(&mut self) {
@@ -102,7 +122,10 @@ impl Proxy {
     }
 
     pub async fn exit(&mut self) -> ExitStatus {
-        tokio::time::timeout(PATIENCE, self.child.wait()).await.unwrap().unwrap()
+        tokio::time::timeout(PATIENCE, self.child.wait())
+            .await
+            .unwrap()
+            .unwrap()
     }
 }
 
@@ -110,7 +133,10 @@ impl Drop for Proxy {
     fn drop(&mut self) {
         let log = self.log();
         if std::thread::panicking() {
-            eprintln!("{}", log.lines().rev().take(15).collect::<Vec<_>>().join("\n"));
+            eprintln!(
+                "{}",
+                log.lines().rev().take(15).collect::<Vec<_>>().join("\n")
+            );
         } else {
             assert!(!log.contains("panicked"), "{log}");
         }
@@ -154,7 +180,12 @@ pub struct Api {
 }
 
 impl Api {
-    pub fn request(&self, method: &str, target: &str, body: impl ToString) -> reqwest::RequestBuilder {
+    pub fn request(
+        &self,
+        method: &str,
+        target: &str,
+        body: impl ToString,
+    ) -> reqwest::RequestBuilder {
         let method = Method::from_bytes(method.as_bytes()).unwrap();
         self.http
             .request(method, format!("{}{target}", self.url))
@@ -175,7 +206,9 @@ impl Api {
     }
 
     pub async fn batch(&self, orders: &[Value], fields: Value) -> Vec<Value> {
-        self.post("/v1/orders", with(json!({"orders": orders}), fields)).await.results()
+        self.post("/v1/orders", with(json!({"orders": orders}), fields))
+            .await
+            .results()
     }
 
     pub async fn place_all(&self, orders: &[Value]) -> Vec<Value> {
@@ -194,11 +227,19 @@ impl Api {
     }
 
     pub async fn cancel(&self, id: &str) -> Value {
-        self.post("/v1/orders/cancel", json!({"orders": [{"client_order_id": id}]})).await.results().remove(0)
+        self.post(
+            "/v1/orders/cancel",
+            json!({"orders": [{"client_order_id": id}]}),
+        )
+        .await
+        .results()
+        .remove(0)
     }
 
     pub async fn order(&self, result: &Value) -> Value {
-        self.get(&format!("/v1/orders/{}", result.text(&["order_id"]))).await.ok()
+        self.get(&format!("/v1/orders/{}", result.text(&["order_id"])))
+            .await
+            .ok()
     }
 
     /// Waits until the order has these fields.
@@ -217,24 +258,36 @@ impl Api {
     pub async fn all_orders(&self, filter: &str) -> Vec<Value> {
         let (mut orders, mut cursor) = (Vec::new(), String::new());
         loop {
-            let page = self.get(&format!("/v1/orders?limit=1000&{filter}{cursor}")).await.ok();
+            let page = self
+                .get(&format!("/v1/orders?limit=1000&{filter}{cursor}"))
+                .await
+                .ok();
             orders.extend_from_slice(page.list(&["orders"]).unwrap());
-            let Some(next) = page.id(&["next_cursor"]) else { return orders };
+            let Some(next) = page.id(&["next_cursor"]) else {
+                return orders;
+            };
             cursor = format!("&cursor={next}");
         }
     }
 
     /// Reads `count` events that follow `after`, each with its id.
     pub async fn events(&self, after: i64, count: usize) -> Vec<(i64, Value)> {
-        let mut response =
-            self.request("GET", "/v1/events", "").header("last-event-id", after).send().await.unwrap();
+        let mut response = self
+            .request("GET", "/v1/events", "")
+            .header("last-event-id", after)
+            .send()
+            .await
+            .unwrap();
         let (mut text, mut events) = (String::new(), Vec::new());
         while events.len() < count {
             text += std::str::from_utf8(&response.chunk().await.unwrap().unwrap()).unwrap();
             while let Some((event, rest)) = text.split_once("\n\n") {
                 let field = |name| event.lines().find_map(|line| line.strip_prefix(name));
                 events.extend(field("data: ").map(|data| {
-                    (field("id: ").unwrap().parse().unwrap(), serde_json::from_str(data).unwrap())
+                    (
+                        field("id: ").unwrap().parse().unwrap(),
+                        serde_json::from_str(data).unwrap(),
+                    )
                 }));
                 text = rest.to_owned();
             }

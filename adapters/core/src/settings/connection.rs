@@ -22,14 +22,21 @@ pub struct Connection {
 }
 
 impl Connection {
-    pub fn read(section: &Section, url: Option<&str>, stream_url: Option<&str>) -> Result<Self, ConfigError> {
+    pub fn read(
+        section: &Section,
+        url: Option<&str>,
+        stream_url: Option<&str>,
+    ) -> Result<Self, ConfigError> {
         let allow_plain_http = section.flag("allow_plain_http")?.unwrap_or(false);
         let default_url = url.and_then(|url| Url::parse(url).ok());
         let url = read_url(section, "url", "http", allow_plain_http)?.or(default_url.clone());
         let url = url.ok_or_else(|| section.missing("url", "\"https://…\""))?;
         let is_default = Some(&url) == default_url.as_ref();
-        let default_stream = stream_url.filter(|_| is_default).and_then(|url| Url::parse(url).ok());
-        let stream_url = read_url(section, "stream_url", "ws", allow_plain_http)?.or(default_stream);
+        let default_stream = stream_url
+            .filter(|_| is_default)
+            .and_then(|url| Url::parse(url).ok());
+        let stream_url =
+            read_url(section, "stream_url", "ws", allow_plain_http)?.or(default_stream);
         let streaming = section.flag("stream")?.unwrap_or(true);
         Ok(Self {
             secure: url.scheme() == "https",
@@ -42,7 +49,12 @@ impl Connection {
     }
 
     /// A further host of the venue, which is required once `url` is overridden.
-    pub fn second_url(&mut self, section: &Section, key: &str, default: &str) -> Result<Url, ConfigError> {
+    pub fn second_url(
+        &mut self,
+        section: &Section,
+        key: &str,
+        default: &str,
+    ) -> Result<Url, ConfigError> {
         let default = Url::parse(default).ok().filter(|_| self.is_default);
         let url = read_url(section, key, "http", self.allow_plain_http)?.or(default);
         let url = url.ok_or_else(|| section.missing(key, "\"https://…\""))?;
@@ -68,7 +80,8 @@ impl Connection {
         identity: &str,
         gate: Arc<dyn Gate>,
     ) -> Result<Transport, ConfigError> {
-        let digest = alloy_primitives::hex::encode(Sha256::digest(format!("{} {identity}", self.host())));
+        let digest =
+            alloy_primitives::hex::encode(Sha256::digest(format!("{} {identity}", self.host())));
         let derived = format!("{kind}-{}", digest.get(..12).unwrap_or_default());
         let account = section.parsed("account", "an account id from /v1/venues", |text| {
             (text.starts_with(kind) && crate::json::is_plain_name(text)).then(|| text.to_owned())
@@ -88,11 +101,15 @@ fn read_url(
     let url = section.parsed(key, &expected, |text| {
         let url = Url::parse(text).ok()?;
         let scheme = url.scheme().strip_prefix(plain)?;
-        (matches!(scheme, "" | "s") && !url.authority().contains('@') && url.query().is_none()).then_some(url)
+        (matches!(scheme, "" | "s") && !url.authority().contains('@') && url.query().is_none())
+            .then_some(url)
     })?;
     match url {
         Some(url) if url.scheme() == plain && !is_loopback(&url) && !allow_plain => Err(section
-            .error(key, format!("is not encrypted; use {plain}s://, or set `allow_plain_http = true`"))),
+            .error(
+                key,
+                format!("is not encrypted; use {plain}s://, or set `allow_plain_http = true`"),
+            )),
         url => Ok(url),
     }
 }

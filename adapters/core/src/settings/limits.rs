@@ -21,18 +21,30 @@ impl<'a> Limits<'a> {
     pub fn read(venue: &Section<'a>, connection: &Connection) -> Result<Self, ConfigError> {
         let key = "rate_limit";
         let is_off = |text: &str| text.eq_ignore_ascii_case("off").then_some(());
-        let off =
-            !venue.is_table(key) && venue.parsed(key, "\"off\" or a table of limits", is_off)?.is_some();
+        let off = !venue.is_table(key)
+            && venue
+                .parsed(key, "\"off\" or a table of limits", is_off)?
+                .is_some();
         if off && !is_loopback(&connection.url) {
-            return Err(
-                venue.error(key, "may be \"off\" only with a loopback url; raise single limits instead")
-            );
+            return Err(venue.error(
+                key,
+                "may be \"off\" only with a loopback url; raise single limits instead",
+            ));
         }
-        Ok(Self { overrides: (!off).then(|| venue.table(key)).transpose()?, declared: Vec::new() })
+        Ok(Self {
+            overrides: (!off).then(|| venue.table(key)).transpose()?,
+            declared: Vec::new(),
+        })
     }
 
     /// At most `limit` in any `seconds`, counted for `scope`.
-    pub fn window(&mut self, name: &'static str, scope: &str, limit: u32, seconds: i64) -> Declared {
+    pub fn window(
+        &mut self,
+        name: &'static str,
+        scope: &str,
+        limit: u32,
+        seconds: i64,
+    ) -> Declared {
         self.shared_window(name, scope, limit, seconds, 0)
     }
 
@@ -45,7 +57,9 @@ impl<'a> Limits<'a> {
         seconds: i64,
         reserve_percent: u32,
     ) -> Declared {
-        let Some(overrides) = &self.overrides else { return Ok(Vec::new()) };
+        let Some(overrides) = &self.overrides else {
+            return Ok(Vec::new());
+        };
         let (capacity, reserve) = if overrides.is_table(name) {
             let table = overrides.table(name)?;
             let capacity = table.whole("limit", RANGE)?.unwrap_or(limit);
@@ -55,13 +69,33 @@ impl<'a> Limits<'a> {
         } else {
             (overrides.whole(name, RANGE)?.unwrap_or(limit), None)
         };
-        let reserve =
-            reserve.unwrap_or(capacity.saturating_mul(reserve_percent).div_ceil(100).min(capacity - 1));
-        Ok(self.declare(name, scope, capacity, Refill::Window { millis: seconds * 1000 }, reserve))
+        let reserve = reserve.unwrap_or(
+            capacity
+                .saturating_mul(reserve_percent)
+                .div_ceil(100)
+                .min(capacity - 1),
+        );
+        Ok(self.declare(
+            name,
+            scope,
+            capacity,
+            Refill::Window {
+                millis: seconds * 1000,
+            },
+            reserve,
+        ))
     }
 
-    pub fn bucket(&mut self, name: &'static str, scope: &str, per_second: u32, burst: u32) -> Declared {
-        let Some(overrides) = &self.overrides else { return Ok(Vec::new()) };
+    pub fn bucket(
+        &mut self,
+        name: &'static str,
+        scope: &str,
+        per_second: u32,
+        burst: u32,
+    ) -> Declared {
+        let Some(overrides) = &self.overrides else {
+            return Ok(Vec::new());
+        };
         let table = overrides.table(name)?;
         let per_second = table.whole("per_second", RANGE)?.unwrap_or(per_second);
         let burst = table.whole("burst", RANGE)?.unwrap_or(burst);
@@ -77,7 +111,13 @@ impl<'a> Limits<'a> {
         refill: Refill,
         reserve: u32,
     ) -> Vec<Arc<Limit>> {
-        let limit = Arc::new(Limit { name, key: format!("{scope} {name}"), capacity, refill, reserve });
+        let limit = Arc::new(Limit {
+            name,
+            key: format!("{scope} {name}"),
+            capacity,
+            refill,
+            reserve,
+        });
         self.declared.push(limit.clone());
         vec![limit]
     }

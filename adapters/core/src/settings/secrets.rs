@@ -20,8 +20,11 @@ impl Section<'_> {
     }
 
     pub fn wallet(&self, key: &str) -> Result<Wallet, ConfigError> {
-        let secret = self.secret_from(key, true)?.ok_or_else(|| self.missing(key, EXAMPLE))?;
-        Wallet::new(&secret).ok_or_else(|| self.error(key, "is not a private key: expected 64 hex digits"))
+        let secret = self
+            .secret_from(key, true)?
+            .ok_or_else(|| self.missing(key, EXAMPLE))?;
+        Wallet::new(&secret)
+            .ok_or_else(|| self.error(key, "is not a private key: expected 64 hex digits"))
     }
 
     fn secret_from(&self, key: &str, may_be_keystore: bool) -> Result<Option<Secret>, ConfigError> {
@@ -29,10 +32,17 @@ impl Section<'_> {
             return Ok(None);
         }
         let form = || {
-            self.error(key, format!("a secret is not written here; use {EXAMPLE} or {{ file = \"path\" }}"))
+            self.error(
+                key,
+                format!("a secret is not written here; use {EXAMPLE} or {{ file = \"path\" }}"),
+            )
         };
         let place = self.table(key).map_err(|_| form())?;
-        let keystore = if may_be_keystore { place.file("keystore")? } else { None };
+        let keystore = if may_be_keystore {
+            place.file("keystore")?
+        } else {
+            None
+        };
         let text = match (place.text("env")?, place.file("file")?, keystore) {
             (Some(name), None, None) => self.variable(name),
             (None, Some(file), None) => read_text(&file),
@@ -42,7 +52,11 @@ impl Section<'_> {
         place.finish()?;
         let text = text.map_err(|message| self.error(key, message))?;
         // A keystore's password may end in a space; no credential does.
-        let text = if key == "password" { text.trim_end_matches('\n') } else { text.trim() };
+        let text = if key == "password" {
+            text.trim_end_matches('\n')
+        } else {
+            text.trim()
+        };
         if text.is_empty() || text.contains(char::is_control) {
             return Err(self.error(key, "the secret is empty or has more than one line"));
         }
@@ -51,12 +65,20 @@ impl Section<'_> {
     }
 
     fn variable(&self, name: &str) -> Result<String, String> {
-        let value = self.source.variables.get(name).cloned().or_else(|| std::env::var(name).ok());
+        let value = self
+            .source
+            .variables
+            .get(name)
+            .cloned()
+            .or_else(|| std::env::var(name).ok());
         let is_a_name = name.split('_').all(|word| word.len() <= 16)
-            && name.bytes().all(|byte| byte.is_ascii_uppercase() || byte.is_ascii_digit() || byte == b'_');
+            && name
+                .bytes()
+                .all(|byte| byte.is_ascii_uppercase() || byte.is_ascii_digit() || byte == b'_');
         value.ok_or_else(|| match is_a_name {
             true => format!("the environment variable {name} is not set"),
-            false => "that environment variable is not set; `env` takes its name, not the secret".to_owned(),
+            false => "that environment variable is not set; `env` takes its name, not the secret"
+                .to_owned(),
         })
     }
 }
@@ -75,9 +97,12 @@ fn open_keystore(file: &Path, password: &Secret) -> Result<String, String> {
     }
     match eth_keystore::decrypt_key(file, password.expose()) {
         Ok(key) => Ok(alloy_primitives::hex::encode(key)),
-        Err(eth_keystore::KeystoreError::MacMismatch) => Err("the keystore's password is wrong".to_owned()),
-        Err(_) => {
-            Err("the keystore cannot be read; it needs `id`, `version` and `crypto`, in UTF-8".to_owned())
+        Err(eth_keystore::KeystoreError::MacMismatch) => {
+            Err("the keystore's password is wrong".to_owned())
         }
+        Err(_) => Err(
+            "the keystore cannot be read; it needs `id`, `version` and `crypto`, in UTF-8"
+                .to_owned(),
+        ),
     }
 }

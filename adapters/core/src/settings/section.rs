@@ -30,25 +30,47 @@ impl<'a> Section<'a> {
         table: Option<&'a dyn TableLike>,
         span: Option<Range<usize>>,
     ) -> Self {
-        Self { source, path, table, span, asked: RefCell::default() }
+        Self {
+            source,
+            path,
+            table,
+            span,
+            asked: RefCell::default(),
+        }
     }
 
     pub(super) fn path_of(&self, key: &str) -> String {
-        [self.path.as_str(), key].into_iter().filter(|part| !part.is_empty()).collect::<Vec<_>>().join(".")
+        [self.path.as_str(), key]
+            .into_iter()
+            .filter(|part| !part.is_empty())
+            .collect::<Vec<_>>()
+            .join(".")
     }
 
     fn span_of(&self, key: &str) -> Option<Range<usize>> {
-        self.table.and_then(|table| table.key(key)?.span()).or(self.span.clone())
+        self.table
+            .and_then(|table| table.key(key)?.span())
+            .or(self.span.clone())
     }
 
     pub fn error(&self, key: &str, message: impl Into<String>) -> ConfigError {
-        let (file, line) = (self.source.file.clone(), self.source.line(self.span_of(key)));
-        ConfigError { file, line, key: self.path_of(key), message: message.into() }
+        let (file, line) = (
+            self.source.file.clone(),
+            self.source.line(self.span_of(key)),
+        );
+        ConfigError {
+            file,
+            line,
+            key: self.path_of(key),
+            message: message.into(),
+        }
     }
 
     /// The error for a required key, which points at its misspelling if there is one.
     pub fn missing(&self, key: &str, example: &str) -> ConfigError {
-        let unasked = self.keys().filter(|name| !self.asked.borrow().contains(*name));
+        let unasked = self
+            .keys()
+            .filter(|name| !self.asked.borrow().contains(*name));
         match closest(key, unasked) {
             Some(typo) => self.error(typo, format!("unknown key; did you mean `{key}`?")),
             None => self.error(key, format!("is required; add `{key} = {example}`")),
@@ -56,20 +78,25 @@ impl<'a> Section<'a> {
     }
 
     fn keys(&self) -> impl Iterator<Item = &'a str> + use<'a> {
-        self.table.into_iter().flat_map(|table| table.iter().map(|(key, _)| key))
+        self.table
+            .into_iter()
+            .flat_map(|table| table.iter().map(|(key, _)| key))
     }
 
     pub(super) fn item(&self, key: &str) -> Option<&'a Item> {
         self.asked.borrow_mut().insert(key.to_owned());
         let item = self.table?.get(key)?;
         if !item.is_table_like() {
-            self.source.remember(self.path_of(key), self.source.slice(item.span()));
+            self.source
+                .remember(self.path_of(key), self.source.slice(item.span()));
         }
         Some(item)
     }
 
     pub fn is_table(&self, key: &str) -> bool {
-        self.table.and_then(|table| table.get(key)).is_some_and(Item::is_table_like)
+        self.table
+            .and_then(|table| table.get(key))
+            .is_some_and(Item::is_table_like)
     }
 
     fn read<T>(
@@ -79,7 +106,9 @@ impl<'a> Section<'a> {
         read: impl FnOnce(&'a Item) -> Option<T>,
     ) -> Result<Option<T>, ConfigError> {
         let invalid = || self.error(key, format!("must be {expected}"));
-        self.item(key).map(|item| read(item).ok_or_else(invalid)).transpose()
+        self.item(key)
+            .map(|item| read(item).ok_or_else(invalid))
+            .transpose()
     }
 
     pub fn text(&self, key: &str) -> Result<Option<&'a str>, ConfigError> {
@@ -104,7 +133,11 @@ impl<'a> Section<'a> {
         T: TryFrom<i64> + PartialOrd + std::fmt::Display,
     {
         let expected = format!("a whole number from {} to {}", range.start(), range.end());
-        self.read(key, &expected, |item| T::try_from(item.as_integer()?).ok().filter(|n| range.contains(n)))
+        self.read(key, &expected, |item| {
+            T::try_from(item.as_integer()?)
+                .ok()
+                .filter(|n| range.contains(n))
+        })
     }
 
     pub fn millis(
@@ -113,31 +146,49 @@ impl<'a> Section<'a> {
         range: RangeInclusive<u64>,
         default: u64,
     ) -> Result<Duration, ConfigError> {
-        Ok(Duration::from_millis(self.whole(key, range)?.unwrap_or(default)))
+        Ok(Duration::from_millis(
+            self.whole(key, range)?.unwrap_or(default),
+        ))
     }
 
     /// A bare number is read from its text, never through a float.
     pub fn amount(&self, key: &str) -> Result<Option<Decimal>, ConfigError> {
-        self.read(key, "a decimal that is not negative, such as \"5000\" or \"0.5\"", |item| {
-            let amount = match item.as_value()? {
-                Value::String(text) => money::parse(text.value().trim()),
-                number => money::parse(&self.source.slice(number.span()).replace('_', "")),
-            };
-            amount.filter(|amount| *amount >= Decimal::ZERO)
-        })
+        self.read(
+            key,
+            "a decimal that is not negative, such as \"5000\" or \"0.5\"",
+            |item| {
+                let amount = match item.as_value()? {
+                    Value::String(text) => money::parse(text.value().trim()),
+                    number => money::parse(&self.source.slice(number.span()).replace('_', "")),
+                };
+                amount.filter(|amount| *amount >= Decimal::ZERO)
+            },
+        )
     }
 
-    pub fn choice<T: Copy>(&self, key: &str, choices: &[(&str, T)]) -> Result<Option<T>, ConfigError> {
-        let names: Vec<_> = choices.iter().map(|(name, _)| format!("{name:?}")).collect();
+    pub fn choice<T: Copy>(
+        &self,
+        key: &str,
+        choices: &[(&str, T)],
+    ) -> Result<Option<T>, ConfigError> {
+        let names: Vec<_> = choices
+            .iter()
+            .map(|(name, _)| format!("{name:?}"))
+            .collect();
         self.read(key, &format!("one of {}", names.join(", ")), |item| {
             let number = item.as_integer().map(|number| number.to_string());
             let word = item.as_str().or(number.as_deref())?.trim();
-            choices.iter().find(|(name, _)| name.eq_ignore_ascii_case(word)).map(|(_, value)| *value)
+            choices
+                .iter()
+                .find(|(name, _)| name.eq_ignore_ascii_case(word))
+                .map(|(_, value)| *value)
         })
     }
 
     pub fn address(&self, key: &str) -> Result<Option<Address>, ConfigError> {
-        self.parsed(key, "an address in quotes: 0x and 40 hex digits", |text| text.parse().ok())
+        self.parsed(key, "an address in quotes: 0x and 40 hex digits", |text| {
+            text.parse().ok()
+        })
     }
 
     /// Relative paths start at the configuration file.
@@ -146,7 +197,11 @@ impl<'a> Section<'a> {
     }
 
     pub fn beside_config(&self, path: &str) -> PathBuf {
-        self.source.file.parent().unwrap_or(Path::new("")).join(path)
+        self.source
+            .file
+            .parent()
+            .unwrap_or(Path::new(""))
+            .join(path)
     }
 
     pub fn texts(&self, key: &str) -> Result<Option<Vec<&'a str>>, ConfigError> {
@@ -157,8 +212,17 @@ impl<'a> Section<'a> {
 
     /// A sub-table, which is empty if the file leaves it out.
     pub fn table(&self, key: &str) -> Result<Self, ConfigError> {
-        let table = self.read(key, &format!("a table: [{}]", self.path_of(key)), Item::as_table_like)?;
-        Ok(Self::new(self.source, self.path_of(key), table, self.span_of(key)))
+        let table = self.read(
+            key,
+            &format!("a table: [{}]", self.path_of(key)),
+            Item::as_table_like,
+        )?;
+        Ok(Self::new(
+            self.source,
+            self.path_of(key),
+            table,
+            self.span_of(key),
+        ))
     }
 
     /// The sub-tables of `key`, whose names are the operator's.
@@ -166,7 +230,10 @@ impl<'a> Section<'a> {
         let parent = self.table(key)?;
         let named = |name| {
             if !crate::json::is_plain_name(name) {
-                return Err(parent.error(name, "a name may hold only letters, digits, `-`, `_` and `.`"));
+                return Err(parent.error(
+                    name,
+                    "a name may hold only letters, digits, `-`, `_` and `.`",
+                ));
             }
             Ok((name, parent.table(name)?))
         };
@@ -174,28 +241,53 @@ impl<'a> Section<'a> {
     }
 
     pub fn table_list(&self, key: &str) -> Result<Vec<Self>, ConfigError> {
-        let tables = self.read(key, "a list of tables, such as [{ … }, { … }]", |item| match item {
-            Item::ArrayOfTables(tables) => {
-                Some(tables.iter().map(|t| (t as &dyn TableLike, t.span())).collect())
-            }
-            _ => (item.as_array()?.iter())
-                .map(|value| Some((value.as_inline_table()? as &dyn TableLike, value.span())))
-                .collect::<Option<Vec<_>>>(),
-        })?;
+        let tables =
+            self.read(
+                key,
+                "a list of tables, such as [{ … }, { … }]",
+                |item| match item {
+                    Item::ArrayOfTables(tables) => Some(
+                        tables
+                            .iter()
+                            .map(|t| (t as &dyn TableLike, t.span()))
+                            .collect(),
+                    ),
+                    _ => (item.as_array()?.iter())
+                        .map(|value| {
+                            Some((value.as_inline_table()? as &dyn TableLike, value.span()))
+                        })
+                        .collect::<Option<Vec<_>>>(),
+                },
+            )?;
         let section = |(index, (table, span))| {
-            Self::new(self.source, format!("{}[{index}]", self.path_of(key)), Some(table), span)
+            Self::new(
+                self.source,
+                format!("{}[{index}]", self.path_of(key)),
+                Some(table),
+                span,
+            )
         };
-        Ok(tables.into_iter().flatten().enumerate().map(section).collect())
+        Ok(tables
+            .into_iter()
+            .flatten()
+            .enumerate()
+            .map(section)
+            .collect())
     }
 
     /// Refuses any key that nothing asked for.
     pub fn finish(&self) -> Result<(), ConfigError> {
         let asked = self.asked.borrow();
-        let Some(stray) = self.keys().find(|key| !asked.contains(*key)) else { return Ok(()) };
+        let Some(stray) = self.keys().find(|key| !asked.contains(*key)) else {
+            return Ok(());
+        };
         let known: Vec<&str> = asked.iter().map(String::as_str).collect();
         Err(match closest(stray, known.iter().copied()) {
             Some(meant) => self.error(stray, format!("unknown key; did you mean `{meant}`?")),
-            None => self.error(stray, format!("unknown key; this table takes {}", known.join(", "))),
+            None => self.error(
+                stray,
+                format!("unknown key; this table takes {}", known.join(", ")),
+            ),
         })
     }
 }

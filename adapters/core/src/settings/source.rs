@@ -45,20 +45,44 @@ pub struct Source {
 
 impl Source {
     pub fn open(file: &Path) -> Result<Self, ConfigError> {
-        let error = |message| ConfigError { file: file.to_owned(), line: None, key: String::new(), message };
+        let error = |message| ConfigError {
+            file: file.to_owned(),
+            line: None,
+            key: String::new(),
+            message,
+        };
         Self::parse(file, &read_text(file).map_err(error)?, BTreeMap::new())
     }
 
-    pub fn parse(file: &Path, text: &str, variables: BTreeMap<String, String>) -> Result<Self, ConfigError> {
+    pub fn parse(
+        file: &Path,
+        text: &str,
+        variables: BTreeMap<String, String>,
+    ) -> Result<Self, ConfigError> {
         // Only the parser's message is used: its full report would quote the line.
         let document = Document::parse(text.to_owned()).map_err(|error| {
             let line = error.span().map(|span| line_at(text, span.start));
-            let stray =
-                line.and_then(|line| text.lines().nth(line - 1)).and_then(lookalike).unwrap_or_default();
-            let message = format!("this is not valid TOML: {}{stray}", error.message().replace('\n', "; "));
-            ConfigError { file: file.to_owned(), line, key: String::new(), message }
+            let stray = line
+                .and_then(|line| text.lines().nth(line - 1))
+                .and_then(lookalike)
+                .unwrap_or_default();
+            let message = format!(
+                "this is not valid TOML: {}{stray}",
+                error.message().replace('\n', "; ")
+            );
+            ConfigError {
+                file: file.to_owned(),
+                line,
+                key: String::new(),
+                message,
+            }
         })?;
-        Ok(Self { file: file.to_owned(), document, variables, digests: RefCell::default() })
+        Ok(Self {
+            file: file.to_owned(),
+            document,
+            variables,
+            digests: RefCell::default(),
+        })
     }
 
     pub fn root(&self) -> Section<'_> {
@@ -72,11 +96,14 @@ impl Source {
 
     pub(super) fn remember(&self, key: String, value: &str) {
         use sha2::Digest;
-        self.digests.borrow_mut().insert(key, sha2::Sha256::digest(value).into());
+        self.digests
+            .borrow_mut()
+            .insert(key, sha2::Sha256::digest(value).into());
     }
 
     pub(super) fn slice(&self, span: Option<Range<usize>>) -> &str {
-        span.and_then(|span| self.document.raw().get(span)).unwrap_or_default()
+        span.and_then(|span| self.document.raw().get(span))
+            .unwrap_or_default()
     }
 
     pub(super) fn line(&self, span: Option<Range<usize>>) -> Option<usize> {
@@ -85,14 +112,20 @@ impl Source {
 }
 
 fn line_at(text: &str, offset: usize) -> usize {
-    1 + text.bytes().take(offset).filter(|byte| *byte == b'\n').count()
+    1 + text
+        .bytes()
+        .take(offset)
+        .filter(|byte| *byte == b'\n')
+        .count()
 }
 
 /// Names what word processors and Windows put into a line, which is hard to see.
 fn lookalike(line: &str) -> Option<&'static str> {
     line.chars().find_map(|letter| match letter {
         '“' | '”' | '‘' | '’' => Some("; replace the curly quotes with straight ones"),
-        '\u{a0}' | '\u{200b}' | '\u{feff}' => Some("; the line holds an invisible character, so retype it"),
+        '\u{a0}' | '\u{200b}' | '\u{feff}' => {
+            Some("; the line holds an invisible character, so retype it")
+        }
         '\\' => Some("; put a path with backslashes in single quotes"),
         _ => None,
     })
@@ -118,9 +151,15 @@ pub fn read_text(file: &Path) -> Result<String, String> {
         [0xff, 0xfe, ..] | [_, 0, ..] => utf16(u16::from_le_bytes)?,
         [0xfe, 0xff, ..] | [0, _, ..] => utf16(u16::from_be_bytes)?,
         _ => String::from_utf8(bytes.clone()).map_err(|error| {
-            let line = line_at(&String::from_utf8_lossy(&bytes), error.utf8_error().valid_up_to());
+            let line = line_at(
+                &String::from_utf8_lossy(&bytes),
+                error.utf8_error().valid_up_to(),
+            );
             format!("line {line} is not UTF-8; save the file as UTF-8")
         })?,
     };
-    Ok(text.trim_start_matches('\u{feff}').replace("\r\n", "\n").replace('\r', "\n"))
+    Ok(text
+        .trim_start_matches('\u{feff}')
+        .replace("\r\n", "\n")
+        .replace('\r', "\n"))
 }
