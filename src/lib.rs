@@ -3,19 +3,15 @@
 //! The product is the `ordermux` command and its HTTP API; this library is only its entry point.
 
 mod api;
-mod app;
-mod budget;
 mod cli;
 mod config;
 mod console;
-mod cores;
+mod engine;
 mod journal;
-mod link;
 mod order;
 mod registry;
-mod risk;
-mod router;
-mod telemetry;
-mod tracker;
+mod runtime;
+#[cfg(test)]
+mod simulation;
 
 pub use cli::run;

@@ -5,22 +5,35 @@ use std::sync::Arc;
 use ordermux_core::settings::{ConfigError, Section};
 use ordermux_core::{Gate, Venue};
 
-pub type Open = fn(&Section, Arc<dyn Gate>) -> Result<Arc<dyn Venue>, ConfigError>;
+/// Makes an adapter from a venue's table in the configuration.
+type Open = fn(&Section, Arc<dyn Gate>) -> Result<Arc<dyn Venue>, ConfigError>;
 
-pub const KINDS: &[(&str, Open)] = &[
-    ("polymarket", |section, gate| {
-        Ok(Arc::new(ordermux_polymarket::open(section, gate)?))
-    }),
-    ("kuest", |section, gate| {
-        Ok(Arc::new(ordermux_kuest::open(section, gate)?))
-    }),
-    ("forkast", |section, gate| {
-        Ok(Arc::new(ordermux_forkast::open(section, gate)?))
-    }),
-    ("nado", |section, gate| {
-        Ok(Arc::new(ordermux_nado::open(section, gate)?))
-    }),
-    ("xt", |section, gate| {
-        Ok(Arc::new(ordermux_xt::open(section, gate)?))
-    }),
+#[derive(Clone, Copy)]
+pub struct Kind {
+    /// The value of the `kind` key.
+    pub name: &'static str,
+    pub open: Open,
+}
+
+pub const KINDS: &[Kind] = &[
+    Kind {
+        name: "polymarket",
+        open: |section, gate| Ok(Arc::new(ordermux_polymarket::open(section, gate)?)),
+    },
+    Kind {
+        name: "kuest",
+        open: |section, gate| Ok(Arc::new(ordermux_kuest::open(section, gate)?)),
+    },
+    Kind {
+        name: "forkast",
+        open: |section, gate| Ok(Arc::new(ordermux_forkast::open(section, gate)?)),
+    },
+    Kind {
+        name: "nado",
+        open: |section, gate| Ok(Arc::new(ordermux_nado::open(section, gate)?)),
+    },
+    Kind {
+        name: "xt",
+        open: |section, gate| Ok(Arc::new(ordermux_xt::open(section, gate)?)),
+    },
 ];

@@ -2,6 +2,7 @@
 //! Polymarket or Nado answers with the digest, and ordermux believes no other id.
 
 use std::net::TcpListener;
+use std::process::Command;
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::Duration;
@@ -12,6 +13,8 @@ use ordermux_core::clock::now_ms;
 use ordermux_core::wallet::typed_digest;
 use serde::Deserialize;
 
+use crate::process::Process;
+use crate::times;
 use crate::wire::Wire;
 
 /// Orders of this size are refused, which finishes them at once.
@@ -169,8 +172,25 @@ fn answer(target: &str, body: &str, separator: &B256) -> String {
             r#"{{"version":2,"condition_id":"{0}","market":"{0}","c":"{0}","mts":0.01,"mos":5,"nr":false,"neg_risk":false,
             "minimum_tick_size":0.01,"base_fee":0,"fd":{{"r":0,"e":1}},"t":[{{"t":"{1}","o":"Yes"}}]}}"#,
             B256::repeat_byte(1),
-            crate::TOKEN_ID,
+            ordermux_sandbox::markets::POLYMARKET,
         ),
+    }
+}
+
+/// The venues in a process of their own, which ends when this is dropped.
+pub struct Venues {
+    pub address: String,
+    _process: Process,
+}
+
+impl Venues {
+    pub fn start(delay_ms: u64) -> Self {
+        let mut command = Command::new(std::env::current_exe().unwrap());
+        let mut process = Process::start(command.args(["venue", &delay_ms.to_string()]));
+        Self {
+            address: process.line(),
+            _process: process,
+        }
     }
 }
 
@@ -185,8 +205,8 @@ pub fn serve(delay: Duration) {
         let mut wire = Wire::new(stream.unwrap());
         std::thread::spawn(move || {
             while let Some((line, body)) = wire.read() {
-                let (arrived, target) =
-                    (std::time::Instant::now(), line.split(' ').nth(1).unwrap());
+                let arrived = times::now();
+                let target = line.split(' ').nth(1).unwrap();
                 // The Rust SDK keeps no path in its host.
                 let target = if target == "/orders" {
                     "/polymarket/orders"
@@ -199,7 +219,7 @@ pub fn serve(delay: Duration) {
                     answer(target, &body, &separator)
                 };
                 if !delay.is_zero() && line.starts_with("POST") {
-                    std::thread::sleep(delay.saturating_sub(arrived.elapsed()));
+                    std::thread::sleep(delay.saturating_sub(times::since(arrived)));
                 }
                 wire.write("HTTP/1.1 200 OK", &reply);
             }

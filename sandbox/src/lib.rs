@@ -4,6 +4,7 @@
 //! order that it accepts has passed a second opinion on every signature, grid and cap.
 
 mod clob;
+mod clock;
 mod control;
 mod crypto;
 mod engine;

@@ -213,6 +213,28 @@ impl Sandbox {
         self.with(venue, |state| state.engine.fail_trade(trade_id))
     }
 
+    /// Confirms a CLOB trade after all. False unless the trade has failed.
+    pub fn confirm_failed_trade(&self, venue: Venue, trade_id: &str) -> bool {
+        self.with(venue, |state| state.engine.confirm_failed_trade(trade_id))
+    }
+
+    /// Tells of a match after the order's cancellation. Returns the trade id.
+    pub fn fill_cancelled(&self, venue: Venue, order_id: &str, size: Decimal) -> Option<String> {
+        if !in_range(size) {
+            return None;
+        }
+        self.with(venue, |state| state.engine.fill_cancelled(order_id, size))
+    }
+
+    /// The ids of an order's trades, oldest first.
+    pub fn trade_ids(&self, venue: Venue, venue_order_id: &str) -> Vec<String> {
+        self.with(venue, |state| {
+            let order = state.engine.order(venue_order_id);
+            let trades = order.into_iter().flat_map(|it| state.engine.fills(it));
+            trades.map(|trade| trade.id.clone()).collect()
+        })
+    }
+
     /// Order lookups and lists miss this order from now on. Its trades stay, and it can still be cancelled.
     pub fn forget(&self, venue: Venue, venue_order_id: &str) {
         self.with(venue, |state| state.engine.forget(venue_order_id));

@@ -6,139 +6,138 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use axum::body::Body;
-use axum::http::{StatusCode, header};
+use axum::http::{HeaderMap, StatusCode, header};
 use axum::response::{IntoResponse, Response};
-use futures_util::stream;
-use tokio::sync::{OwnedSemaphorePermit, Semaphore, watch};
-use tokio::time::{Instant, sleep, timeout_at};
+use futures_util::{StreamExt, stream};
+use ordermux_core::clock::monotonic;
+use tokio::sync::{Semaphore, SemaphorePermit, watch};
+use tokio::time::{sleep, timeout};
 
-use super::auth::{Caller, READ};
+use super::caller::{Caller, READ};
 use super::problem::Failure;
-use crate::app::App;
+use super::view::OrderView;
 use crate::config::Client;
-use crate::journal::events;
-use crate::order::view::OrderView;
+use crate::runtime::Runtime;
 
 const KEEP_ALIVE: Duration = Duration::from_secs(15);
 /// Lets a burst of changes share one read.
-const GATHER: Duration = Duration::from_millis(5);
-static STREAMS: std::sync::LazyLock<Arc<Semaphore>> =
-    std::sync::LazyLock::new(|| Arc::new(Semaphore::new(256)));
+const PAUSE_BETWEEN_READS: Duration = Duration::from_millis(5);
+const MAX_STREAMS: usize = 256;
 
-struct Reader {
-    app: Arc<App>,
-    client: Arc<Client>,
-    after: i64,
-    changes: watch::Receiver<()>,
-    _turn: OwnedSemaphorePermit,
+static STREAMS: Semaphore = Semaphore::const_new(MAX_STREAMS);
+
+/// Each change of the caller's orders, once and in order
+#[utoipa::path(
+    get,
+    path = "/v1/events",
+    tag = "events",
+    params((
+        "Last-Event-ID" = Option<u64>,
+        Header,
+        description = "Resume after this event; without it, start now",
+    )),
+    responses(
+        (status = 200, content_type = "text/event-stream", body = OrderView),
+        (status = "default", body = Failure),
+    )
+)]
+pub async fn events(caller: Caller<READ>) -> Result<Response, Failure> {
+    let last_event_id = last_event_id(&caller.head.headers)?;
+    let Some(after) = caller.runtime.journal().event_start(last_event_id).await? else {
+        let detail = "the journal does not hold that event; list the orders, and start afresh";
+        return Err(Failure::new(StatusCode::GONE, detail));
+    };
+    let Ok(permit) = STREAMS.try_acquire() else {
+        return Err(Failure::unavailable("too many event streams are open"));
+    };
+    let reader = Reader {
+        changes: caller.runtime.changes(),
+        runtime: caller.runtime,
+        client: caller.client,
+        after,
+        _permit: permit,
+    };
+
+    let opening = stream::iter([position(after)]);
+    let rest = stream::unfold(reader, async |mut reader| {
+        let stopping = reader.runtime.stopping().clone();
+        let text = stopping.run_until_cancelled(reader.next()).await??;
+        Some((text, reader))
+    });
+    let body = Body::from_stream(opening.chain(rest).map(Ok::<_, Infallible>));
+    let headers = [
+        (header::CONTENT_TYPE, "text/event-stream"),
+        (header::CACHE_CONTROL, "no-store"),
+    ];
+    Ok((headers, body).into_response())
 }
 
-impl Reader {
-    /// `None` ends the stream, and the caller resumes it.
-    async fn next(&mut self) -> Option<String> {
-        let quiet_until = Instant::now() + KEEP_ALIVE;
-        loop {
-            self.app
-                .config
-                .load()
-                .clients
-                .get(&self.client.name)
-                .filter(|now| now.has_credentials_of(&self.client))?;
-            self.changes.mark_unchanged();
-            let (after, client) = (self.after, self.client.clone());
-            let stretch = self
-                .app
-                .journal
-                .read_folded(move |db| events::following(db, after, client.sees()))
-                .await
-                .ok()?;
-            self.after = stretch.through;
-            let mut text = String::new();
-            for (seq, order, then) in &stretch.items {
-                text += &format!(
-                    "id: {seq}\nevent: order\ndata: {}\n\n",
-                    serde_json::to_string(&OrderView::at(order, then)).ok()?
-                );
-            }
-            if !text.is_empty() {
-                return Some(text);
-            }
-            if stretch.through == after
-                && timeout_at(quiet_until, self.changes.changed())
-                    .await
-                    .is_err()
-                || Instant::now() > quiet_until
-            {
-                // An id with no data moves the reader's place past other clients' events.
-                return Some(format!("id: {}\n\n", self.after));
-            }
-            sleep(GATHER).await;
-        }
+fn last_event_id(headers: &HeaderMap) -> Result<Option<i64>, Failure> {
+    let Some(value) = headers.get("last-event-id") else {
+        return Ok(None);
+    };
+    match value.to_str().unwrap_or_default().trim().parse() {
+        Ok(id @ 0..) => Ok(Some(id)),
+        _ => Err(Failure::bad("Last-Event-ID must be an event's id")),
     }
 }
 
-/// Each change of the caller's orders, once and in order
-#[utoipa::path(get, path = "/v1/events",
-    params(("Last-Event-ID" = Option<u64>, Header, description = "Resume after this event; without it, start now")),
-    responses((status = 200, content_type = "text/event-stream", body = OrderView), (status = "default", body = Failure)))]
-pub async fn events(
-    Caller {
-        app, client, head, ..
-    }: Caller<READ>,
-) -> Result<Response, Failure> {
-    let number = |value: &header::HeaderValue| {
-        value
-            .to_str()
-            .ok()?
-            .trim()
-            .parse::<i64>()
-            .ok()
-            .filter(|seq| *seq >= 0)
-    };
-    let resume = head.headers.get("last-event-id").map(|value| {
-        number(value).ok_or_else(|| Failure::bad("Last-Event-ID must be an event's id"))
-    });
-    let resume = resume.transpose()?;
-    let place = app.journal.read(move |db| match resume {
-        None => events::latest(db).map(Some),
-        Some(0) => Ok(Some((events::oldest(db)? - 1).max(0))),
-        Some(after) => Ok(events::can_resume(db, after)?.then_some(after)),
-    });
-    let after = place.await?.ok_or_else(|| {
-        Failure::new(
-            StatusCode::GONE,
-            "the journal does not hold that event; list the orders, and start afresh",
-        )
-    })?;
-    let turn = STREAMS
-        .clone()
-        .try_acquire_owned()
-        .map_err(|_| Failure::unavailable("too many event streams are open"))?;
-    let reader = Reader {
-        changes: app.journal.changes(),
-        app,
-        client,
-        after,
-        _turn: turn,
-    };
-    let chunks = stream::unfold(
-        (reader, Some(format!("id: {after}\n\n"))),
-        async |(mut reader, opening)| {
-            let stopping = reader.app.stopping.clone();
-            let text = if opening.is_some() {
-                opening
-            } else {
-                stopping.run_until_cancelled(reader.next()).await.flatten()
-            };
-            Some((Ok::<_, Infallible>(text?), (reader, None)))
-        },
-    );
-    Ok((
-        [
-            (header::CONTENT_TYPE, "text/event-stream"),
-            (header::CACHE_CONTROL, "no-store"),
-        ],
-        Body::from_stream(chunks),
-    )
-        .into_response())
+/// An id with no data. It moves the reader's place, as past other clients' events.
+fn position(id: i64) -> String {
+    format!("id: {id}\n\n")
+}
+
+struct Reader {
+    runtime: Arc<Runtime>,
+    client: Arc<Client>,
+    /// The last event that has been read, whoever's it was.
+    after: i64,
+    changes: watch::Receiver<()>,
+    _permit: SemaphorePermit<'static>,
+}
+
+impl Reader {
+    /// The next text to send. `None` ends the stream, and the caller resumes it.
+    async fn next(&mut self) -> Option<String> {
+        let keep_alive_at = monotonic() + KEEP_ALIVE;
+        loop {
+            if !self.is_still_authorized() {
+                return None;
+            }
+            self.changes.mark_unchanged();
+            let before = self.after;
+            let text = self.read().await?;
+            if !text.is_empty() {
+                return Some(text);
+            }
+            if self.after == before {
+                let time_left = keep_alive_at.since(monotonic());
+                let _ = timeout(time_left, self.changes.changed()).await;
+            }
+            if monotonic() >= keep_alive_at {
+                return Some(position(self.after));
+            }
+            sleep(PAUSE_BETWEEN_READS).await;
+        }
+    }
+
+    /// A reload may have removed the client, or changed its token or its scope.
+    fn is_still_authorized(&self) -> bool {
+        let config = self.runtime.config();
+        let current = config.clients.get(&self.client.name);
+        current.is_some_and(|current| current.has_credentials_of(&self.client))
+    }
+
+    async fn read(&mut self) -> Option<String> {
+        let journal = self.runtime.journal();
+        let events = journal.events(self.after, self.client.sees()).await.ok()?;
+        self.after = events.through;
+        let mut text = String::new();
+        for event in &events.items {
+            let view = OrderView::of_event(&event.order, &event.snapshot);
+            let data = serde_json::to_string(&view).ok()?;
+            text += &format!("id: {}\nevent: order\ndata: {data}\n\n", event.id);
+        }
+        Some(text)
+    }
 }

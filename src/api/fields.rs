@@ -2,75 +2,33 @@
 //! unknown or given twice is an error.
 
 use std::borrow::Cow;
+use std::fmt;
 
+use ordermux_core::json::is_plain_name;
 use ordermux_core::{Decimal, money};
-use serde::de::{Deserialize, Deserializer, MapAccess, Visitor};
+use serde::de::{self, Deserialize, Deserializer, MapAccess, Visitor};
 use serde_json::value::RawValue;
+
+use crate::order::ClientOrderId;
 
 const MAX_DEPTH: usize = 16;
 const MAX_FIELDS: usize = 64;
 pub const MAX_ITEMS: usize = 1000;
+const MAX_SENTENCE_BYTES: usize = 500;
+const BYTE_ORDER_MARK: &[u8] = b"\xef\xbb\xbf";
 
+/// A value, or what is wrong with it in words for the caller.
 pub type Parsed<T> = Result<T, String>;
 
+/// A JSON string, which is copied only if it has escapes.
 #[derive(serde::Deserialize)]
 struct Text<'a>(#[serde(borrow)] Cow<'a, str>);
 
+/// A JSON object whose fields are taken one by one.
 pub struct Fields<'a> {
     unread: Vec<(Cow<'a, str>, &'a RawValue)>,
+    /// The names asked for so far, for the error about an unknown field.
     known: Vec<&'static str>,
-}
-
-impl<'de> Deserialize<'de> for Fields<'de> {
-    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        struct Collect;
-        impl<'de> Visitor<'de> for Collect {
-            type Value = Fields<'de>;
-
-            fn expecting(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
-                f.write_str("a JSON object")
-            }
-
-            fn visit_map<A: MapAccess<'de>>(self, mut map: A) -> Result<Fields<'de>, A::Error> {
-                let mut unread: Vec<(Cow<str>, _)> = Vec::with_capacity(8);
-                while let Some((Text(name), value)) = map.next_entry()? {
-                    if unread.len() == MAX_FIELDS || unread.iter().any(|(other, _)| *other == name)
-                    {
-                        return Err(serde::de::Error::custom(format_args!(
-                            "{} is given twice, or is one field too many",
-                            shown(&name)
-                        )));
-                    }
-                    unread.push((name, value));
-                }
-                Ok(Fields {
-                    unread,
-                    known: Vec::with_capacity(16),
-                })
-            }
-        }
-        deserializer.deserialize_map(Collect)
-    }
-}
-
-/// A caller's text, short and escaped, for an error.
-pub fn shown(text: &str) -> String {
-    format!("{:?}", text.chars().take(40).collect::<String>())
-}
-
-fn is_too_deep(body: &[u8]) -> bool {
-    let (mut depth, mut in_string, mut escaped) = (0usize, false, false);
-    body.iter().any(|byte| {
-        match byte {
-            _ if escaped => escaped = false,
-            b'\\' if in_string => escaped = true,
-            b'"' => in_string = !in_string,
-            b'[' | b'{' if !in_string => depth += 1,
-            b']' | b'}' if !in_string => depth = depth.saturating_sub(1),
-            _ => {}
-        }
-        depth > MAX_DEPTH
-    })
 }
 
 impl<'a> Fields<'a> {
@@ -78,11 +36,11 @@ impl<'a> Fields<'a> {
         if is_too_deep(body) {
             return Err(format!("the body is nested more than {MAX_DEPTH} deep"));
         }
-        let body = body.strip_prefix(b"\xef\xbb\xbf").unwrap_or(body);
-        let cut =
-            |error: serde_json::Error| error.to_string().chars().take(200).collect::<String>();
-        serde_json::from_slice(body)
-            .map_err(|error| format!("the body is not a valid JSON object: {}", cut(error)))
+        let body = body.strip_prefix(BYTE_ORDER_MARK).unwrap_or(body);
+        serde_json::from_slice(body).map_err(|error| {
+            let why = shortened(&error.to_string(), 200);
+            format!("the body is not a valid JSON object: {why}")
+        })
     }
 
     pub fn of(value: &'a RawValue) -> Parsed<Self> {
@@ -93,16 +51,15 @@ impl<'a> Fields<'a> {
     }
 
     pub fn has_null(&self) -> bool {
-        self.unread.iter().any(|(_, value)| value.get() == "null")
+        self.unread.iter().any(|(_, value)| is_null(value))
     }
 
     /// `null` is the same as absent.
     pub fn raw(&mut self, name: &'static str) -> Option<&'a RawValue> {
         self.known.push(name);
-        let (_, value) = self
-            .unread
-            .swap_remove(self.unread.iter().position(|(other, _)| other == name)?);
-        Some(value).filter(|value| value.get() != "null")
+        let position = self.unread.iter().position(|(other, _)| other == name)?;
+        let (_, value) = self.unread.swap_remove(position);
+        (!is_null(value)).then_some(value)
     }
 
     pub fn read<T>(
@@ -111,9 +68,13 @@ impl<'a> Fields<'a> {
         expected: &str,
         read: impl FnOnce(&'a RawValue) -> Option<T>,
     ) -> Parsed<Option<T>> {
-        self.raw(name)
-            .map(|value| read(value).ok_or_else(|| format!("{name} must be {expected}")))
-            .transpose()
+        let Some(value) = self.raw(name) else {
+            return Ok(None);
+        };
+        match read(value) {
+            Some(value) => Ok(Some(value)),
+            None => Err(format!("{name} must be {expected}")),
+        }
     }
 
     /// From a string's text or a number's digits.
@@ -123,96 +84,163 @@ impl<'a> Fields<'a> {
         expected: &str,
         read: impl FnOnce(&str) -> Option<T>,
     ) -> Parsed<Option<T>> {
-        self.read(name, expected, |value| {
-            match value.get().as_bytes().first()? {
-                b'-' | b'0'..=b'9' => read(value.get()),
-                _ => read(&serde_json::from_str::<Text>(value.get()).ok()?.0),
-            }
-        })
+        self.read(name, expected, |value| read(&scalar_text(value)?))
     }
 
-    pub fn name(&mut self, name: &'static str) -> Parsed<Option<String>> {
+    pub fn name<T>(&mut self, name: &'static str) -> Parsed<Option<T>>
+    where
+        T: for<'text> From<&'text str>,
+    {
         let expected = "a name of letters, digits, `-`, `_` and `.`";
         self.scalar(name, expected, |text| {
-            ordermux_core::json::is_plain_name(text).then(|| text.to_owned())
+            is_plain_name(text).then(|| text.into())
         })
     }
 
-    pub fn client_order_id(&mut self) -> Parsed<Option<String>> {
-        self.scalar(
-            "client_order_id",
-            "1 to 64 printable ASCII characters",
-            |text| is_client_order_id(text).then(|| text.to_owned()),
-        )
+    pub fn client_order_id(&mut self) -> Parsed<Option<ClientOrderId>> {
+        let expected = "1 to 64 printable ASCII characters";
+        self.scalar("client_order_id", expected, parse_client_order_id)
     }
 
     pub fn sentence(&mut self, name: &'static str) -> Parsed<Option<String>> {
-        let is_fit = |text: &str| {
-            !text.trim().is_empty() && text.len() <= 500 && !text.contains(char::is_control)
-        };
         self.scalar(name, "one line of at most 500 bytes", |text| {
-            is_fit(text).then(|| text.to_owned())
+            let is_one_line = !text.trim().is_empty() && !text.contains(char::is_control);
+            (is_one_line && text.len() <= MAX_SENTENCE_BYTES).then(|| text.to_owned())
         })
     }
 
     pub fn flag(&mut self, name: &'static str) -> Parsed<bool> {
-        Ok(self
-            .read(name, "true or false", |value| value.get().parse().ok())?
-            .unwrap_or(false))
+        let flag = self.read(name, "true or false", |value| value.get().parse().ok())?;
+        Ok(flag.unwrap_or(false))
     }
 
     pub fn positive(&mut self, name: &'static str) -> Parsed<Option<Decimal>> {
-        let expected = "a decimal above zero, with at most 15 digits before the point, 18 after it and 28 in all";
+        let expected = "a decimal above zero, \
+                        with at most 15 digits before the point, 18 after it and 28 in all";
         self.scalar(name, expected, |text| {
             money::parse(text).filter(|value| *value > Decimal::ZERO)
         })
     }
 
     pub fn millis(&mut self, name: &'static str, max: u32) -> Parsed<Option<u32>> {
-        self.scalar(name, &format!("a whole number from 0 to {max}"), |text| {
+        let expected = format!("a whole number from 0 to {max}");
+        self.scalar(name, &expected, |text| {
             text.parse().ok().filter(|millis| *millis <= max)
         })
     }
 
+    /// One of these words, in any letter case.
     pub fn word<T: Copy>(&mut self, name: &'static str, words: &[(&str, T)]) -> Parsed<Option<T>> {
-        let find = |text: &str| {
-            words
-                .iter()
-                .find(|(word, _)| word.eq_ignore_ascii_case(text))
-                .map(|(_, value)| *value)
+        let Some(value) = self.raw(name) else {
+            return Ok(None);
         };
-        self.scalar(name, "", find).map_err(|start| {
-            format!(
-                "{start}one of {:?}",
-                words.iter().map(|(word, _)| word).collect::<Vec<_>>()
-            )
-        })
-    }
-
-    pub fn orders(&mut self) -> Parsed<Vec<&'a RawValue>> {
-        let items: Option<Vec<&RawValue>> = self.read("orders", "a list", |value| {
-            serde_json::from_str(value.get()).ok()
-        })?;
-        match items.unwrap_or_default() {
-            items if (1..=MAX_ITEMS).contains(&items.len()) => Ok(items),
-            items => Err(format!(
-                "orders must hold 1 to {MAX_ITEMS} items, and holds {}",
-                items.len()
-            )),
+        let text = scalar_text(value).unwrap_or_default();
+        for (word, meaning) in words {
+            if word.eq_ignore_ascii_case(&text) {
+                return Ok(Some(*meaning));
+            }
         }
+        let allowed: Vec<_> = words.iter().map(|(word, _)| word).collect();
+        Err(format!("{name} must be one of {allowed:?}"))
     }
 
+    /// The items of the list `orders`, each still unread.
+    pub fn orders(&mut self) -> Parsed<Vec<&'a RawValue>> {
+        let as_list = |value: &'a RawValue| serde_json::from_str(value.get()).ok();
+        let items: Vec<&RawValue> = self.read("orders", "a list", as_list)?.unwrap_or_default();
+        let count = items.len();
+        if !(1..=MAX_ITEMS).contains(&count) {
+            return Err(format!(
+                "orders must hold 1 to {MAX_ITEMS} items, and holds {count}"
+            ));
+        }
+        Ok(items)
+    }
+
+    /// Refuses any field that was not asked for.
     pub fn finish(&self) -> Parsed<()> {
-        self.unread.first().map_or(Ok(()), |(name, _)| {
-            Err(format!(
-                "unknown field {}; the fields are {}",
-                shown(name),
-                self.known.join(", ")
-            ))
-        })
+        let Some((name, _)) = self.unread.first() else {
+            return Ok(());
+        };
+        let name = shown(name);
+        let known = self.known.join(", ");
+        Err(format!("unknown field {name}; the fields are {known}"))
     }
 }
 
-pub fn is_client_order_id(text: &str) -> bool {
-    (1..=64).contains(&text.len()) && text.bytes().all(|byte| (b' '..=b'~').contains(&byte))
+impl<'de> Deserialize<'de> for Fields<'de> {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        deserializer.deserialize_map(FieldsVisitor)
+    }
+}
+
+struct FieldsVisitor;
+
+impl<'de> Visitor<'de> for FieldsVisitor {
+    type Value = Fields<'de>;
+
+    fn expecting(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.write_str("a JSON object")
+    }
+
+    fn visit_map<A: MapAccess<'de>>(self, mut map: A) -> Result<Fields<'de>, A::Error> {
+        let mut unread: Vec<(Cow<str>, _)> = Vec::with_capacity(8);
+        while let Some((Text(name), value)) = map.next_entry()? {
+            let is_repeated = unread.iter().any(|(other, _)| *other == name);
+            if is_repeated || unread.len() == MAX_FIELDS {
+                let why = format!("{} is given twice, or is one field too many", shown(&name));
+                return Err(de::Error::custom(why));
+            }
+            unread.push((name, value));
+        }
+        let known = Vec::with_capacity(16);
+        Ok(Fields { unread, known })
+    }
+}
+
+pub fn parse_client_order_id(text: &str) -> Option<ClientOrderId> {
+    let is_printable = text.bytes().all(|byte| (b' '..=b'~').contains(&byte));
+    (is_printable && (1..=64).contains(&text.len())).then(|| text.into())
+}
+
+/// A caller's text, short and escaped, for an error.
+pub fn shown(text: &str) -> String {
+    format!("{:?}", shortened(text, 40))
+}
+
+fn shortened(text: &str, max_chars: usize) -> String {
+    text.chars().take(max_chars).collect()
+}
+
+fn is_null(value: &RawValue) -> bool {
+    value.get() == "null"
+}
+
+fn scalar_text(value: &RawValue) -> Option<Cow<'_, str>> {
+    let json = value.get();
+    if json.starts_with(|first: char| first == '-' || first.is_ascii_digit()) {
+        return Some(json.into());
+    }
+    let Text(text) = serde_json::from_str(json).ok()?;
+    Some(text)
+}
+
+fn is_too_deep(body: &[u8]) -> bool {
+    let mut depth = 0usize;
+    let mut in_string = false;
+    let mut is_escaped = false;
+    for byte in body {
+        match byte {
+            _ if is_escaped => is_escaped = false,
+            b'\\' if in_string => is_escaped = true,
+            b'"' => in_string = !in_string,
+            b'[' | b'{' if !in_string => depth += 1,
+            b']' | b'}' if !in_string => depth = depth.saturating_sub(1),
+            _ => {}
+        }
+        if depth > MAX_DEPTH {
+            return true;
+        }
+    }
+    false
 }

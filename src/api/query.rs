@@ -22,29 +22,26 @@ const ORDER: &[&str] = &[
 ];
 
 const BATCH: &[&str] = &["orders", "mode", "max_wait_ms", "wait"];
+const REPLACEMENT: &[&str] = &["cancel", "place", "order_id", "deduct_filled"];
+const RESOLUTION: &[&str] = &[
+    "status",
+    "venue_order_id",
+    "filled_size",
+    "average_price",
+    "note",
+];
 
 fn body_fields(route: &str) -> Vec<&'static str> {
-    let own: &[&[&str]] = match route {
-        "/v1/orders" => &[BATCH, ORDER],
-        "/v1/orders/replace" => &[
-            BATCH,
-            ORDER,
-            &["cancel", "place", "order_id", "deduct_filled"],
-        ],
-        "/v1/orders/cancel" => &[&["orders", "order_id", "client_order_id"]],
-        "/v1/orders/cancel-all" => &[&["venue", "market", "client", "whole_account"]],
-        "/v1/orders/{order_id}/resolve" => &[&[
-            "status",
-            "venue_order_id",
-            "filled_size",
-            "average_price",
-            "note",
-        ]],
-        "/v1/dead-man" => &[&["timeout_ms"]],
-        "/v1/halts" => &[&["reason", "venue", "client", "cancel_open"]],
-        _ => &[],
+    let mut fields = match route {
+        "/v1/orders" => [BATCH, ORDER].concat(),
+        "/v1/orders/replace" => [BATCH, ORDER, REPLACEMENT].concat(),
+        "/v1/orders/cancel" => vec!["orders", "order_id", "client_order_id"],
+        "/v1/orders/cancel-all" => vec!["venue", "market", "client", "whole_account"],
+        "/v1/orders/{order_id}/resolve" => RESOLUTION.to_vec(),
+        "/v1/dead-man" => vec!["timeout_ms"],
+        "/v1/halts" => vec!["reason", "venue", "client", "cancel_open"],
+        _ => Vec::new(),
     };
-    let mut fields = own.concat();
     // A route that has no dry run must not seem to have made one.
     fields.push("dry_run");
     fields

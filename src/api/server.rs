@@ -9,78 +9,84 @@ use hyper_util::rt::{TokioIo, TokioTimer};
 use hyper_util::server::graceful::{GracefulShutdown, Watcher};
 use hyper_util::service::TowerToHyperService;
 use tokio::io::{AsyncRead, AsyncWrite};
-use tokio::net::TcpListener;
-use tokio::sync::Semaphore;
-use tokio::time::timeout;
+use tokio::net::{TcpListener, TcpStream};
+use tokio::sync::{Semaphore, SemaphorePermit};
+use tokio::time::{sleep, timeout};
 use tokio_io_timeout::TimeoutWriter;
+use tokio_rustls::TlsAcceptor;
 
-use crate::app::App;
+use crate::config::Server;
+use crate::runtime::Runtime;
 
 const MAX_CONNECTIONS: usize = 8192;
 const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(10);
 /// Also how long a connection may idle; above the 60 s of the usual load balancers.
 const HEADER_TIMEOUT: Duration = Duration::from_secs(75);
+const PAUSE_AFTER_FAILED_ACCEPT: Duration = Duration::from_millis(100);
+/// How long the last replies may take to be written, once the runtime has drained.
+const LAST_REPLIES_TIMEOUT: Duration = Duration::from_secs(3);
 
-/// Serves until `app.stopping`, and then finishes what is in flight.
-pub async fn serve(app: Arc<App>, listener: TcpListener) {
-    let (routes, graceful, room) = (
-        super::routes(app.clone()),
-        GracefulShutdown::new(),
-        Arc::new(Semaphore::new(MAX_CONNECTIONS)),
-    );
-    let accept = async || (room.clone().acquire_owned().await, listener.accept().await);
-    while let Some((turn, accepted)) = app.stopping.run_until_cancelled(accept()).await {
-        let Ok((socket, _)) =
-            accepted.inspect_err(|error| tracing::warn!(%error, "cannot accept a connection"))
-        else {
-            tokio::time::sleep(Duration::from_millis(100)).await;
-            continue;
-        };
-        let (server, routes, watcher) = (
-            app.config.load().server.clone(),
-            routes.clone(),
-            graceful.watcher(),
-        );
-        let _ = socket.set_nodelay(true);
-        let mut socket = TimeoutWriter::new(socket);
-        socket.set_timeout(Some(server.write_timeout));
+static CONNECTIONS: Semaphore = Semaphore::const_new(MAX_CONNECTIONS);
+
+/// Serves until the runtime is stopping, and then finishes what is in flight.
+pub async fn serve(runtime: Arc<Runtime>, listener: TcpListener) {
+    let routes = super::routes(runtime.clone());
+    let graceful = GracefulShutdown::new();
+    let stopping = runtime.stopping();
+    while let Some(Some((socket, permit))) = stopping.run_until_cancelled(accept(&listener)).await {
+        let server = runtime.config().server.clone();
+        let connection = serve_connection(socket, server, routes.clone(), graceful.watcher());
         tokio::spawn(async move {
-            let (socket, _turn) = (Box::pin(socket), turn);
-            match server.tls {
-                None => converse(socket, routes, watcher).await,
-                Some(tls) => {
-                    match timeout(
-                        HANDSHAKE_TIMEOUT,
-                        tokio_rustls::TlsAcceptor::from(tls).accept(socket),
-                    )
-                    .await
-                    {
-                        Ok(Ok(socket)) => converse(socket, routes, watcher).await,
-                        _ => tracing::debug!("a TLS handshake failed"),
-                    }
-                }
-            }
+            let _permit = permit;
+            connection.await;
         });
     }
     drop(listener);
+
     tracing::info!("finishing the orders in flight");
-    let replies = tokio::spawn(graceful.shutdown());
-    app.drain().await;
-    let _ = timeout(Duration::from_secs(3), replies).await;
+    let last_replies = tokio::spawn(graceful.shutdown());
+    runtime.drain().await;
+    let _ = timeout(LAST_REPLIES_TIMEOUT, last_replies).await;
 }
 
-async fn converse(
+/// Waits until there is room for a connection, and then for one to come.
+async fn accept(listener: &TcpListener) -> Option<(TcpStream, SemaphorePermit<'static>)> {
+    let permit = CONNECTIONS.acquire().await.ok()?;
+    loop {
+        match listener.accept().await {
+            Ok((socket, _)) => return Some((socket, permit)),
+            Err(error) => tracing::warn!(%error, "cannot accept a connection"),
+        }
+        sleep(PAUSE_AFTER_FAILED_ACCEPT).await;
+    }
+}
+
+async fn serve_connection(socket: TcpStream, server: Server, routes: Router, watcher: Watcher) {
+    let _ = socket.set_nodelay(true);
+    let mut socket = TimeoutWriter::new(socket);
+    socket.set_timeout(Some(server.write_timeout));
+    let socket = Box::pin(socket);
+
+    let Some(tls) = server.tls else {
+        return serve_http(socket, routes, watcher).await;
+    };
+    let handshake = TlsAcceptor::from(tls).accept(socket);
+    match timeout(HANDSHAKE_TIMEOUT, handshake).await {
+        Ok(Ok(socket)) => serve_http(socket, routes, watcher).await,
+        _ => tracing::debug!("a TLS handshake failed"),
+    }
+}
+
+async fn serve_http(
     socket: impl AsyncRead + AsyncWrite + Unpin + Send + 'static,
     routes: Router,
     watcher: Watcher,
 ) {
     let mut http = http1::Builder::new();
-    http.timer(TokioTimer::new())
-        .header_read_timeout(HEADER_TIMEOUT);
-    if let Err(error) = watcher
-        .watch(http.serve_connection(TokioIo::new(socket), TowerToHyperService::new(routes)))
-        .await
-    {
+    http.timer(TokioTimer::new());
+    http.header_read_timeout(HEADER_TIMEOUT);
+    let connection = http.serve_connection(TokioIo::new(socket), TowerToHyperService::new(routes));
+    if let Err(error) = watcher.watch(connection).await {
         tracing::trace!(%error, "a connection ended");
     }
 }

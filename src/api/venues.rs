@@ -1,33 +1,33 @@
-//! What each venue can do and how it is faring, and its markets' rules.
+//! What each venue can do, and how it is faring.
 
 use std::sync::Arc;
 
-use axum::extract::Path;
-use axum::http::StatusCode;
-use ordermux_core::budget::Refill;
-use ordermux_core::clock::now_ms;
+use ordermux_core::Problem;
+use ordermux_core::budget::{Limit, Refill};
 use ordermux_core::venue::Capabilities;
-use ordermux_core::{Code, Decimal, Lane, Problem, json};
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use super::auth::{Caller, READ};
+use super::caller::{Caller, READ};
 use super::problem::{Answer, Failure, Json};
-use crate::app::App;
-use crate::config::{self, Client};
+use crate::config::{Client, Config, VenueConfig};
+use crate::engine::{Overview, VenueOverview};
+use crate::order::{AccountId, Halt, VenueName};
 
 #[derive(Serialize, ToSchema)]
 pub struct Venues {
-    pub venues: Vec<VenueView>,
+    venues: Vec<VenueView>,
 }
 
 #[derive(Serialize, ToSchema)]
 #[schema(as = Venue)]
 pub struct VenueView {
-    pub name: String,
-    kind: String,
+    #[schema(value_type = String)]
+    pub name: VenueName,
+    kind: &'static str,
     /// Names the account at the exchange, whatever the venue is called.
-    pub account: String,
+    #[schema(value_type = String)]
+    pub account: AccountId,
     capabilities: Capabilities,
     /// `up`, `failing`, `paused`, `cut_off` or `halted`.
     pub health: &'static str,
@@ -49,141 +49,81 @@ pub struct Budget {
     refill_per_second: Option<u32>,
 }
 
-pub async fn survey(app: &App, client: &Client) -> Vec<VenueView> {
-    let config = app.config.load_full();
-    let limits: Vec<_> = config
-        .venues
-        .values()
-        .flat_map(|venue| venue.link.adapter.profile().limits.clone())
-        .collect();
-    let mut meters = app.budgets.meters(limits).await.ok();
-    let view = |venue: &Arc<config::VenueConfig>| {
-        let (profile, health) = (venue.link.adapter.profile(), venue.link.health());
-        let budget = |limit: &Arc<ordermux_core::budget::Limit>| Budget {
+/// Capabilities, health and budgets
+#[utoipa::path(
+    get,
+    path = "/v1/venues",
+    tag = "venues",
+    responses((status = 200, body = Venues), (status = "default", body = Failure))
+)]
+pub async fn venues(caller: Caller<READ>) -> Answer<Venues> {
+    let overview = caller.runtime.overview().await;
+    let venues = venue_views(&caller.runtime.config(), &overview, &caller.client);
+    Ok(Json(Venues { venues }))
+}
+
+/// The venues that the client may see.
+pub fn venue_views(config: &Config, overview: &Overview, client: &Client) -> Vec<VenueView> {
+    let mut views = Vec::new();
+    for venue in config.venues.values() {
+        if client.is_admin() || client.may_use(&venue.name) {
+            views.push(VenueView::new(venue, overview, client));
+        }
+    }
+    views
+}
+
+impl VenueView {
+    fn new(venue: &VenueConfig, overview: &Overview, client: &Client) -> Self {
+        let policy = &venue.policy;
+        // The leader may not have loaded this venue yet.
+        let state = overview.venues.get(&venue.name);
+        let state = state.cloned().unwrap_or_default();
+        let stops_client = |halt: &Halt| halt.covers(&client.name, &venue.name, &policy.account);
+        let is_halted = overview.halts.iter().any(stops_client);
+        let budget = |limit: &Arc<Limit>| Budget::new(limit, &state);
+        Self {
+            name: venue.name.clone(),
+            kind: venue.kind,
+            account: policy.account.clone(),
+            capabilities: policy.capabilities.clone(),
+            health: health(&state, is_halted),
+            budgets: policy.rate_limits.iter().map(budget).collect(),
+            last_error: state.last_error,
+            streaming: state.streaming,
+        }
+    }
+}
+
+fn health(state: &VenueOverview, is_halted: bool) -> &'static str {
+    if is_halted {
+        "halted"
+    } else if state.cut_off {
+        "cut_off"
+    } else if state.paused {
+        "paused"
+    } else if state.last_error.is_some() {
+        "failing"
+    } else {
+        "up"
+    }
+}
+
+impl Budget {
+    fn new(limit: &Limit, state: &VenueOverview) -> Self {
+        let remaining = state.remaining.get(limit.name).copied();
+        let mut budget = Self {
             name: limit.name,
             limit: limit.capacity,
-            remaining: meters
-                .as_mut()
-                .map(|meters| meters.room(limit, Lane::Cancel, now_ms()).max(0)),
+            remaining: remaining.map(|remaining| remaining.max(0)),
             reserve: limit.reserve,
-            window_ms: if let Refill::Window { millis } = limit.refill {
-                Some(millis)
-            } else {
-                None
-            },
-            refill_per_second: if let Refill::Bucket { per_second } = limit.refill {
-                Some(per_second)
-            } else {
-                None
-            },
+            window_ms: None,
+            refill_per_second: None,
         };
-        let states = [
-            (
-                "halted",
-                app.halts
-                    .load()
-                    .iter()
-                    .any(|halt| halt.stops(&client.name, &venue.name).is_some()),
-            ),
-            ("cut_off", health.cut_off),
-            (
-                "paused",
-                app.budgets
-                    .paused_until(&profile.account, Lane::Order)
-                    .is_some(),
-            ),
-            ("failing", health.last_error.is_some()),
-        ];
-        VenueView {
-            name: venue.name.clone(),
-            kind: venue.kind.to_owned(),
-            account: profile.account.clone(),
-            capabilities: profile.capabilities.clone(),
-            health: states
-                .into_iter()
-                .find(|(_, applies)| *applies)
-                .map_or("up", |(state, _)| state),
-            last_error: health.last_error,
-            streaming: app.tracker.is_streaming(&profile.account),
-            budgets: profile.limits.iter().map(budget).collect(),
+        match limit.refill {
+            Refill::Window { millis } => budget.window_ms = Some(millis),
+            Refill::Bucket { per_second } => budget.refill_per_second = Some(per_second),
         }
-    };
-    config
-        .venues
-        .values()
-        .filter(|venue| client.may_use(&venue.name) || client.sees().is_none())
-        .map(view)
-        .collect()
-}
-
-/// Capabilities, health and budgets
-#[utoipa::path(get, path = "/v1/venues", responses((status = 200, body = Venues), (status = "default", body = Failure)))]
-pub async fn venues(Caller { app, client, .. }: Caller<READ>) -> Answer<Venues> {
-    Ok(Json(Venues {
-        venues: survey(&app, &client).await,
-    }))
-}
-
-#[derive(Serialize, ToSchema)]
-pub struct MarketRules {
-    venue: String,
-    market: String,
-    quote: String,
-    open: bool,
-    tick: Decimal,
-    min_price: Decimal,
-    max_price: Option<Decimal>,
-    step: Decimal,
-    min_size: Decimal,
-    max_size: Option<Decimal>,
-    min_notional: Decimal,
-    /// Whether size × price of an immediate buy must be whole cents.
-    whole_cent_buys: bool,
-    isolated_only: bool,
-}
-
-/// A market's tick, step and minimums
-#[utoipa::path(get, path = "/v1/venues/{venue}/markets/{market}", params(("venue" = String, Path), ("market" = String, Path)),
-    responses((status = 200, body = MarketRules), (status = "default", body = Failure)))]
-pub async fn market(
-    Path((venue, name)): Path<(String, String)>,
-    Caller { app, client, .. }: Caller<READ>,
-) -> Answer<MarketRules> {
-    let config = app.config.load_full();
-    let venue = config::named(&config.venues, &venue)
-        .ok_or_else(|| Failure::not_found("no venue has this name"))?;
-    if !client.may_use(&venue.name) {
-        return Err(Failure::new(
-            StatusCode::FORBIDDEN,
-            "this client may not use this venue",
-        ));
+        budget
     }
-    if !json::is_plain_name(&name) {
-        return Err(Failure::not_found("a market is a token id or a symbol"));
-    }
-    let rules =
-        venue
-            .link
-            .rules(&name, Lane::Order, None)
-            .await
-            .map_err(|problem| match problem.code {
-                Code::UnknownMarket => Failure::not_found(problem.message),
-                _ => Failure::unavailable(problem.to_string()),
-            })?;
-    let market = rules.market;
-    Ok(Json(MarketRules {
-        venue: venue.name.clone(),
-        market: market.name.clone(),
-        quote: market.quote.clone(),
-        open: !market.closed,
-        tick: market.price.step,
-        min_price: market.price.lowest(),
-        max_price: market.price.max,
-        step: market.size.step,
-        min_size: market.size.lowest(),
-        max_size: market.size.max,
-        min_notional: market.min_notional,
-        whole_cent_buys: market.whole_cent_buys,
-        isolated_only: market.isolated_only,
-    }))
 }

@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 use std::process::ExitCode;
 use std::sync::Arc;
+use std::time::Duration;
 
 use futures_util::future::join_all;
 use ordermux_core::budget::OpenGate;
@@ -11,79 +12,95 @@ use ordermux_core::venue::Diagnosis;
 use ordermux_core::{Gate, Lane};
 
 use super::table::plain;
-use super::{Done, say};
+use super::{Done, say, success_if};
 use crate::config::{Config, VenueConfig};
+use crate::journal;
+
+const OK: &str = "ok";
+const UNREACHABLE: &str = "unreachable";
+/// Nothing meters these reads, so they go at the pace of the strictest venue.
+const PAUSE_BETWEEN_MARKETS: Duration = Duration::from_millis(110);
+
+struct Finding {
+    verdict: &'static str,
+    text: String,
+}
+
+impl From<Diagnosis> for Finding {
+    fn from(diagnosis: Diagnosis) -> Self {
+        let (verdict, text) = match diagnosis {
+            Diagnosis::Fine(text) => (OK, text),
+            Diagnosis::Unreachable(text) => (UNREACHABLE, text),
+            Diagnosis::WrongKey(text) => ("wrong key", text),
+            Diagnosis::WrongWallet(text) => ("wrong wallet", text),
+            Diagnosis::ClockSkew(text) => ("clock skew", text),
+            Diagnosis::GeoBlocked(text) => ("geo-block", text),
+        };
+        Self { verdict, text }
+    }
+}
 
 pub async fn check(file: PathBuf, connect: bool) -> Done {
     let gate: Arc<dyn Gate> = Arc::new(OpenGate);
-    let config = Source::open(&file)
-        .and_then(|source| Config::read(&source, &gate, None))
-        .map_err(|error| error.to_string())?;
-    let [clients, venues, instruments] = [
-        config.clients.keys().collect::<Vec<_>>(),
-        config.venues.keys().collect(),
-        config.instruments.keys().collect(),
-    ];
+    let source = Source::open(&file).map_err(|error| error.to_string())?;
+    let config = Config::read(&source, &gate, None).map_err(|error| error.to_string())?;
+    let journal = journal::inspect(&config.journal).map_err(|error| error.to_string())?;
     say!(
-        "The configuration is valid. Clients: {clients:?}. Venues: {venues:?}. Instruments: {instruments:?}."
+        "The configuration is valid. Clients: {:?}. Venues: {:?}. Instruments: {:?}.",
+        config.clients.keys(),
+        config.venues.keys(),
+        config.instruments.keys()
     );
-    let mut sound = true;
-    if connect {
-        for (venue, findings) in config
-            .venues
-            .values()
-            .zip(join_all(config.venues.values().map(|venue| examine(&config, venue))).await)
-        {
-            say!("\n{} (account {})", venue.name, venue.link.account());
-            for (verdict, text) in findings {
-                sound &= verdict == "ok";
-                say!("  {verdict:<12}  {}", plain(&text));
+    say!("{}", plain(&journal));
+    if !connect {
+        return Ok(ExitCode::SUCCESS);
+    }
+
+    let examinations = config.venues.values().map(|venue| examine(&config, venue));
+    let all_findings = join_all(examinations).await;
+    let mut all_is_well = true;
+    for (venue, findings) in config.venues.values().zip(all_findings) {
+        say!("\n{} (account {})", venue.name, venue.policy.account);
+        for Finding { verdict, text } in findings {
+            say!("  {verdict:<12}  {}", plain(&text));
+            all_is_well &= verdict == OK;
+        }
+    }
+    Ok(success_if(all_is_well))
+}
+
+async fn examine(config: &Config, venue: &VenueConfig) -> Vec<Finding> {
+    let diagnoses = venue.adapter.diagnose().await;
+    let mut findings: Vec<_> = diagnoses.into_iter().map(Finding::from).collect();
+    if findings.iter().any(|found| found.verdict == UNREACHABLE) {
+        return findings;
+    }
+    for name in markets_named(config, venue) {
+        findings.push(match venue.adapter.market(name, Lane::Order).await {
+            Ok(_) => Finding {
+                verdict: OK,
+                text: format!("market {name} exists"),
+            },
+            Err(problem) => Finding {
+                verdict: "bad market",
+                text: format!("{name}: {problem}"),
+            },
+        });
+        tokio::time::sleep(PAUSE_BETWEEN_MARKETS).await;
+    }
+    findings
+}
+
+/// The venue's markets that an instrument or `preload` names.
+fn markets_named<'a>(config: &'a Config, venue: &'a VenueConfig) -> Vec<&'a String> {
+    let mut names = Vec::new();
+    for instrument in config.instruments.values() {
+        for (its_venue, market) in &instrument.markets {
+            if its_venue.name == venue.name {
+                names.push(market);
             }
         }
     }
-    Ok(if sound {
-        ExitCode::SUCCESS
-    } else {
-        ExitCode::FAILURE
-    })
-}
-
-async fn examine(config: &Config, venue: &VenueConfig) -> Vec<(&'static str, String)> {
-    let label = |diagnosis| match diagnosis {
-        Diagnosis::Fine(text) => ("ok", text),
-        Diagnosis::Unreachable(text) => ("unreachable", text),
-        Diagnosis::WrongKey(text) => ("wrong key", text),
-        Diagnosis::WrongWallet(text) => ("wrong wallet", text),
-        Diagnosis::ClockSkew(text) => ("clock skew", text),
-        Diagnosis::GeoBlocked(text) => ("geo-block", text),
-    };
-    let mut findings: Vec<_> = venue
-        .link
-        .adapter
-        .diagnose()
-        .await
-        .into_iter()
-        .map(label)
-        .collect();
-    let reachable = findings
-        .iter()
-        .all(|(verdict, _)| *verdict != "unreachable");
-    let listed = config
-        .instruments
-        .values()
-        .flat_map(|instrument| &instrument.markets)
-        .filter(|(other, _)| other.name == venue.name);
-    for name in listed
-        .map(|(_, market)| market)
-        .chain(&venue.preload)
-        .filter(|_| reachable)
-    {
-        findings.push(match venue.link.rules(name, Lane::Order, None).await {
-            Ok(_) => ("ok", format!("market {name} exists")),
-            Err(problem) => ("bad market", format!("{name}: {problem}")),
-        });
-        // Nothing meters these reads, so they go at the pace of the strictest venue.
-        tokio::time::sleep(std::time::Duration::from_millis(110)).await;
-    }
-    findings
+    names.extend(&venue.preload);
+    names
 }

@@ -1,13 +1,13 @@
 //! `ordermux journal`.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
 use clap::Subcommand;
 use ordermux_core::settings::Source;
 
 use super::{ConfigFile, Done, say};
-use crate::config::read_journal;
+use crate::config::JournalConfig;
 use crate::journal::{Location, copy};
 
 #[derive(Subcommand)]
@@ -28,29 +28,34 @@ pub enum Task {
 
 impl Task {
     pub fn run(self) -> Done {
-        let (Self::Backup { file, .. } | Self::Import { file, .. }) = &self;
-        // Only the journal's keys are read, so the venues' secrets need not be at hand.
-        let (location, _) = Source::open(&file.config)
-            .and_then(|source| read_journal(&source.root()))
-            .map_err(|error| error.to_string())?;
-        match (self, &location) {
-            (Self::Backup { copy, .. }, Location::Sqlite(journal)) => {
-                copy::back_up(journal, &copy).map_err(|error| error.to_string())?;
-                say!("Wrote {}.", copy.display());
-            }
-            (Self::Import { sqlite_file, .. }, Location::Postgres { .. }) => {
-                say!(
-                    "Imported {} orders.",
-                    copy::import(&sqlite_file, &location).map_err(|error| error.to_string())?
-                );
-            }
-            (Self::Backup { .. }, _) => {
-                return Err("the journal is on PostgreSQL; back it up with pg_dump".to_owned());
-            }
-            (Self::Import { .. }, _) => {
-                return Err("set journal.url to the PostgreSQL database first".to_owned());
-            }
+        match self {
+            Self::Backup { copy, file } => back_up(&configured_journal(&file)?, &copy),
+            Self::Import { sqlite_file, file } => import(&sqlite_file, &configured_journal(&file)?),
         }
-        Ok(ExitCode::SUCCESS)
     }
+}
+
+/// Only the journal's keys are read, so the venues' secrets need not be at hand.
+fn configured_journal(file: &ConfigFile) -> Result<Location, String> {
+    let source = Source::open(&file.config).map_err(|error| error.to_string())?;
+    let journal = JournalConfig::read(&source.root()).map_err(|error| error.to_string())?;
+    Ok(journal.location)
+}
+
+fn back_up(journal: &Location, backup: &Path) -> Done {
+    let Location::Sqlite(file) = journal else {
+        return Err("the journal is on PostgreSQL; back it up with pg_dump".to_owned());
+    };
+    copy::back_up(file, backup).map_err(|error| error.to_string())?;
+    say!("Wrote {}.", backup.display());
+    Ok(ExitCode::SUCCESS)
+}
+
+fn import(sqlite_file: &Path, journal: &Location) -> Done {
+    if !journal.is_shared() {
+        return Err("set journal.url to the PostgreSQL database first".to_owned());
+    }
+    let orders = copy::import(sqlite_file, journal).map_err(|error| error.to_string())?;
+    say!("Imported {orders} orders.");
+    Ok(ExitCode::SUCCESS)
 }

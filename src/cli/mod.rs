@@ -4,12 +4,15 @@ mod check;
 mod client;
 mod commands;
 mod demo;
+mod demo_traffic;
 mod init;
 mod maintain;
+mod report;
+mod sandbox;
 mod serve;
 mod table;
 
-use std::net::{IpAddr, SocketAddr};
+use std::net::SocketAddr;
 use std::path::PathBuf;
 use std::process::ExitCode;
 
@@ -65,23 +68,16 @@ enum Command {
         /// error, warn, info, debug or trace
         #[arg(long, env = "ORDERMUX_LOG_LEVEL", default_value = "info")]
         log_level: LevelFilter,
-        #[arg(long, env = "ORDERMUX_LOG_FORMAT", default_value = "json", value_parser = ["json", "text"])]
+        #[arg(
+            long,
+            env = "ORDERMUX_LOG_FORMAT",
+            default_value = "json",
+            value_parser = ["json", "text"]
+        )]
         log_format: String,
     },
     /// Run the simulated venues alone
-    Sandbox {
-        /// The first of six ports; 0 picks free ones
-        #[arg(long, default_value_t = 9100)]
-        port: u16,
-        #[arg(long, default_value = "127.0.0.1")]
-        ip: IpAddr,
-        /// Answer 429 over the venues' published rate limits
-        #[arg(long)]
-        enforce_limits: bool,
-        /// Speak the older protocols of the venues' batch-order pages
-        #[arg(long)]
-        page_protocols: bool,
-    },
+    Sandbox(sandbox::SandboxArgs),
     /// Write a starter configuration, and a token beside it
     Init(ConfigFile),
     /// Validate a configuration
@@ -103,63 +99,55 @@ enum Command {
 
 /// Runs the command that the process's arguments name.
 pub fn run() -> ExitCode {
-    // One core is the journal's. On two, that also spares every wake-up between workers.
-    let workers = std::thread::available_parallelism()
-        .map_or(1, |cores| cores.get() - 1)
-        .max(1);
-    let runtime = || {
-        tokio::runtime::Builder::new_multi_thread()
-            .worker_threads(workers)
-            .enable_all()
-            .max_blocking_threads(64)
-            .build()
-    };
-    let on_runtime = |work: std::pin::Pin<Box<dyn Future<Output = Done>>>| {
-        let runtime = runtime().map_err(|error| format!("cannot start: {error}"))?;
-        let done = runtime.block_on(work);
-        runtime.shutdown_background();
-        done
-    };
     let done = match Cli::parse().command {
-        Command::Demo { once, listen } => on_runtime(Box::pin(demo::demo(once, listen))),
+        Command::Demo { once, listen } => block_on(demo::demo(once, listen)),
         Command::Serve {
             file,
             log_level,
             log_format,
         } => {
-            crate::telemetry::start_logging(log_level, log_format == "json");
-            on_runtime(Box::pin(serve::serve(file.config)))
+            crate::runtime::start_logging(log_level, log_format == "json");
+            block_on(serve::serve(file.config))
         }
-        Command::Sandbox {
-            port,
-            ip,
-            enforce_limits,
-            page_protocols,
-        } => {
-            let base_port = Some(port).filter(|port| *port != 0);
-            on_runtime(Box::pin(demo::sandbox(ordermux_sandbox::Options {
-                ip,
-                base_port,
-                enforce_limits,
-                page_protocols,
-                ..Default::default()
-            })))
-        }
+        Command::Sandbox(args) => block_on(sandbox::sandbox(args)),
         Command::Init(file) => init::init(&file.config),
-        Command::Check { file, connect } => {
-            on_runtime(Box::pin(check::check(file.config, connect)))
-        }
-        Command::Call(call) => on_runtime(Box::pin(call.run())),
+        Command::Check { file, connect } => block_on(check::check(file.config, connect)),
+        Command::Call(call) => block_on(call.run()),
         Command::Journal(task) => task.run(),
-        Command::Completions { shell } => {
-            let mut script = Vec::new();
-            clap_complete::generate(shell, &mut Cli::command(), "ordermux", &mut script);
-            say!("{}", String::from_utf8_lossy(&script));
-            Ok(ExitCode::SUCCESS)
-        }
+        Command::Completions { shell } => completions(shell),
     };
     done.unwrap_or_else(|error| {
         eprintln!("ordermux: {error}");
         ExitCode::FAILURE
     })
+}
+
+fn block_on(work: impl Future<Output = Done>) -> Done {
+    // One core is the journal's. On two, that also spares every wake-up between workers.
+    let cores = std::thread::available_parallelism().map_or(1, usize::from);
+    let workers = (cores - 1).max(1);
+    let executor = tokio::runtime::Builder::new_multi_thread()
+        .worker_threads(workers)
+        .max_blocking_threads(64)
+        .enable_all()
+        .build()
+        .map_err(|error| format!("cannot start: {error}"))?;
+    let done = executor.block_on(work);
+    executor.shutdown_background();
+    done
+}
+
+fn completions(shell: clap_complete::Shell) -> Done {
+    let mut script = Vec::new();
+    clap_complete::generate(shell, &mut Cli::command(), "ordermux", &mut script);
+    say!("{}", String::from_utf8_lossy(&script));
+    Ok(ExitCode::SUCCESS)
+}
+
+fn success_if(all_is_well: bool) -> ExitCode {
+    if all_is_well {
+        ExitCode::SUCCESS
+    } else {
+        ExitCode::FAILURE
+    }
 }

@@ -1,30 +1,65 @@
 //! `ordermux serve`.
 
+use std::io;
 use std::net::SocketAddr;
 use std::path::PathBuf;
 use std::process::ExitCode;
-use std::sync::Arc;
 
-use ordermux_core::Gate;
 use ordermux_core::settings::{Source, read_text};
 use tokio::net::TcpListener;
 use tokio::signal::unix::{Signal, SignalKind, signal};
 
 use super::{Done, say};
-use crate::app::App;
-use crate::budget::Budgets;
-use crate::config::{Config, reload};
+use crate::api;
+use crate::runtime::Runtime;
 
-fn listen_for(kind: SignalKind) -> Result<Signal, String> {
-    signal(kind).map_err(|error| format!("cannot listen for signals: {error}"))
+pub async fn serve(file: PathBuf) -> Done {
+    let stop = stop_signal()?;
+    let hangups = listen_for(SignalKind::hangup())?;
+    let text = read_text(&file)
+        .map_err(|why| format!("{}: {why}; `ordermux init` writes one", file.display()))?;
+    let source = Source::parse(&file, &text, Default::default());
+    let source = source.map_err(|error| error.to_string())?;
+    let runtime = Runtime::start(&source).await?;
+
+    let server = runtime.config().server.clone();
+    let (listener, address) = match bind(server.listen).await {
+        Ok(bound) => bound,
+        Err(why) => {
+            // A clean stop, so that the journal is closed and another replica may lead at once.
+            runtime.stopping().cancel();
+            runtime.drain().await;
+            return Err(why);
+        }
+    };
+    tokio::spawn(runtime.clone().watch_config(file, text, hangups));
+    let serving = tokio::spawn(api::server::serve(runtime.clone(), listener));
+    tracing::info!(%address, version = env!("CARGO_PKG_VERSION"), "listening");
+    let scheme = if server.tls.is_some() {
+        "https"
+    } else {
+        "http"
+    };
+    say!("listening on {scheme}://{address}");
+
+    stop.await;
+    runtime.stopping().cancel();
+    serving.await.map_err(|error| error.to_string())?;
+    Ok(ExitCode::SUCCESS)
+}
+
+/// Also returns the address that was bound, whose port may have been picked by the system.
+pub async fn bind(address: SocketAddr) -> Result<(TcpListener, SocketAddr), String> {
+    let failed = |error: io::Error| format!("cannot listen on {address}: {error}");
+    let listener = TcpListener::bind(address).await.map_err(failed)?;
+    let bound = listener.local_addr().map_err(failed)?;
+    Ok((listener, bound))
 }
 
 /// Listens from now on, and completes on SIGTERM or Ctrl-C.
 pub fn stop_signal() -> Result<impl Future<Output = ()>, String> {
-    let (mut terminate, mut interrupt) = (
-        listen_for(SignalKind::terminate())?,
-        listen_for(SignalKind::interrupt())?,
-    );
+    let mut terminate = listen_for(SignalKind::terminate())?;
+    let mut interrupt = listen_for(SignalKind::interrupt())?;
     Ok(async move {
         tokio::select! {
             _ = terminate.recv() => {}
@@ -33,44 +68,6 @@ pub fn stop_signal() -> Result<impl Future<Output = ()>, String> {
     })
 }
 
-pub async fn bind(address: SocketAddr) -> Result<(TcpListener, SocketAddr), String> {
-    let bound = TcpListener::bind(address)
-        .await
-        .and_then(|listener| Ok((listener.local_addr()?, listener)));
-    bound
-        .map(|(address, listener)| (listener, address))
-        .map_err(|error| format!("cannot listen on {address}: {error}"))
-}
-
-pub async fn start(source: Source) -> Result<Arc<App>, String> {
-    let budgets = Arc::new(Budgets::default());
-    let config = Config::read(&source, &(budgets.clone() as Arc<dyn Gate>), None)
-        .map_err(|error| error.to_string())?;
-    App::start(config, budgets)
-        .await
-        .map_err(|error| format!("cannot open the journal: {error}"))
-}
-
-pub async fn serve(file: PathBuf) -> Done {
-    let (stop, hangups) = (stop_signal()?, listen_for(SignalKind::hangup())?);
-    let text = read_text(&file)
-        .map_err(|why| format!("{}: {why}; `ordermux init` writes one", file.display()))?;
-    let app =
-        start(Source::parse(&file, &text, Default::default()).map_err(|error| error.to_string())?)
-            .await?;
-    let server = app.config.load().server.clone();
-    let (listener, address) = bind(server.listen).await?;
-    tokio::spawn(reload::watch(app.clone(), file, Ok(text), hangups));
-    let serving = tokio::spawn(crate::api::server::serve(app.clone(), listener));
-    tracing::info!(%address, version = env!("CARGO_PKG_VERSION"), "listening");
-    say!(
-        "listening on http{}://{address}",
-        if server.tls.is_some() { "s" } else { "" }
-    );
-    stop.await;
-    app.stopping.cancel();
-    serving
-        .await
-        .map(|()| ExitCode::SUCCESS)
-        .map_err(|error| error.to_string())
+fn listen_for(kind: SignalKind) -> Result<Signal, String> {
+    signal(kind).map_err(|error| format!("cannot listen for signals: {error}"))
 }

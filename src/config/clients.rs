@@ -6,18 +6,16 @@ use std::time::Duration;
 
 use ordermux_core::secret::Secret;
 use ordermux_core::settings::{ConfigError, Section};
-use serde::Serialize;
 use sha2::{Digest, Sha256};
-use utoipa::ToSchema;
 
-use super::VenueConfig;
-use crate::risk::Limits;
+use super::{Venues, limits};
+use crate::engine::ClientPolicy;
+use crate::order::{ClientName, Limits, VenueName};
 
 const SHORTEST_SECRET: usize = 16;
 
 /// Each includes those before it.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, ToSchema)]
-#[serde(rename_all = "snake_case")]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Scope {
     Read,
     Trade,
@@ -25,132 +23,143 @@ pub enum Scope {
 }
 
 pub struct Client {
-    pub name: String,
+    pub name: ClientName,
     /// Digests are of one length, so comparing them tells nothing of the token's.
     pub token_digest: Option<[u8; 32]>,
     pub hmac_secret: Option<Secret>,
     pub scope: Scope,
-    venues: Option<Vec<String>>,
+    /// `None` for every venue.
+    venues: Option<Vec<VenueName>>,
     pub limits: Arc<Limits>,
     pub requests_per_second: u32,
     pub body_timeout: Duration,
 }
 
 impl Client {
-    pub fn may_use(&self, venue: &str) -> bool {
-        self.venues
-            .as_ref()
-            .is_none_or(|venues| venues.iter().any(|name| name == venue))
+    pub fn is_admin(&self) -> bool {
+        self.scope == Scope::Admin
+    }
+
+    pub fn may_use(&self, venue: &VenueName) -> bool {
+        let venues = self.venues.as_ref();
+        venues.is_none_or(|venues| venues.contains(venue))
     }
 
     /// Whose orders it sees: its own, or with `None` everyone's.
-    pub fn sees(&self) -> Option<&str> {
-        (self.scope < Scope::Admin).then_some(&self.name)
+    pub fn sees(&self) -> Option<ClientName> {
+        (!self.is_admin()).then(|| self.name.clone())
     }
 
     pub fn has_credentials_of(&self, other: &Self) -> bool {
-        let secret = |client: &Self| {
-            client
-                .hmac_secret
-                .as_ref()
-                .map(|secret| Sha256::digest(secret.expose()))
-        };
-        (self.token_digest, secret(self), self.scope)
-            == (other.token_digest, secret(other), other.scope)
+        self.token_digest == other.token_digest
+            && self.hmac_secret_digest() == other.hmac_secret_digest()
+            && self.scope == other.scope
     }
 
-    fn read(
-        name: &str,
-        section: &Section,
-        known: &BTreeMap<String, Arc<VenueConfig>>,
-    ) -> Result<Self, ConfigError> {
-        let long_secret = |key| {
-            match section.secret(key)? {
-            Some(secret) if secret.expose().len() < SHORTEST_SECRET => Err(section.error(
-                key,
-                format!("is shorter than {SHORTEST_SECRET} characters; make one with `openssl rand -hex 32`"),
-            )),
-            secret => Ok(secret),
+    fn hmac_secret_digest(&self) -> Option<[u8; 32]> {
+        self.hmac_secret.as_ref().map(digest)
+    }
+
+    pub(super) fn policy(&self) -> ClientPolicy {
+        ClientPolicy {
+            may_trade: self.scope >= Scope::Trade,
+            venues: self.venues.clone(),
+            limits: self.limits.clone(),
         }
-        };
-        let (token, hmac_secret) = (long_secret("token")?, long_secret("hmac_secret")?);
+    }
+
+    fn read(name: &str, section: &Section, known: &Venues) -> Result<Self, ConfigError> {
+        let token = read_long_secret(section, "token")?;
+        let hmac_secret = read_long_secret(section, "hmac_secret")?;
         if token.is_none() && hmac_secret.is_none() {
             return Err(section.missing("token", "{ env = \"NAME\" }"));
         }
-        let scope = |name: &&str| {
-            let all = [
-                ("read", Scope::Read),
-                ("trade", Scope::Trade),
-                ("admin", Scope::Admin),
-            ];
-            all.into_iter()
-                .find(|(word, _)| word.eq_ignore_ascii_case(name))
-                .map(|(_, scope)| scope)
-        };
-        let scopes: Option<Vec<Scope>> = section
-            .texts("scopes")?
-            .unwrap_or(vec!["trade"])
-            .iter()
-            .map(scope)
-            .collect();
-        let scope = scopes.and_then(|scopes| scopes.into_iter().max());
-        let venues = section.texts("venues")?;
-        if venues
-            .iter()
-            .flatten()
-            .any(|venue| !known.contains_key(*venue))
-        {
-            return Err(section.error(
-                "venues",
-                format!(
-                    "names a venue that is not configured; those are {:?}",
-                    known.keys()
-                ),
-            ));
-        }
-        let client = Self {
-            name: name.to_owned(),
-            token_digest: token.map(|token| Sha256::digest(token.expose()).into()),
+        let scope = read_scope(section)?;
+        let venues = read_venues(section, known)?;
+        let limits = limits::read(section)?;
+        let requests_per_second = section.whole("requests_per_second", 1..=1_000_000)?;
+        let body_timeout = section.millis("body_timeout_ms", 10..=120_000, 10_000)?;
+        section.finish()?;
+        Ok(Self {
+            name: name.into(),
+            token_digest: token.as_ref().map(digest),
             hmac_secret,
-            scope: scope.ok_or_else(|| {
-                section.error("scopes", "must list \"read\", \"trade\" or \"admin\"")
-            })?,
-            venues: venues.map(|venues| venues.into_iter().map(str::to_owned).collect()),
-            limits: Arc::new(Limits::read(section)?),
-            requests_per_second: section
-                .whole("requests_per_second", 1..=1_000_000)?
-                .unwrap_or(2000),
-            body_timeout: section.millis("body_timeout_ms", 10..=120_000, 10_000)?,
-        };
-        section.finish().map(|()| client)
+            scope,
+            venues,
+            limits: Arc::new(limits),
+            requests_per_second: requests_per_second.unwrap_or(2000),
+            body_timeout,
+        })
     }
 }
 
-pub fn read_all(
+pub(super) fn read_all(
     root: &Section,
-    venues: &BTreeMap<String, Arc<VenueConfig>>,
-) -> Result<BTreeMap<String, Arc<Client>>, ConfigError> {
-    let mut clients = BTreeMap::<String, Arc<Client>>::new();
+    venues: &Venues,
+) -> Result<BTreeMap<ClientName, Arc<Client>>, ConfigError> {
+    let mut clients = BTreeMap::new();
+    let mut token_owners = BTreeMap::new();
     for (name, section) in root.named_tables("clients")? {
         let client = Client::read(name, &section, venues)?;
-        if let Some(twin) = clients.values().find(|other| {
-            client.token_digest.is_some() && other.token_digest == client.token_digest
-        }) {
-            return Err(section.error(
-                "token",
-                format!(
-                    "is also the token of {}; give each client its own",
-                    twin.name
-                ),
-            ));
+        if let Some(token) = client.token_digest
+            && let Some(owner) = token_owners.insert(token, name)
+        {
+            let fix = format!("is also the token of {owner}; give each client its own");
+            return Err(section.error("token", fix));
         }
-        clients.insert(name.to_owned(), Arc::new(client));
+        clients.insert(client.name.clone(), Arc::new(client));
     }
     if clients.is_empty() {
-        return Err(root.error(
-            "clients",
-            "no client is configured; add [clients.NAME] with `token = { env = \"NAME\" }`",
-        ));
+        let fix = "no client is configured; add [clients.NAME] with `token = { env = \"NAME\" }`";
+        return Err(root.error("clients", fix));
     }
     Ok(clients)
+}
+
+fn digest(secret: &Secret) -> [u8; 32] {
+    Sha256::digest(secret.expose()).into()
+}
+
+fn read_long_secret(section: &Section, key: &str) -> Result<Option<Secret>, ConfigError> {
+    let Some(secret) = section.secret(key)? else {
+        return Ok(None);
+    };
+    if secret.expose().len() < SHORTEST_SECRET {
+        let fix = format!(
+            "is shorter than {SHORTEST_SECRET} characters; make one with `openssl rand -hex 32`"
+        );
+        return Err(section.error(key, fix));
+    }
+    Ok(Some(secret))
+}
+
+/// The widest of those listed.
+fn read_scope(section: &Section) -> Result<Scope, ConfigError> {
+    let Some(names) = section.texts("scopes")? else {
+        return Ok(Scope::Trade);
+    };
+    let invalid = || section.error("scopes", "must list \"read\", \"trade\" or \"admin\"");
+    let mut widest = None;
+    for name in names {
+        let scope = match name.to_ascii_lowercase().as_str() {
+            "read" => Scope::Read,
+            "trade" => Scope::Trade,
+            "admin" => Scope::Admin,
+            _ => return Err(invalid()),
+        };
+        widest = widest.max(Some(scope));
+    }
+    widest.ok_or_else(invalid)
+}
+
+fn read_venues(section: &Section, known: &Venues) -> Result<Option<Vec<VenueName>>, ConfigError> {
+    let Some(names) = section.texts("venues")? else {
+        return Ok(None);
+    };
+    if !names.iter().all(|name| known.contains_key(*name)) {
+        let configured = known.keys();
+        let fix = format!("names a venue that is not configured; those are {configured:?}");
+        return Err(section.error("venues", fix));
+    }
+    Ok(Some(names.into_iter().map(VenueName::from).collect()))
 }

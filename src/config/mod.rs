@@ -1,39 +1,58 @@
 //! The configuration file, read whole into values that are ready to use.
 
-pub mod clients;
-pub mod reload;
+pub mod changes;
+mod clients;
+mod instruments;
+mod journal;
+mod limits;
 mod server;
 mod venues;
 
+use std::borrow::Borrow;
 use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Duration;
 
+pub use changes::ConfigStatus;
 pub use clients::{Client, Scope};
+pub use instruments::Instrument;
+pub use journal::JournalConfig;
 use ordermux_core::Gate;
-use ordermux_core::secret::Secret;
 use ordermux_core::settings::{ConfigError, Section, Source};
 pub use server::Server;
-pub use venues::{Instrument, VenueConfig};
+pub use venues::VenueConfig;
 
+use crate::engine::Policy;
 use crate::journal::Location;
+use crate::order::{ClientName, VenueName};
 
-const DOLLAR_ASSETS: &[&str] = &["USD", "USDC", "USDT", "USDT0", "PUSD"];
+const TABLES: [&str; 6] = [
+    "server",
+    "journal",
+    "risk",
+    "clients",
+    "venues",
+    "instruments",
+];
+const DOLLAR_ASSETS: [&str; 5] = ["USD", "USDC", "USDT", "USDT0", "PUSD"];
+
+type Venues = BTreeMap<VenueName, Arc<VenueConfig>>;
+/// A digest of each value in the file, by key. It shows what changed without holding a secret.
+type Digests = BTreeMap<String, [u8; 32]>;
 
 pub struct Config {
     pub server: Server,
     pub journal: Location,
     pub retention: Duration,
     pub dollar_assets: Vec<String>,
-    pub clients: BTreeMap<String, Arc<Client>>,
-    pub venues: BTreeMap<String, Arc<VenueConfig>>,
+    pub clients: BTreeMap<ClientName, Arc<Client>>,
+    pub venues: Venues,
     pub instruments: BTreeMap<String, Instrument>,
-    /// Of each value, by key.
-    pub digests: BTreeMap<String, [u8; 32]>,
+    digests: Digests,
 }
 
 impl Config {
-    /// A venue whose connection is unchanged since `previous` keeps its adapter and its caches.
+    /// A venue whose connection is unchanged since `previous` keeps its adapter.
     pub fn read(
         source: &Source,
         gate: &Arc<dyn Gate>,
@@ -41,104 +60,81 @@ impl Config {
     ) -> Result<Self, ConfigError> {
         let root = source.root();
         // Asked for first, so that a misspelt table is named before what it leaves missing.
-        for table in [
-            "server",
-            "journal",
-            "risk",
-            "clients",
-            "venues",
-            "instruments",
-        ] {
+        for table in TABLES {
             root.table(table)?;
         }
         root.finish()?;
+
         let server = Server::read(&root.table("server")?)?;
-        let (journal, retention) = read_journal(&root)?;
-        let risk = root.table("risk")?;
-        let dollar_assets = risk
-            .texts("dollar_assets")?
-            .unwrap_or(DOLLAR_ASSETS.to_vec());
-        risk.finish()?;
-        let mut venues = BTreeMap::new();
+        let journal = JournalConfig::read(&root)?;
+        let dollar_assets = read_dollar_assets(&root.table("risk")?)?;
+
+        let mut venues = Venues::new();
         for (name, section) in root.named_tables("venues")? {
             let mut venue = VenueConfig::read(name, &section, gate)?;
             if let Some(previous) = previous {
-                venue.inherit(previous, &source.digests());
+                venue.keep_adapter_if_unchanged(previous, &source.digests());
             }
-            venues.insert(name.to_owned(), Arc::new(venue));
+            venues.insert(venue.name.clone(), Arc::new(venue));
         }
-        let instrument = |(name, section): (&str, Section)| {
-            Ok((name.to_owned(), Instrument::read(&section, &venues)?))
-        };
+
+        let clients = clients::read_all(&root, &venues)?;
+
+        let mut instruments = BTreeMap::new();
+        for (name, section) in root.named_tables("instruments")? {
+            instruments.insert(name.to_owned(), Instrument::read(&section, &venues)?);
+        }
+
         Ok(Self {
             server,
-            journal,
-            retention,
-            dollar_assets: dollar_assets.into_iter().map(str::to_owned).collect(),
-            clients: clients::read_all(&root, &venues)?,
-            instruments: root
-                .named_tables("instruments")?
-                .into_iter()
-                .map(instrument)
-                .collect::<Result<_, _>>()?,
+            journal: journal.location,
+            retention: journal.retention,
+            dollar_assets,
+            clients,
             venues,
+            instruments,
             digests: source.digests(),
         })
     }
-}
 
-/// By a name in any letter case.
-pub fn named<'a, T>(all: &'a BTreeMap<String, T>, name: &str) -> Option<&'a T> {
-    all.get(name).or_else(|| {
-        all.iter()
-            .find(|(other, _)| other.eq_ignore_ascii_case(name))
-            .map(|(_, value)| value)
-    })
-}
-
-pub fn read_journal(root: &Section) -> Result<(Location, Duration), ConfigError> {
-    let section = root.table("journal")?;
-    let url = match section.is_table("url") {
-        true => section.required_secret("url")?.expose().to_owned(),
-        false => section
-            .text("url")?
-            .unwrap_or("sqlite:ordermux.db")
-            .trim()
-            .to_owned(),
-    };
-    let ca_file = section.file("ca_file")?;
-    let location = match url.split_once(':') {
-        Some(("sqlite", path)) if !path.is_empty() && path != ":memory:" => {
-            Location::Sqlite(section.beside_config(path.strip_prefix("//").unwrap_or(path)))
-        }
-        Some(("postgres" | "postgresql", _)) if url.parse::<tokio_postgres::Config>().is_ok() => {
-            Location::Postgres {
-                url: Secret::new(&url),
-                ca_file,
-            }
-        }
-        _ => {
-            return Err(section.error(
-                "url",
-                "must be \"sqlite:FILE\" or \"postgres://USER@HOST/DATABASE\"",
-            ));
-        }
-    };
-    let expected = "a span such as \"30d\", \"12h\" or \"90s\"";
-    let retention = section.parsed("retention", expected, |text| {
-        let units = [("d", 86_400), ("h", 3600), ("m", 60), ("s", 1)];
-        let seconds = |(unit, seconds)| {
-            Some(u64::from(text.strip_suffix(unit)?.parse::<u32>().ok()?) * seconds)
+    /// The part that the engine decides by.
+    pub fn policy(&self) -> Arc<Policy> {
+        let mut policy = Policy {
+            dollar_assets: self.dollar_assets.clone(),
+            ..Policy::default()
         };
-        units
-            .into_iter()
-            .find_map(seconds)
-            .filter(|seconds| *seconds > 0)
-            .map(Duration::from_secs)
-    })?;
-    section.finish()?;
-    Ok((
-        location,
-        retention.unwrap_or(Duration::from_secs(30 * 86_400)),
-    ))
+        for (name, client) in &self.clients {
+            policy.clients.insert(name.clone(), client.policy());
+        }
+        for (name, venue) in &self.venues {
+            policy.venues.insert(name.clone(), venue.policy.clone());
+        }
+        for (name, instrument) in &self.instruments {
+            policy.instruments.insert(name.clone(), instrument.policy());
+        }
+        Arc::new(policy)
+    }
+}
+
+/// Looks a name up in any letter case. An exact match wins.
+pub fn named<'a, K, T>(all: &'a BTreeMap<K, T>, name: &str) -> Option<&'a T>
+where
+    K: Borrow<str> + Ord,
+{
+    if let Some(exact) = all.get(name) {
+        return Some(exact);
+    }
+    let is_similar = |key: &K| key.borrow().eq_ignore_ascii_case(name);
+    let (_, similar) = all.iter().find(|(key, _)| is_similar(key))?;
+    Some(similar)
+}
+
+fn read_dollar_assets(risk: &Section) -> Result<Vec<String>, ConfigError> {
+    let assets = risk.texts("dollar_assets")?;
+    risk.finish()?;
+    Ok(owned(assets.as_deref().unwrap_or(&DOLLAR_ASSETS)))
+}
+
+fn owned(texts: &[&str]) -> Vec<String> {
+    texts.iter().copied().map(str::to_owned).collect()
 }

@@ -1,49 +1,54 @@
 // Signing in, refreshing, and the operator's actions.
 
+import { Refused, Unrecorded, call, listOrders } from "./api.js";
 import { showCharts } from "./charts.js";
 import { find } from "./dom.js";
-import { LIVE, showOrders, showStatus } from "./panels.js";
+import { isLive, showOrders } from "./orders.js";
+import { showStatus } from "./panels.js";
 
-/** @typedef {import("./panels.js").Order} Order */
+/** @typedef {import("./api.js").Order} Order */
 
 const REFRESH_MS = 1000;
 /** Rows must not move under a pointer that is on its way to a Cancel button. */
 const STEADY_MS = 1500;
+
 const filters = find("filters", HTMLFormElement);
-const notice = find("notice", HTMLElement);
-
 /** @type {Order[]} */
-let unknown = [];
-let resolving = "";
+let unknownOrders = [];
+let orderToResolve = "";
 let newestRefresh = 0;
-let pointerMovedAt = 0;
-let isOffline = false;
-
-class Refused extends Error {}
-
-const explain = (/** @type {unknown} */ error) => (error instanceof Error ? error.message : String(error));
+let pointerMovedAt = -Infinity;
 
 /**
- * @template T
- * @param {string} method
- * @param {string} target
- * @param {object} [body]
- * @returns {Promise<T>}
+ * @param {unknown} error
+ * @returns {string}
  */
-async function call(method, target, body) {
-  const headers = { authorization: `Bearer ${sessionStorage.getItem("token")}` };
-  const response = await fetch(target, { method, headers, body: body ? JSON.stringify(body) : null, signal: AbortSignal.timeout(30000) });
-  const answer = await response.json();
-  if (response.ok) return answer;
-  throw [401, 403].includes(response.status) ? new Refused(answer.detail) : new Error(answer.detail);
+function messageOf(error) {
+  return error instanceof Error ? error.message : String(error);
 }
 
 /**
  * @param {HTMLFormElement} form
- * @returns {Record<string, string>} The fields that are filled in.
+ * @returns {Record<string, string>}
  */
-function filled(form) {
-  return Object.fromEntries([...new FormData(form)].map(([name, value]) => [name, String(value)]).filter(([, value]) => value !== ""));
+function filledFields(form) {
+  /** @type {Record<string, string>} */
+  const fields = {};
+  for (const [name, value] of new FormData(form)) {
+    if (value !== "") fields[name] = String(value);
+  }
+  return fields;
+}
+
+/**
+ * @param {"notice" | "offline"} id What the last action led to, or why refreshing fails.
+ * @param {string} text Empty hides the banner.
+ * @returns {void}
+ */
+function setBanner(id, text) {
+  const banner = find(id, HTMLElement);
+  banner.textContent = text;
+  banner.hidden = text === "";
 }
 
 /**
@@ -58,39 +63,43 @@ function setToken(token, why = "") {
   void refresh();
 }
 
-const tell = (/** @type {string} */ text) => Object.assign(notice, { textContent: text, hidden: text === "" });
+/**
+ * @param {boolean} isSignedIn
+ * @returns {void}
+ */
+function showSignedIn(isSignedIn) {
+  find("console", HTMLElement).hidden = !isSignedIn;
+  find("login", HTMLElement).hidden = isSignedIn;
+}
 
 /** @returns {Promise<void>} */
 async function refresh() {
-  const turn = ++newestRefresh;
-  const show = (/** @type {boolean} */ signedIn) => {
-    find("console", HTMLElement).hidden = !signedIn;
-    find("login", HTMLElement).hidden = signedIn;
-  };
-  if (!sessionStorage.getItem("token")) return show(false);
+  newestRefresh += 1;
+  const thisRefresh = newestRefresh;
+  if (!sessionStorage.getItem("token")) return showSignedIn(false);
   try {
-    /** @type {import("./panels.js").Status} */
+    /** @type {import("./api.js").Status} */
     const status = await call("GET", "/v1/status");
-    if (turn !== newestRefresh) return;
-    show(true);
+    if (thisRefresh !== newestRefresh) return;
+    showSignedIn(true);
     showStatus(status);
     showCharts(status.recent);
-    /** @type {(query: string) => Promise<{orders: Order[], next_cursor: string | null}>} */
-    const list = (query) => call("GET", `/v1/orders?${query}`);
-    const [listed, lost] = await Promise.all([list(String(new URLSearchParams(filled(filters)))), list("status=unknown")]);
-    if (isOffline) tell("");
-    isOffline = false;
-    if (turn !== newestRefresh || Date.now() - pointerMovedAt < STEADY_MS) return;
-    unknown = lost.orders;
-    find("unknown-card", HTMLElement).hidden = unknown.length === 0;
+
+    const [listed, unknown] = await Promise.all([
+      listOrders(filledFields(filters)),
+      listOrders({ status: "unknown" }),
+    ]);
+    setBanner("offline", "");
+    if (thisRefresh !== newestRefresh || performance.now() - pointerMovedAt < STEADY_MS) return;
+    unknownOrders = unknown.orders;
+    find("unknown-card", HTMLElement).hidden = unknownOrders.length === 0;
     find("order-count", HTMLElement).textContent = listed.next_cursor ? "the newest 100" : "";
-    showOrders("unknown", unknown);
+    showOrders("unknown", unknownOrders);
     showOrders("orders", listed.orders);
   } catch (error) {
     if (error instanceof Refused) return setToken(null, error.message);
-    isOffline = true;
-    show(true);
-    tell(`What is shown may be out of date: ${explain(error)}`);
+    showSignedIn(true);
+    setBanner("offline", `What is shown may be out of date: ${messageOf(error)}`);
   }
 }
 
@@ -99,55 +108,100 @@ async function refresh() {
  * @param {(fields: Record<string, string>) => Promise<unknown>} send
  * @returns {() => void} Opens the dialog.
  */
-function dialog(name, send) {
-  const [box, form] = [find(`${name}-dialog`, HTMLDialogElement), find(`${name}-form`, HTMLFormElement)];
-  const complain = (/** @type {string} */ text) => form.querySelector("p")?.replaceChildren(text);
-  form.addEventListener("reset", () => box.close());
-  form.addEventListener("submit", (event) => {
+function setUpDialog(name, send) {
+  const dialog = find(`${name}-dialog`, HTMLDialogElement);
+  const form = find(`${name}-form`, HTMLFormElement);
+  const errorLine = form.querySelector("p");
+  form.addEventListener("reset", () => dialog.close());
+  form.addEventListener("submit", async (event) => {
     event.preventDefault();
-    send(filled(form)).then(() => form.reset(), (error) => complain(explain(error))).finally(refresh);
+    try {
+      await send(filledFields(form));
+      form.reset();
+    } catch (error) {
+      errorLine?.replaceChildren(messageOf(error));
+    }
+    await refresh();
   });
   return () => {
     form.reset();
-    complain("");
-    box.showModal();
+    errorLine?.replaceChildren();
+    dialog.showModal();
   };
 }
 
-const openHalt = dialog("halt", (fields) => call("POST", "/v1/halts", { ...fields, cancel_open: "cancel_open" in fields }));
-const openResolve = dialog("resolve", (fields) => call("POST", `/v1/orders/${resolving}/resolve`, fields));
-
 /**
- * @param {string | undefined} action
- * @param {string} id
+ * @param {Record<string, string>} fields
  * @returns {Promise<void>}
  */
-async function act(action, id) {
-  tell("");
-  if (action === "resume") {
-    await call("DELETE", `/v1/halts/${id}`);
-  } else if (action === "cancel") {
-    /** @type {{results: Order[]}} */
-    const { results: [order] } = await call("POST", "/v1/orders/cancel", { orders: [{ order_id: id }] });
-    if (order && LIVE.includes(order.status)) tell(`The cancel is not confirmed yet, and ordermux keeps trying. ${order.error?.message ?? ""}`);
-  } else {
-    const order = unknown.find((other) => other.order_id === id);
-    const what = order ? `${order.side} ${order.size ?? order.notional} at ${order.price ?? "market"} on ${order.venue}, ${order.market}, sent ${order.created_at}` : id;
-    find("resolve-what", HTMLElement).textContent = what;
-    resolving = id;
-    openResolve();
+async function halt(fields) {
+  setBanner("notice", "");
+  try {
+    await call("POST", "/v1/halts", { ...fields, cancel_open: "cancel_open" in fields });
+  } catch (error) {
+    if (!(error instanceof Unrecorded)) throw error;
+    const summary = "The halt is in effect, but is not recorded yet, so a restart may lose it.";
+    setBanner("notice", `${summary} (${error.message})`);
   }
 }
 
-document.addEventListener("click", ({ target }) => {
-  if (!(target instanceof HTMLElement) || !target.dataset.id) return;
-  act(target.dataset.action, target.dataset.id).catch((error) => tell(explain(error))).finally(() => {
-    pointerMovedAt = 0;
-    void refresh();
-  });
+/**
+ * @param {string} id
+ * @returns {Promise<void>}
+ */
+async function cancel(id) {
+  /** @type {{results: Order[]}} */
+  const answer = await call("POST", "/v1/orders/cancel", { orders: [{ order_id: id }] });
+  const [order] = answer.results;
+  if (order && isLive(order)) {
+    const why = order.error?.message ?? "";
+    setBanner("notice", `The cancel is not confirmed yet, and ordermux keeps trying. ${why}`);
+  }
+}
+
+const openHaltDialog = setUpDialog("halt", halt);
+const openResolveDialog = setUpDialog("resolve", (fields) => {
+  return call("POST", `/v1/orders/${orderToResolve}/resolve`, fields);
+});
+
+/**
+ * @param {Order} order
+ * @returns {string}
+ */
+function describe(order) {
+  const terms = `${order.side} ${order.size ?? order.notional} at ${order.price ?? "market"}`;
+  return `${terms} on ${order.venue}, ${order.market}, sent ${order.created_at}`;
+}
+
+/**
+ * @param {string} id
+ * @returns {void}
+ */
+function startResolving(id) {
+  const order = unknownOrders.find((other) => other.order_id === id);
+  find("resolve-what", HTMLElement).textContent = order ? describe(order) : id;
+  orderToResolve = id;
+  openResolveDialog();
+}
+
+document.addEventListener("click", async ({ target }) => {
+  if (!(target instanceof HTMLElement)) return;
+  const { action, id } = target.dataset;
+  if (!id) return;
+  setBanner("notice", "");
+  try {
+    if (action === "resume") await call("DELETE", `/v1/halts/${id}`);
+    if (action === "cancel") await cancel(id);
+    if (action === "resolve") startResolving(id);
+  } catch (error) {
+    setBanner("notice", messageOf(error));
+  }
+  pointerMovedAt = -Infinity;
+  await refresh();
 });
 document.addEventListener("pointermove", ({ target }) => {
-  pointerMovedAt = target instanceof Element && target.closest("#orders, #unknown") ? Date.now() : 0;
+  const isOverOrders = target instanceof Element && target.closest("#orders, #unknown");
+  pointerMovedAt = isOverOrders ? performance.now() : -Infinity;
 });
 find("login", HTMLFormElement).addEventListener("submit", (event) => {
   event.preventDefault();
@@ -157,13 +211,14 @@ find("login", HTMLFormElement).addEventListener("submit", (event) => {
 });
 filters.addEventListener("submit", (event) => event.preventDefault());
 filters.addEventListener("input", refresh);
-find("halt", HTMLElement).addEventListener("click", openHalt);
+find("halt", HTMLElement).addEventListener("click", openHaltDialog);
 find("sign-out", HTMLElement).addEventListener("click", () => setToken(null));
 
 // A fragment never reaches a server or its logs, and it leaves the address bar at once.
-const linked = new URLSearchParams(location.hash.slice(1)).get("token");
-if (linked) sessionStorage.setItem("token", linked);
+const linkedToken = new URLSearchParams(location.hash.slice(1)).get("token");
+if (linkedToken) sessionStorage.setItem("token", linkedToken);
 history.replaceState(null, "", location.pathname);
+
 for (;;) {
   await refresh();
   await new Promise((resolve) => setTimeout(resolve, REFRESH_MS));

@@ -1,6 +1,6 @@
 // Building the page from nodes. Strings only ever become text, never markup.
 
-/** @typedef {Node | string | null} Child */
+/** @typedef {Node | string} Child */
 
 /**
  * @param {string} tag
@@ -11,7 +11,7 @@
 export function el(tag, className, ...children) {
   const node = document.createElement(tag);
   node.className = className;
-  node.append(...children.filter((child) => child !== null));
+  node.append(...children);
   return node;
 }
 
@@ -35,8 +35,9 @@ export function find(id, kind) {
  */
 export function fill(id, ...children) {
   const panel = find(id, HTMLElement);
-  const same = panel.childNodes.length === children.length && children.every((child, at) => child.isEqualNode(panel.childNodes[at] ?? null));
-  if (!same) panel.replaceChildren(...children);
+  const shown = [...panel.childNodes];
+  const isSame = children.every((child, index) => child.isEqualNode(shown[index] ?? null));
+  if (!isSame || shown.length !== children.length) panel.replaceChildren(...children);
 }
 
 /**
@@ -48,7 +49,8 @@ export function fill(id, ...children) {
  */
 export function button(label, action, id) {
   const node = el("button", "", label);
-  Object.assign(node.dataset, { action, id });
+  node.dataset.action = action;
+  node.dataset.id = id;
   return node;
 }
 
@@ -60,6 +62,10 @@ export function button(label, action, id) {
  */
 export function table(heads, rows, whenEmpty) {
   if (rows.length === 0) return el("p", "dim", whenEmpty);
-  const head = el("thead", "", el("tr", "", ...heads.map((text) => el("th", "", text))));
-  return el("table", "", head, el("tbody", "", ...rows.map((cells) => el("tr", "", ...cells.map((cell) => el("td", "", cell))))));
+  const headRow = el("tr", "", ...heads.map((text) => el("th", "", text)));
+  const body = el("tbody", "");
+  for (const cells of rows) {
+    body.append(el("tr", "", ...cells.map((cell) => el("td", "", cell))));
+  }
+  return el("table", "", el("thead", "", headRow), body);
 }

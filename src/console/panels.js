@@ -1,52 +1,139 @@
-// What the API's answers look like on the page. Amounts are shown as the text that they arrive in.
+// The panels that show /v1/status. Amounts are shown as the text that they arrive in.
 
 import { button, el, fill, find, table } from "./dom.js";
+import { badge, problemText, timeText } from "./format.js";
 
 /**
- * @typedef {{code: string, message: string, venue_message: string | null}} Problem
- * @typedef {{name: string, limit: number, remaining: number | null}} Budget
- * @typedef {{name: string, kind: string, account: string, health: string, streaming: boolean | null,
- *   capabilities: {stream: boolean}, last_error: Problem | null, budgets: Budget[]}} Venue
- * @typedef {{kind: string, name: string, open_orders: number, open_notional: string, daily_notional: string,
- *   limits: {max_open_orders: number | null, max_open_notional: string | null, max_daily_notional: string | null}}} Exposure
- * @typedef {{halt_id: string, reason: string, venue: string | null, client: string | null, by: string, at: string}} Halt
- * @typedef {{account: string, live: number, unknown: number, stranded: boolean}} Account
- * @typedef {{not_ready: string | null, config: {error: string | null, needs_restart: string[]}, venues: Venue[],
- *   halts: Halt[], exposure: Exposure[], accounts: Account[], recent: import("./charts.js").Slice[],
- *   audit: {at: string, by: string, action: string, detail: string}[]}} Status
- * @typedef {{order_id: string, client_order_id: string | null, client: string, venue: string | null, market: string | null,
- *   instrument?: string, side: string, price: string | null, size: string | null, notional: string | null, status: string,
- *   filled_size: string | null, average_price: string | null, cancel_requested: boolean, created_at: string,
- *   error: Problem | null}} Order
+ * @typedef {import("./api.js").Account} Account
+ * @typedef {import("./api.js").Exposure} Exposure
+ * @typedef {import("./api.js").Status} Status
+ * @typedef {import("./api.js").Venue} Venue
  */
-
-/** @type {Record<string, string>} */
-const TONES = {
-  up: "good", filled: "good", open: "info", pending: "info", unknown: "warn", paused: "warn", failing: "warn",
-  rejected: "bad", cut_off: "bad", halted: "bad",
-};
-export const LIVE = ["pending", "unknown", "open"];
-
-const badge = (/** @type {string} */ word) => el("span", `badge ${TONES[word] ?? "dim"}`, word.replace("_", " "));
-const said = (/** @type {Problem | null} */ problem) => (problem ? `${problem.code}: ${problem.venue_message ?? problem.message}` : "");
 
 /**
- * @param {string} time
- * @returns {string} The local time, with the date unless it is today's.
+ * @param {Status} status
+ * @returns {void}
  */
-function when(time) {
-  const date = new Date(time);
-  const clock = date.toLocaleTimeString([], { hourCycle: "h23" });
-  return date.toDateString() === new Date().toDateString() ? clock : `${date.toLocaleDateString()} ${clock}`;
+export function showStatus(status) {
+  showHeader(status);
+  fill("banners", ...banners(status));
+  fill("venues", ...status.venues.map((venue) => venueCard(venue, status.accounts)));
+  showExposure(status.exposure);
+  showAudit(status.audit);
+  showChoices("venue", status.exposure);
+  showChoices("client", status.exposure);
 }
 
 /**
- * @param {string} shown
- * @param {string} [whole]
+ * @param {Status} status
+ * @returns {void}
+ */
+function showHeader(status) {
+  let word = "trading";
+  if (status.halts.length > 0) word = "halted";
+  if (status.not_ready) word = "not ready";
+  const state = find("state", HTMLElement);
+  state.textContent = word;
+  state.className = word === "trading" ? "badge good" : "badge bad";
+
+  let live = 0;
+  let unknown = 0;
+  for (const account of status.accounts) {
+    live += account.live;
+    unknown += account.unknown;
+  }
+  find("totals", HTMLElement).textContent = `${live} live · ${unknown} unknown`;
+}
+
+/**
+ * @param {Status} status
+ * @returns {HTMLElement[]}
+ */
+function banners({ not_ready, config, halts, accounts }) {
+  const all = [];
+  if (not_ready) all.push(el("div", "banner bad", `Not taking orders: ${not_ready}`));
+  for (const halt of halts) {
+    const scope = `${halt.client ?? "all clients"} on ${halt.venue ?? "all venues"}`;
+    const text = `Halted for ${scope}, by ${halt.by} at ${timeText(halt.at)}: ${halt.reason}`;
+    all.push(el("div", "banner bad", text, button("Resume", "resume", halt.halt_id)));
+  }
+  if (config.error) {
+    all.push(warning(`The edited configuration is not in force: ${config.error}`));
+  }
+  if (config.needs_restart.length > 0) {
+    all.push(warning(`A restart is needed for ${config.needs_restart.join(", ")}`));
+  }
+  for (const { stranded, live, account } of accounts) {
+    if (stranded) {
+      all.push(
+        warning(`No configured venue follows the ${live} live orders of account ${account}`),
+      );
+    }
+  }
+  return all;
+}
+
+/**
+ * @param {string} text
  * @returns {HTMLElement}
  */
-function clipped(shown, whole = shown) {
-  return Object.assign(el("span", "text", shown), { title: whole });
+function warning(text) {
+  return el("div", "banner warn", text);
+}
+
+/**
+ * @param {Venue} venue
+ * @param {Account[]} accounts
+ * @returns {HTMLElement}
+ */
+function venueCard(venue, accounts) {
+  const live = accounts.find((account) => account.account === venue.account)?.live ?? 0;
+  const card = el("div", "card");
+  card.append(el("div", "row", el("h2", "", venue.name), badge(venue.health)));
+  card.append(el("div", "dim", `${howFollowed(venue)} · ${live} live`));
+
+  const budgets = venue.budgets.map(({ name, limit, remaining }) => {
+    return { name, limit, used: limit - (remaining ?? limit) };
+  });
+  budgets.sort((a, b) => b.used / b.limit - a.used / a.limit);
+  for (const { name, used, limit } of budgets.slice(0, 2)) {
+    card.append(gauge(name.replaceAll("_", " "), used, limit));
+  }
+  if (venue.last_error) {
+    card.append(el("div", "gauge warn", problemText(venue.last_error).slice(0, 160)));
+  }
+  return card;
+}
+
+/**
+ * @param {Venue} venue
+ * @returns {string}
+ */
+function howFollowed(venue) {
+  if (venue.streaming === null) return "followed elsewhere";
+  if (venue.streaming) return "streaming";
+  return venue.capabilities.stream ? "stream down" : "polled";
+}
+
+/**
+ * @param {Exposure[]} exposures
+ * @returns {void}
+ */
+function showExposure(exposures) {
+  const gauges = [];
+  for (const { name, kind, limits, open_orders, open_notional, daily_notional } of exposures) {
+    if (limits.max_open_notional !== null || (kind === "client" && open_orders > 0)) {
+      gauges.push(gauge(`${name} · open, $`, open_notional, limits.max_open_notional));
+    }
+    if (limits.max_daily_notional !== null) {
+      gauges.push(gauge(`${name} · today, $`, daily_notional, limits.max_daily_notional));
+    }
+    if (limits.max_open_orders !== null) {
+      gauges.push(gauge(`${name} · open orders`, open_orders, limits.max_open_orders));
+    }
+  }
+  if (gauges.length === 0) gauges.push(el("p", "dim", "No limit is set, and nothing is open."));
+  fill("exposure", ...gauges);
 }
 
 /**
@@ -56,109 +143,37 @@ function clipped(shown, whole = shown) {
  * @returns {HTMLElement}
  */
 function gauge(label, used, limit) {
-  const part = limit === null ? 0 : Math.min(1, Number(used) / Number(limit) || 0);
-  const bar = el("div", part > 0.9 ? "bad" : part > 0.7 ? "warn" : "info");
-  bar.style.width = `${Math.round(part * 100)}%`;
+  const share = limit === null ? 0 : Math.min(1, Number(used) / Number(limit) || 0);
+  let tone = "info";
+  if (share > 0.7) tone = "warn";
+  if (share > 0.9) tone = "bad";
+  const bar = el("div", tone);
+  bar.style.width = `${Math.round(share * 100)}%`;
   const figures = el("span", "", `${used} / ${limit ?? "no limit"}`);
-  return el("div", "gauge", el("div", "row", el("span", "dim", label), figures), el("div", "track", bar));
+  const caption = el("div", "row", el("span", "dim", label), figures);
+  return el("div", "gauge", caption, el("div", "track", bar));
 }
 
 /**
- * @param {Venue} venue
- * @param {Account[]} accounts
- * @returns {HTMLElement}
- */
-function venueCard(venue, accounts) {
-  const following = venue.streaming === null ? "followed elsewhere" : venue.streaming ? "streaming" : venue.capabilities.stream ? "stream down" : "polled";
-  const live = accounts.find((account) => account.account === venue.account)?.live ?? 0;
-  const used = (/** @type {Budget} */ budget) => budget.limit - (budget.remaining ?? budget.limit);
-  const tightest = [...venue.budgets].sort((a, b) => used(b) / b.limit - used(a) / a.limit).slice(0, 2);
-  return el(
-    "div", "card",
-    el("div", "row", el("h2", "", venue.name), badge(venue.health)),
-    el("div", "dim", `${following} · ${live} live`),
-    ...tightest.map((budget) => gauge(budget.name.replaceAll("_", " "), used(budget), budget.limit)),
-    venue.last_error && el("div", "gauge warn", said(venue.last_error).slice(0, 160)),
-  );
-}
-
-/**
- * @param {Status} status
- * @returns {HTMLElement[]}
- */
-function banners({ not_ready, config, halts, accounts }) {
-  const halted = (/** @type {Halt} */ halt) => `Halted for ${halt.client ?? "all clients"} on ${halt.venue ?? "all venues"}, by ${halt.by} at ${when(halt.at)}: ${halt.reason}`;
-  return [
-    ...(not_ready ? [el("div", "banner bad", `Not taking orders: ${not_ready}`)] : []),
-    ...halts.map((halt) => el("div", "banner bad", halted(halt), button("Resume", "resume", halt.halt_id))),
-    ...(config.error ? [el("div", "banner warn", `The edited configuration is not in force: ${config.error}`)] : []),
-    ...(config.needs_restart.length ? [el("div", "banner warn", `A restart is needed for ${config.needs_restart.join(", ")}`)] : []),
-    ...accounts.filter((account) => account.stranded).map(({ live, account }) => el("div", "banner warn", `No configured venue follows the ${live} live orders of account ${account}`)),
-  ];
-}
-
-/**
- * @param {Exposure} exposure
- * @returns {HTMLElement[]}
- */
-function exposureGauges({ name, kind, limits, open_orders, open_notional, daily_notional }) {
-  const { max_open_notional, max_daily_notional, max_open_orders } = limits;
-  return [
-    ...(max_open_notional !== null || (kind === "client" && open_orders > 0) ? [gauge(`${name} · open, $`, open_notional, max_open_notional)] : []),
-    ...(max_daily_notional !== null ? [gauge(`${name} · today, $`, daily_notional, max_daily_notional)] : []),
-    ...(max_open_orders !== null ? [gauge(`${name} · open orders`, open_orders, max_open_orders)] : []),
-  ];
-}
-
-/**
- * @param {Status} status
+ * @param {import("./api.js").AuditEntry[]} entries
  * @returns {void}
  */
-export function showStatus(status) {
-  const [word, tone] = status.not_ready ? ["not ready", "bad"] : status.halts.length ? ["halted", "bad"] : ["trading", "good"];
-  Object.assign(find("state", HTMLElement), { className: `badge ${tone}`, textContent: word });
-  const total = (/** @type {"live" | "unknown"} */ key) => status.accounts.reduce((sum, account) => sum + account[key], 0);
-  find("totals", HTMLElement).textContent = `${total("live")} live · ${total("unknown")} unknown`;
-  fill("banners", ...banners(status));
-  fill("venues", ...status.venues.map((venue) => venueCard(venue, status.accounts)));
-  const gauges = status.exposure.flatMap(exposureGauges);
-  fill("exposure", ...(gauges.length ? gauges : [el("p", "dim", "No limit is set, and nothing is open.")]));
-  fill("audit", table(["Time", "By", "Action", "Detail"], status.audit.map((entry) => [when(entry.at), entry.by, entry.action, entry.detail]), "No halt, resolution or reload yet."));
-  for (const [kind, ...ids] of [["venue", "venue-filter", "halt-venue"], ["client", "client-filter", "halt-client"]]) {
-    const names = status.exposure.filter((scope) => scope.kind === kind).map((scope) => scope.name);
-    for (const id of ids) fill(id, new Option(`All ${kind}s`, ""), ...names.map((name) => new Option(name, name)));
+function showAudit(entries) {
+  const headings = ["Time", "By", "Action", "Detail"];
+  const rows = entries.map((entry) => [timeText(entry.at), entry.by, entry.action, entry.detail]);
+  fill("audit", table(headings, rows, "No halt, resolution or reload yet."));
+}
+
+/**
+ * Fills the lists of venues or of clients, in the order filter and in the halt dialog.
+ * @param {"venue" | "client"} kind
+ * @param {Exposure[]} exposures
+ * @returns {void}
+ */
+function showChoices(kind, exposures) {
+  const owners = exposures.filter((exposure) => exposure.kind === kind);
+  for (const id of [`${kind}-filter`, `halt-${kind}`]) {
+    const options = owners.map(({ name }) => new Option(name, name));
+    fill(id, new Option(`All ${kind}s`, ""), ...options);
   }
-}
-
-/**
- * @param {Order} order
- * @returns {import("./dom.js").Child[]}
- */
-function orderRow(order) {
-  const market = order.market ?? order.instrument ?? "";
-  const isLive = LIVE.includes(order.status);
-  return [
-    when(order.created_at),
-    clipped(order.client_order_id ?? (order.instrument ? `leg of ${order.instrument}` : "–"), order.order_id),
-    order.client,
-    order.venue ?? "by price",
-    clipped(market.length > 20 ? `${market.slice(0, 6)}…${market.slice(-4)}` : market, market),
-    el("span", order.side === "buy" ? "good" : "bad", order.side),
-    order.price ?? "market",
-    order.size ?? `for ${order.notional}`,
-    order.average_price ? `${order.filled_size} at ${order.average_price}` : (order.filled_size ?? "–"),
-    badge(order.status),
-    el("span", "dim", clipped(isLive && order.cancel_requested ? "being cancelled" : said(order.error))),
-    el("span", "", order.status === "unknown" && order.venue ? button("Resolve…", "resolve", order.order_id) : null, isLive ? button("Cancel", "cancel", order.order_id) : null),
-  ];
-}
-
-/**
- * @param {string} id
- * @param {Order[]} orders
- * @returns {void}
- */
-export function showOrders(id, orders) {
-  const heads = ["Time", "Client order id", "Client", "Venue", "Market", "Side", "Price", "Size", "Filled", "Status", "Note", ""];
-  fill(id, table(heads, orders.map(orderRow), "No order matches."));
 }

@@ -1,165 +1,94 @@
-//! What operators and clients have switched on: halts, the audit trail, dead-man timers, receipts.
+//! Reading halts, the audit trail, dead-man timers, receipts, totals and meters.
 
-use ordermux_core::{Code, Problem};
-use serde::{Deserialize, Serialize};
+use std::collections::BTreeMap;
+
+use ordermux_core::clock::now_ms;
+use ordermux_core::meter::Meter;
 use ulid::Ulid;
-use utoipa::ToSchema;
 
-use super::Tx;
-use super::db::{Db, Result, cells};
-use crate::order::next_id;
+use super::db::{Db, Row, cells};
+use super::{Result, log};
+use crate::order::Halt;
+use crate::order::record::{AuditEntry, DayTotal, DeadManTimer, Receipt, Recent, Record};
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
-pub struct Halt {
-    #[schema(value_type = String)]
-    pub halt_id: Ulid,
-    pub reason: String,
-    /// Null for every venue, as `client` is for every client.
-    pub venue: Option<String>,
-    pub client: Option<String>,
-    pub cancel_open: bool,
-    pub by: String,
-    pub at: String,
-}
-
-impl Halt {
-    pub fn stops(&self, client: &str, venue: &str) -> Option<Problem> {
-        let covers =
-            |scope: &Option<String>, name| scope.as_deref().is_none_or(|scope| scope == name);
-        (covers(&self.client, client) && covers(&self.venue, venue)).then(|| {
-            Problem::new(
-                Code::Halted,
-                format!("an admin has halted trading: {}", self.reason),
-            )
-        })
-    }
-}
-
-#[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
-pub struct AuditEntry {
-    pub at: String,
-    /// A client's name, or what set off a reload.
-    pub by: String,
-    pub action: String,
-    pub detail: String,
-}
-
-pub fn now_text() -> String {
-    format!("{:.3}", jiff::Timestamp::now())
-}
+const AUDIT_ENTRIES_SHOWN: usize = 200;
 
 pub fn halts(db: &mut dyn Db) -> Result<Vec<Halt>> {
-    db.query("SELECT halt FROM halts ORDER BY id", cells![])?
-        .iter()
-        .map(|row| row.json(0))
-        .collect()
+    let rows = db.query("SELECT halt FROM halts ORDER BY id", cells![])?;
+    rows.iter().map(|row| row.json(0)).collect()
 }
 
-pub fn audit_trail(db: &mut dyn Db) -> Result<Vec<AuditEntry>> {
-    db.query(
-        "SELECT entry FROM audit ORDER BY id DESC LIMIT 200",
-        cells![],
-    )?
-    .iter()
-    .map(|row| row.json(0))
-    .collect()
-}
-
-/// The clients whose dead-man timer has run out, and when it did.
-pub fn silent_clients(db: &mut dyn Db) -> Result<Vec<(String, i64)>> {
-    let now = db.clock()?;
-    let rows = db.query(
-        "SELECT client, due_at FROM dead_man WHERE due_at <= ?1",
-        cells![now],
-    )?;
-    Ok(rows
-        .iter()
-        .map(|row| (row.text(0).to_owned(), row.int(1)))
-        .collect())
-}
-
-impl Tx<'_> {
-    pub fn audit(&mut self, by: &str, action: &str, detail: String) -> Result<()> {
-        tracing::info!(by, action, ?detail, "audit");
-        let entry = AuditEntry {
-            at: now_text(),
-            by: by.to_owned(),
-            action: action.to_owned(),
-            detail,
+/// The table's halts, with the log laid over them.
+pub fn latest_halts(db: &mut dyn Db) -> Result<Vec<Halt>> {
+    let unfolded = log::records(db)?;
+    let mut latest = BTreeMap::new();
+    for halt in halts(db)? {
+        latest.insert(halt.halt_id, halt);
+    }
+    for record in unfolded {
+        match record {
+            Record::Halt(halt) => latest.insert(halt.halt_id, halt),
+            Record::Resumed(id) => latest.remove(&id),
+            _ => None,
         };
-        self.db
-            .execute(
-                "INSERT INTO audit VALUES (?1, ?2)",
-                cells![next_id(), serde_json::to_string(&entry)?],
-            )
-            .map(drop)
     }
+    Ok(latest.into_values().collect())
+}
 
-    pub fn add_halt(&mut self, halt: &Halt) -> Result<()> {
-        self.db
-            .execute(
-                "INSERT INTO halts VALUES (?1, ?2)",
-                cells![halt.halt_id, serde_json::to_string(halt)?],
-            )
-            .map(drop)
+pub fn audit_trail(db: &mut dyn Db, recent: &Recent) -> Result<Vec<AuditEntry>> {
+    let sql = "SELECT id, entry FROM audit ORDER BY id DESC LIMIT ?1";
+    let mut entries: BTreeMap<Ulid, AuditEntry> = recent.audit.iter().cloned().collect();
+    for row in db.query(sql, cells![AUDIT_ENTRIES_SHOWN as i64])? {
+        entries.insert(row.parsed(0)?, row.json(1)?);
     }
+    let newest_first = entries.into_values().rev();
+    Ok(newest_first.take(AUDIT_ENTRIES_SHOWN).collect())
+}
 
-    pub fn remove_halt(&mut self, id: Ulid) -> Result<bool> {
-        Ok(self
-            .db
-            .execute("DELETE FROM halts WHERE id = ?1", cells![id])?
-            > 0)
-    }
+pub fn dead_man_timers(db: &mut dyn Db) -> Result<Vec<DeadManTimer>> {
+    let sql = "SELECT client, due_at, timeout_ms FROM dead_man ORDER BY client";
+    let decode = |row: &Row| DeadManTimer {
+        client: row.text(0).into(),
+        due_at: row.int(1),
+        timeout_ms: row.int(2),
+    };
+    Ok(db.query(sql, cells![])?.iter().map(decode).collect())
+}
 
-    /// Returns when it will run out; a timeout of zero disarms it.
-    pub fn arm_dead_man(&mut self, client: &str, timeout_ms: i64) -> Result<Option<i64>> {
-        if timeout_ms == 0 {
-            return self
-                .db
-                .execute("DELETE FROM dead_man WHERE client = ?1", cells![client])
-                .map(|_| None);
-        }
-        let due_at = self.db.clock()? + timeout_ms;
-        let sql =
-            "INSERT INTO dead_man VALUES (?1, ?2) ON CONFLICT (client) DO UPDATE SET due_at = ?2";
-        self.db
-            .execute(sql, cells![client, due_at])
-            .map(|_| Some(due_at))
+pub fn decode_receipt(row: &Row) -> Receipt {
+    Receipt {
+        name: row.text(0).to_owned(),
+        digest: row.text(1).to_owned(),
+        expires_at: row.int(2),
     }
+}
 
-    /// Whether the timer is still the one that ran out.
-    pub fn dead_man_stands(&mut self, client: &str, due_at: i64) -> Result<bool> {
-        Ok(self.db.number(
-            "SELECT due_at FROM dead_man WHERE client = ?1",
-            cells![client],
-        )? == due_at)
-    }
+/// Those that have not expired.
+pub fn signatures(db: &mut dyn Db) -> Result<Vec<Receipt>> {
+    let sql = "SELECT name, digest, expires_at FROM receipts \
+               WHERE name > ?1 AND name < ?2 AND expires_at >= ?3";
+    let after_the_last = format!("{}{}", Receipt::SIGNATURE, char::MAX);
+    let rows = db.query(sql, cells![Receipt::SIGNATURE, after_the_last, now_ms()])?;
+    Ok(rows.iter().map(decode_receipt).collect())
+}
 
-    /// Each rate meter's name and JSON.
-    pub fn save_meters<'a>(
-        &mut self,
-        meters: impl Iterator<Item = (&'a str, &'a str)>,
-    ) -> Result<()> {
-        let sql = "INSERT INTO budgets VALUES (?1, ?2) ON CONFLICT (name) DO UPDATE SET meter = ?2";
-        self.db
-            .execute_each(
-                sql,
-                &meters
-                    .map(|(name, meter)| cells![name, meter])
-                    .collect::<Vec<_>>(),
-            )
-            .map(drop)
+pub fn day_totals(db: &mut dyn Db) -> Result<Vec<DayTotal>> {
+    let sql = "SELECT scope, day, notional FROM day_totals ORDER BY day, scope";
+    let mut totals = Vec::new();
+    for row in db.query(sql, cells![])? {
+        totals.push(DayTotal {
+            scope: row.json(0)?,
+            day: row.int(1),
+            notional: row.parsed(2)?,
+        });
     }
+    Ok(totals)
+}
 
-    /// Files `digest` under `name`, unless something is filed there already; then returns that.
-    pub fn receipt(&mut self, name: &str, digest: &str, expires_at: i64) -> Result<Option<String>> {
-        let sql = "INSERT INTO receipts VALUES (?1, ?2, ?3) ON CONFLICT DO NOTHING";
-        if self.db.execute(sql, cells![name, digest, expires_at])? > 0 {
-            return Ok(None);
-        }
-        let rows = self
-            .db
-            .query("SELECT digest FROM receipts WHERE name = ?1", cells![name])?;
-        Ok(rows.first().map(|row| row.text(0).to_owned()))
+pub fn meters(db: &mut dyn Db) -> Result<Vec<(String, Meter)>> {
+    let mut meters = Vec::new();
+    for row in db.query("SELECT name, meter FROM budgets ORDER BY name", cells![])? {
+        meters.push((row.text(0).to_owned(), row.json(1)?));
     }
+    Ok(meters)
 }

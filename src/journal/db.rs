@@ -1,44 +1,24 @@
-//! The seam between the journal's logic and its two engines. Statements are written once, in the
-//! SQL that both understand, with `?1` for a parameter.
+//! What the journal asks of either database. Statements are written once, in the SQL that both
+//! understand, with these placeholders:
+//!
+//! | | |
+//! |---|---|
+//! | `?1` | A parameter |
+//! | `$NOW` | Unix microseconds on the database's clock |
+//! | `$ROWS` | In a [`Batch`], its rows as the source of an `INSERT` |
+//! | `$IN_ROWS` | In a [`Batch`], a test that the columns before it equal one of its rows |
 
 use std::borrow::Cow;
-use std::path::PathBuf;
+use std::str::FromStr;
 
-use ordermux_core::secret::{self, Secret};
-use ordermux_core::{Code, Problem};
+use serde::de::DeserializeOwned;
 
-#[derive(Clone, Debug)]
-pub struct Error(String);
+use super::{Error, Result};
+use crate::order::OrderId;
 
-pub type Result<T> = std::result::Result<T, Error>;
-
-impl Error {
-    pub fn new(cause: impl std::fmt::Display) -> Self {
-        Self(secret::redact(&cause.to_string()))
-    }
-
-    pub fn problem(&self) -> Problem {
-        let message = format!(
-            "the journal is unavailable ({self}), so this order was not sent now; send it again"
-        );
-        Problem::new(Code::JournalUnavailable, message)
-    }
-}
-
-impl std::fmt::Display for Error {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.write_str(&self.0)
-    }
-}
-
-impl From<serde_json::Error> for Error {
-    fn from(error: serde_json::Error) -> Self {
-        Self::new(format_args!("a stored record is unreadable: {error}"))
-    }
-}
-
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Cell<'a> {
+    /// Only text is ever null.
     Null,
     Int(i64),
     Text(Cow<'a, str>),
@@ -47,6 +27,12 @@ pub enum Cell<'a> {
 impl From<i64> for Cell<'_> {
     fn from(value: i64) -> Self {
         Self::Int(value)
+    }
+}
+
+impl From<bool> for Cell<'_> {
+    fn from(value: bool) -> Self {
+        Self::Int(value.into())
     }
 }
 
@@ -62,8 +48,8 @@ impl From<String> for Cell<'_> {
     }
 }
 
-impl From<ulid::Ulid> for Cell<'_> {
-    fn from(value: ulid::Ulid) -> Self {
+impl From<OrderId> for Cell<'_> {
+    fn from(value: OrderId) -> Self {
         value.to_string().into()
     }
 }
@@ -77,7 +63,7 @@ impl<'a, T: Into<Cell<'a>>> From<Option<T>> for Cell<'a> {
 macro_rules! cells {
     ($($value:expr),* $(,)?) => { vec![$($crate::journal::db::Cell::from($value)),*] };
 }
-pub(crate) use cells;
+pub(super) use cells;
 
 pub type Cells<'a> = Vec<Cell<'a>>;
 
@@ -86,93 +72,87 @@ pub struct Row(pub Cells<'static>);
 impl Row {
     /// Zero for null.
     pub fn int(&self, column: usize) -> i64 {
-        if let Some(Cell::Int(value)) = self.0.get(column) {
-            *value
-        } else {
-            0
+        match self.0.get(column) {
+            Some(Cell::Int(value)) => *value,
+            _ => 0,
         }
+    }
+
+    pub fn flag(&self, column: usize) -> bool {
+        self.int(column) != 0
     }
 
     /// Empty for null.
     pub fn text(&self, column: usize) -> &str {
-        if let Some(Cell::Text(value)) = self.0.get(column) {
-            value
-        } else {
-            ""
+        match self.0.get(column) {
+            Some(Cell::Text(value)) => value,
+            _ => "",
         }
     }
 
-    pub fn json<T: serde::de::DeserializeOwned>(&self, column: usize) -> Result<T> {
+    pub fn json<T: DeserializeOwned>(&self, column: usize) -> Result<T> {
         Ok(serde_json::from_str(self.text(column))?)
+    }
+
+    pub fn parsed<T: FromStr>(&self, column: usize) -> Result<T> {
+        let parsed = self.text(column).parse();
+        parsed.map_err(|_| Error::damage("a stored id or number is unreadable"))
     }
 }
 
-/// What a commit must survive.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Survives {
-    /// For what renews itself within seconds.
-    OurCrash,
-    /// For what a caller was told: also a database server's crash.
-    AnyCrash,
-    PowerLoss,
+/// One statement for many rows. SQLite runs it for each row, and PostgreSQL once for all.
+pub struct Batch<'a> {
+    pub sql: Cow<'static, str>,
+    pub rows: Vec<Cells<'a>>,
+}
+
+impl<'a> Batch<'a> {
+    pub fn new(
+        sql: impl Into<Cow<'static, str>>,
+        rows: impl IntoIterator<Item = Cells<'a>>,
+    ) -> Self {
+        Self {
+            sql: sql.into(),
+            rows: rows.into_iter().collect(),
+        }
+    }
 }
 
 pub trait Db: Send {
-    /// Runs the statement once for each set of parameters, and returns all the rows.
-    fn query_each(&mut self, sql: &str, sets: &[Cells]) -> Result<Vec<Row>>;
+    fn is_shared(&self) -> bool;
 
-    /// Likewise, and returns how many rows each run changed.
-    fn execute_each(&mut self, sql: &str, sets: &[Cells]) -> Result<Vec<u64>>;
+    fn query(&mut self, sql: &str, cells: Cells) -> Result<Vec<Row>>;
 
+    /// Returns how many rows changed.
+    fn execute(&mut self, sql: &str, cells: Cells) -> Result<u64>;
+
+    /// Runs the batches in order and in one round trip, and returns the rows that each one gave.
+    fn run(&mut self, batches: &[Batch]) -> Result<Vec<Vec<Row>>>;
+
+    /// Statements without placeholders.
     fn script(&mut self, sql: &str) -> Result<()>;
 
-    /// Starts the only write transaction that any replica has open.
-    fn begin(&mut self, survives: Survives) -> Result<()>;
-
-    /// Housekeeping between commits.
-    fn tidy(&mut self) -> Result<()> {
-        Ok(())
-    }
-
-    /// Unix milliseconds on a clock that all replicas share.
-    fn clock(&mut self) -> Result<i64>;
+    fn begin(&mut self) -> Result<()>;
 
     fn has_table(&mut self, name: &str) -> Result<bool>;
 
-    fn query(&mut self, sql: &str, cells: Cells) -> Result<Vec<Row>> {
-        self.query_each(sql, &[cells])
+    fn commit(&mut self) -> Result<()> {
+        self.execute("COMMIT", cells![])?;
+        Ok(())
     }
 
-    fn execute(&mut self, sql: &str, cells: Cells) -> Result<u64> {
-        Ok(self.execute_each(sql, &[cells])?.iter().sum())
+    fn run_one(&mut self, batch: Batch) -> Result<Vec<Row>> {
+        Ok(self.run(&[batch])?.pop().unwrap_or_default())
     }
 
     /// The first column of the first row, or zero.
     fn number(&mut self, sql: &str, cells: Cells) -> Result<i64> {
-        Ok(self.query(sql, cells)?.first().map_or(0, |row| row.int(0)))
-    }
-}
-
-#[derive(Clone, Debug)]
-pub enum Location {
-    Sqlite(PathBuf),
-    Postgres {
-        url: Secret,
-        ca_file: Option<PathBuf>,
-    },
-}
-
-impl Location {
-    pub fn connect(&self) -> Result<Box<dyn Db>> {
-        Ok(match self {
-            Self::Sqlite(file) => Box::new(super::sqlite::Sqlite::open(file)?),
-            Self::Postgres { url, ca_file } => {
-                Box::new(super::postgres::Postgres::connect(url, ca_file.as_deref())?)
-            }
-        })
+        let rows = self.query(sql, cells)?;
+        Ok(rows.first().map_or(0, |row| row.int(0)))
     }
 
-    pub fn is_shared(&self) -> bool {
-        matches!(self, Self::Postgres { .. })
+    /// Unix milliseconds on a clock that all replicas share.
+    fn clock_ms(&mut self) -> Result<i64> {
+        Ok(self.number("SELECT $NOW", cells![])? / 1000)
     }
 }

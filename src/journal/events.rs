@@ -1,121 +1,83 @@
-//! The numbered record of changes, from which streams resume and replicas learn of each other's work.
+//! Reading the numbered changes from which streams resume. Their numbers rise, with gaps.
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use super::db::{Db, Result, cells};
-use super::{Tx, orders};
-use crate::order::{Order, Snapshot};
+use super::db::{Db, cells};
+use super::{Result, log, orders};
+use crate::order::record::Record;
+use crate::order::{ClientName, Order, Snapshot};
 
 /// How many events one read covers, whoever's they are.
-const SPAN: i64 = 500;
-/// More events than a power loss or the restoring of a backup could undo.
-const NUMBERS_SKIPPED: i64 = 1_000_000_000;
+const EVENTS_A_READ: i64 = 500;
 
-pub fn latest(db: &mut dyn Db) -> Result<i64> {
-    db.number("SELECT max(seq) FROM events", cells![])
+#[derive(Debug)]
+pub struct EventItem {
+    pub id: i64,
+    /// As it now stands.
+    pub order: Arc<Order>,
+    /// As it stood then.
+    pub snapshot: Snapshot,
 }
 
-pub fn oldest(db: &mut dyn Db) -> Result<i64> {
-    db.number("SELECT min(seq) FROM events", cells![])
-}
-
-/// Whether all that follows this event is here.
-pub fn can_resume(db: &mut dyn Db, after: i64) -> Result<bool> {
-    Ok(after == oldest(db)? - 1
-        || db.number("SELECT count(*) FROM events WHERE seq = ?1", cells![after])? > 0)
-}
-
-impl Tx<'_> {
-    /// For tables that may have lost their newest events: a number that a reader has seen is never used again.
-    pub(super) fn skip_event_numbers(&mut self) -> Result<()> {
-        let row = cells![latest(self.db)? + NUMBERS_SKIPPED, self.replica, self.now];
-        self.db
-            .execute("INSERT INTO events VALUES (?1, '', '', ?2, ?3, NULL)", row)
-            .map(drop)
-    }
-
-    pub(super) fn save_events(&mut self) -> Result<()> {
-        if self.changed.is_empty() {
-            return Ok(());
-        }
-        let mut rows = Vec::with_capacity(self.changed.len());
-        for ((order, snapshot), seq) in self.changed.iter().zip(latest(self.db)? + 1..) {
-            let snapshot = snapshot.as_ref().map(serde_json::to_string).transpose()?;
-            rows.push(cells![
-                seq,
-                &*order.intent.client,
-                order.id,
-                self.replica,
-                self.now,
-                snapshot
-            ]);
-        }
-        self.db
-            .execute_each("INSERT INTO events VALUES (?1, ?2, ?3, ?4, ?5, ?6)", &rows)
-            .map(drop)
-    }
-}
-
-pub struct Stretch<T> {
-    pub items: Vec<T>,
+#[derive(Debug)]
+pub struct Events {
+    pub items: Vec<EventItem>,
     /// The last number covered.
     pub through: i64,
 }
 
-/// One client's events, or everyone's, that follow `after`.
-pub fn following(
-    db: &mut dyn Db,
-    after: i64,
-    client: Option<&str>,
-) -> Result<Stretch<(i64, Arc<Order>, Snapshot)>> {
-    let sql = "SELECT max(seq) FROM (SELECT seq FROM events WHERE seq > ?1 ORDER BY seq LIMIT ?2) AS next";
-    let through = db.number(sql, cells![after, SPAN])?.max(after);
-    let sql = "SELECT seq, order_id, snapshot FROM events \
-        WHERE seq > ?1 AND seq <= ?2 AND snapshot IS NOT NULL AND (client = ?3 OR ?3 = '') ORDER BY seq";
-    let rows = db.query(sql, cells![after, through, client.unwrap_or_default()])?;
-    let ids: BTreeSet<_> = rows
-        .iter()
-        .filter_map(|row| row.text(1).parse().ok())
-        .collect();
-    let orders: HashMap<_, _> = orders::by_ids(db, ids)?
-        .into_iter()
-        .map(|order| (order.id.to_string(), order))
-        .collect();
-    let items = rows
-        .iter()
-        .filter_map(|row| Some((row, orders.get(row.text(1))?.clone())));
-    Ok(Stretch {
-        items: items
-            .map(|(row, order)| Ok((row.int(0), order, row.json(2)?)))
-            .collect::<Result<_>>()?,
-        through,
-    })
+/// In the tables, or zero.
+pub fn latest(db: &mut dyn Db) -> Result<i64> {
+    db.number("SELECT max(seq) FROM events", cells![])
 }
 
-/// The orders of these accounts that other replicas changed after `after`.
-pub fn elsewhere(
-    db: &mut dyn Db,
-    after: i64,
-    replica: i64,
-    accounts: &[String],
-) -> Result<Stretch<Arc<Order>>> {
-    let through = latest(db)?.min(after + 4 * SPAN);
-    let sql = format!(
-        "{} WHERE account = ?4 AND id IN (SELECT order_id FROM events WHERE seq > ?1 AND seq <= ?2 AND replica <> ?3)",
-        orders::SELECT
-    );
-    let sets: Vec<_> = accounts
-        .iter()
-        .filter(|_| through > after)
-        .map(|account| cells![after, through, replica, account.as_str()])
-        .collect();
-    Ok(Stretch {
-        items: db
-            .query_each(&sql, &sets)?
-            .iter()
-            .map(orders::decode)
-            .collect::<Result<_>>()?,
-        through,
-    })
+fn unfolded_ids(db: &mut dyn Db) -> Result<BTreeSet<i64>> {
+    let mut ids = BTreeSet::new();
+    for record in log::records(db)? {
+        if let Record::Event(event) = record {
+            ids.insert(event.id);
+        }
+    }
+    Ok(ids)
+}
+
+pub fn start(db: &mut dyn Db, last_event_id: Option<i64>) -> Result<Option<i64>> {
+    let unfolded = unfolded_ids(db)?;
+    let Some(last) = last_event_id else {
+        let newest_unfolded = unfolded.last().copied().unwrap_or(0);
+        return Ok(Some(latest(db)?.max(newest_unfolded)));
+    };
+    let oldest = db.number("SELECT min(seq) FROM events", cells![])?;
+    let before_the_oldest = (oldest - 1).max(0);
+    if last == 0 || last == before_the_oldest {
+        return Ok(Some(before_the_oldest));
+    }
+    let is_folded = db.number("SELECT count(*) FROM events WHERE seq = ?1", cells![last])? > 0;
+    Ok((is_folded || unfolded.contains(&last)).then_some(last))
+}
+
+pub fn following(db: &mut dyn Db, after: i64, client: Option<&ClientName>) -> Result<Events> {
+    let sql = "SELECT seq, client, order_id, snapshot FROM events \
+               WHERE seq > ?1 ORDER BY seq LIMIT ?2";
+    let mut rows = db.query(sql, cells![after, EVENTS_A_READ])?;
+    let through = rows.last().map_or(after, |row| row.int(0));
+    // Format 1 also numbered changes that callers do not see. They have no snapshot.
+    rows.retain(|row| !row.text(3).is_empty());
+    rows.retain(|row| client.is_none_or(|client| **client == *row.text(1)));
+
+    let ids = rows.iter().map(|row| row.parsed(2));
+    let orders = orders::by_ids(db, ids.collect::<Result<BTreeSet<_>>>()?)?;
+    let mut items = Vec::with_capacity(rows.len());
+    for row in &rows {
+        // Its order may have been pruned.
+        if let Some(order) = orders.get(&row.parsed(2)?) {
+            items.push(EventItem {
+                id: row.int(0),
+                order: order.clone(),
+                snapshot: row.json(3)?,
+            });
+        }
+    }
+    Ok(Events { items, through })
 }

@@ -1,255 +1,176 @@
-//! The durable record of every order, and the only thing that replicas share.
+//! The durable record of every order, and the only thing that replicas share. It takes records in
+//! and gives records out, and decides nothing.
+//!
+//! The appender writes each commit as one row of the log. The folder follows a few milliseconds
+//! behind: it writes the commits into the tables that queries read, and deletes them from the log.
 
-mod backlog;
-pub mod barriers;
+mod appender;
 pub mod cluster;
-pub mod controls;
+mod connection;
+mod controls;
 pub mod copy;
-pub mod db;
-pub mod events;
-mod inbox;
-pub mod intake;
-pub mod orders;
-mod placing;
+mod db;
+mod error;
+mod events;
+mod files;
+mod fold_queue;
+mod folder;
+mod format1;
+mod head;
+mod load;
+mod location;
+mod log;
+mod mark;
+mod open;
+mod orders;
+mod pages;
 mod postgres;
-pub mod prune;
-mod reads;
+mod prune;
+mod readers;
+mod recall;
 mod schema;
 mod sqlite;
-mod updates;
-pub mod usage;
+mod tables;
+#[cfg(test)]
+mod tests;
+mod wal;
 mod writer;
 
-use std::sync::mpsc::{SyncSender, sync_channel};
-use std::sync::{Arc, OnceLock};
-use std::time::{Duration, Instant};
+use std::sync::Arc;
 
-pub use db::{Db, Error, Location, Result, Survives};
-use inbox::Inbox;
+pub use error::{Error, Result};
+pub use events::Events;
+pub use location::{Location, inspect};
+pub use pages::Page;
 use parking_lot::Mutex;
-pub use placing::Limited;
-use tokio::sync::{Semaphore, oneshot, watch};
-use writer::Reach;
-pub use writer::Tx;
+use readers::{Priority, Readers};
+pub use writer::{Appended, Listener, Writer};
 
-use crate::cores::Sidekick;
-use crate::order::{Change, Order};
+use crate::order::record::{AuditEntry, Recall, Recalled, Recent, Recovered};
+use crate::order::{ClientName, Family, Filter, Halt, OrderId};
 
-const MAX_QUEUED_WRITES: usize = 8192;
-const MAX_READERS: usize = 6;
-const LONGEST_WAIT: Duration = Duration::from_secs(5);
-/// A full disk may let a small write through, so one success does not end the trouble.
-const TROUBLE_LASTS: Duration = Duration::from_secs(2);
-/// More lookups than this are not done on an async thread.
-const MAX_KEYS_A_GLANCE: usize = 100;
-
-/// `None` if the queue was full.
-type Reply<T> = Option<oneshot::Receiver<Result<T>>>;
-pub type Update = (Arc<Order>, Change);
-type Listener = Box<dyn Fn(&[Arc<Order>]) + Send + Sync>;
+/// More lookups than this take longer than a hand-off to another thread.
+const MAX_KEYS_AT_ONCE: usize = 100;
 
 struct Shared {
     location: Location,
-    replica: i64,
-    inbox: Option<Inbox>,
-    trouble: Mutex<Option<(Instant, Error)>>,
-    listener: OnceLock<Listener>,
-    changes: watch::Sender<()>,
-    idle_readers: Mutex<Vec<Box<dyn Db>>>,
-    readers: Arc<Semaphore>,
-    backlog: Mutex<Vec<Update>>,
-    _lock: Option<std::fs::File>,
-}
-
-impl Shared {
-    fn announce(&self, orders: &[Arc<Order>]) {
-        self.listener
-            .get()
-            .into_iter()
-            .for_each(|listener| listener(orders));
-        self.changes.send_replace(());
-    }
-
-    async fn wait<T>(&self, reply: Reply<T>) -> Result<T> {
-        let error = match reply {
-            None => Error::new("too many writes are waiting"),
-            Some(reply) => match tokio::time::timeout(LONGEST_WAIT, reply).await {
-                Ok(Ok(answer)) => return answer,
-                _ => Error::new("a write takes too long"),
-            },
-        };
-        *self.trouble.lock() = Some((Instant::now(), error.clone()));
-        Err(error)
-    }
+    is_new: bool,
+    readers: Arc<Readers>,
+    /// Keeps other processes off a SQLite journal, until it is closed.
+    lock: Mutex<Option<files::Lock>>,
 }
 
 #[derive(Clone)]
 pub struct Journal {
     shared: Arc<Shared>,
-    jobs: SyncSender<writer::Message>,
 }
 
 impl Journal {
-    /// Blocks, so it is called off the async threads.
+    /// Locks the journal, checks it for damage and migrates it. It blocks.
     pub fn open(location: Location) -> Result<Self> {
-        let lock = match &location {
-            Location::Sqlite(file) => Some(sqlite::lock(file)?),
-            Location::Postgres { .. } => None,
-        };
-        let mut db = location.connect()?;
-        schema::migrate(db.as_mut(), location.is_shared())?;
-        let (jobs, queue) = sync_channel(MAX_QUEUED_WRITES);
-        let (writer, sidekick) = (jobs.clone(), Arc::new(Sidekick::default()));
-        let folder = sidekick.clone();
-        let nudge = move || {
-            folder.keep_off_this_core();
-            // A writer with a full queue needs no waking.
-            drop(writer.try_send(None));
-        };
-        let inbox = match &location {
-            Location::Sqlite(file) => Inbox::open(file, db.as_mut(), nudge)?,
-            Location::Postgres { .. } => None,
-        };
-        let shared = Arc::new(Shared {
+        let opened = open::open(&location)?;
+        let shared = Shared {
+            readers: Arc::new(Readers::new(location.clone(), opened.db)),
             location,
-            inbox,
-            replica: (getrandom::u64().map_err(Error::new)? >> 16).cast_signed(),
-            trouble: Mutex::default(),
-            listener: OnceLock::new(),
-            changes: watch::Sender::new(()),
-            idle_readers: Mutex::default(),
-            readers: Arc::new(Semaphore::new(MAX_READERS)),
-            backlog: Mutex::default(),
-            _lock: lock,
-        });
-        let thread = std::thread::Builder::new().name("journal".to_owned());
-        let journal = Self {
-            shared: shared.clone(),
-            jobs,
+            is_new: opened.is_new,
+            lock: Mutex::new(opened.lock),
         };
-        let write = move || {
-            sidekick.is_this_thread();
-            writer::run(&shared, db, &queue);
-        };
-        thread.spawn(write).map_err(Error::new)?;
-        Ok(journal)
+        Ok(Self {
+            shared: Arc::new(shared),
+        })
     }
 
     pub fn is_shared(&self) -> bool {
         self.shared.location.is_shared()
     }
 
-    pub fn replica(&self) -> i64 {
-        self.shared.replica
+    /// Whether opening it created it.
+    pub fn is_new(&self) -> bool {
+        self.shared.is_new
     }
 
-    pub fn trouble(&self) -> Option<Error> {
-        self.shared
-            .trouble
-            .lock()
-            .clone()
-            .filter(|(at, _)| at.elapsed() < TROUBLE_LASTS)
-            .map(|(_, error)| error)
+    pub fn location(&self) -> &Location {
+        &self.shared.location
     }
 
-    /// Whether there was trouble that is now over. Each spell is told once.
-    pub fn take_past_trouble(&self) -> bool {
-        self.shared
-            .trouble
-            .lock()
-            .take_if(|(at, _)| at.elapsed() >= TROUBLE_LASTS)
-            .is_some()
-    }
-
-    /// Names the one function that hears of every changed order.
-    pub fn listen(&self, listener: impl Fn(&[Arc<Order>]) + Send + Sync + 'static) {
-        self.shared.listener.get_or_init(|| Box::new(listener));
-    }
-
-    /// Passes on what other replicas changed.
-    pub fn announce(&self, orders: &[Arc<Order>]) {
-        self.shared.announce(orders);
-    }
-
-    pub fn changes(&self) -> watch::Receiver<()> {
-        self.shared.changes.subscribe()
-    }
-
-    /// Queues the work at once, whether or not the result is awaited. After an error it may still
-    /// have been committed, or be so later.
-    pub fn write<T, F>(
+    /// Raises the epoch if it still is `seen_epoch`, folds the log and loads what an engine starts
+    /// from. `None` if another replica was first. It blocks.
+    pub fn lead(
         &self,
-        survives: Survives,
-        work: F,
-    ) -> impl Future<Output = Result<T>> + use<T, F>
-    where
-        T: Send + 'static,
-        F: FnOnce(&mut Tx) -> Result<T> + Send + 'static,
-    {
-        self.queue((Reach::Anything, survives), work)
+        replica: i64,
+        seen_epoch: Option<i64>,
+        listener: Arc<dyn Listener>,
+    ) -> Result<Option<(Writer, Recovered)>> {
+        writer::lead(&self.shared, replica, seen_epoch, listener)
     }
 
-    /// Likewise, for work that touches no order, halt, barrier, meter or use of a limit.
-    pub fn write_aside<T, F>(
-        &self,
-        survives: Survives,
-        work: F,
-    ) -> impl Future<Output = Result<T>> + use<T, F>
-    where
-        T: Send + 'static,
-        F: FnOnce(&mut Tx) -> Result<T> + Send + 'static,
-    {
-        self.queue((Reach::Aside, survives), work)
+    /// From the tables alone: the engine still holds whatever is not folded.
+    pub async fn recall(&self, recall: Recall) -> Result<Recalled> {
+        let read = move |db: &mut dyn db::Db| recall::recall(db, &recall);
+        self.readers().read(Priority::Urgent, read).await
     }
 
-    fn queue<T, F>(
-        &self,
-        needs: (Reach, Survives),
-        work: F,
-    ) -> impl Future<Output = Result<T>> + use<T, F>
-    where
-        T: Send + 'static,
-        F: FnOnce(&mut Tx) -> Result<T> + Send + 'static,
-    {
-        let (reply, answer) = oneshot::channel();
-        let call = writer::Call {
-            needs,
-            work: Some(work),
-            value: None,
-            reply,
-        };
-        let (queue, shared) = (
-            || self.jobs.try_send(Some(Box::new(call))).is_ok(),
-            self.shared.clone(),
-        );
-        let queued = match shared.inbox.as_ref().filter(|_| needs.0 == Reach::Anything) {
-            Some(inbox) => inbox.hold_back_for(queue),
-            None => queue(),
-        };
-        async move { shared.wait(queued.then_some(answer)).await }
-    }
-
-    /// Lets other replicas take over, and leaves nothing in the inbox.
-    pub async fn close(&self) -> Result<()> {
-        self.shared.inbox.iter().for_each(Inbox::shut);
-        self.write(Survives::PowerLoss, |tx| {
-            tx.db.script("DELETE FROM inbox")?;
-            tx.check_out()
-        })
-        .await?;
-        if self.is_shared() {
-            return Ok(());
+    /// Answers on the caller's thread, if that is quicker than a hand-off.
+    pub fn recall_at_once(&self, recall: &Recall) -> Option<Result<Recalled>> {
+        if self.is_shared() || recall::count_keys(recall) > MAX_KEYS_AT_ONCE {
+            return None;
         }
-        // Until this, a copy of the database file alone lacks whatever is in its write-ahead log.
-        self.read_folded(|db| {
-            let busy = db.number("PRAGMA wal_checkpoint(TRUNCATE)", Vec::new())?;
-            if busy != 0 {
-                return Err(Error::new(
-                    "another program is reading it, so its -wal file is still needed",
-                ));
-            }
-            Ok(())
-        })
-        .await
+        self.readers().read_here(|db| recall::recall(db, recall))
+    }
+
+    /// What is in the log and not yet in the tables.
+    pub async fn unfolded(&self) -> Result<Recent> {
+        self.history(log::recent).await
+    }
+
+    pub async fn order(&self, id: OrderId, recent: Recent) -> Result<Option<Family>> {
+        self.history(move |db| pages::order(db, id, &recent)).await
+    }
+
+    /// Newest first, from the order before `cursor`.
+    pub async fn page(
+        &self,
+        filter: Filter,
+        cursor: Option<OrderId>,
+        limit: usize,
+        recent: Recent,
+    ) -> Result<Page> {
+        self.history(move |db| pages::page(db, &filter, cursor, limit, &recent))
+            .await
+    }
+
+    /// The latest entries, newest first.
+    pub async fn audit_trail(&self, recent: Recent) -> Result<Vec<AuditEntry>> {
+        self.history(move |db| controls::audit_trail(db, &recent))
+            .await
+    }
+
+    /// Counts those that are still in the log.
+    pub async fn halts(&self) -> Result<Vec<Halt>> {
+        self.history(controls::latest_halts).await
+    }
+
+    /// The event after which a stream starts. `None` if the journal lacks `last_event_id`, so that
+    /// the reader may have missed events.
+    pub async fn event_start(&self, last_event_id: Option<i64>) -> Result<Option<i64>> {
+        self.history(move |db| events::start(db, last_event_id))
+            .await
+    }
+
+    /// The next events of one client, or of all.
+    pub async fn events(&self, after: i64, client: Option<ClientName>) -> Result<Events> {
+        self.history(move |db| events::following(db, after, client.as_ref()))
+            .await
+    }
+
+    fn readers(&self) -> &Arc<Readers> {
+        &self.shared.readers
+    }
+
+    async fn history<T: Send + 'static>(
+        &self,
+        read: impl Fn(&mut dyn db::Db) -> Result<T> + Send + 'static,
+    ) -> Result<T> {
+        self.readers().read(Priority::History, read).await
     }
 }

@@ -1,61 +1,64 @@
-//! The journal's format. A change to it, or to the JSON stored in it, is a new migration at the end
-//! of the list; one that has been released is never edited.
+//! The journal's format. A change to it, or to the JSON stored in it, is a new migration; one that
+//! has been released is never edited.
 
-use super::db::{Db, Error, Result, Survives, cells};
+use super::db::{Db, cells};
+use super::{Error, Result, format1};
 
-/// `$KEY` is text compared bytewise, and `$SERIAL` an integer key that we number ourselves.
-const MIGRATIONS: &[&str] = &[include_str!("migrations/1.sql")];
+pub const FORMAT: i64 = 2;
 
-/// Every table that outlives a process, with its columns, for copying a journal.
-pub const TABLES: &[(&str, &str)] = &[
-    (
-        "orders",
-        "id, client, client_order_id, account, parent, replica, intent, version, stage, status, updated_at, state",
-    ),
-    ("events", "seq, client, order_id, replica, at, snapshot"),
-    ("claims", "account, venue_order_id, order_id"),
-    ("usage", "scope, day, orders, notional"),
-    ("budgets", "name, meter"),
-    ("halts", "id, halt"),
-    ("audit", "id, entry"),
-    ("dead_man", "client, due_at"),
-    ("receipts", "name, digest, expires_at"),
-];
+/// Every version of ordermux takes this lock to migrate, and format 1 takes it for every write.
+const LOCK: &str = "SET LOCAL idle_in_transaction_session_timeout = '60s';
+    SELECT pg_advisory_xact_lock(hashtext('ordermux ' || current_schema()))";
 
-pub fn version(db: &mut dyn Db) -> Result<usize> {
-    let version = match db.has_table("journal_format")? {
-        true => db.number("SELECT version FROM journal_format", cells![])?,
-        false => 0,
-    };
-    usize::try_from(version)
-        .ok()
-        .filter(|version| *version <= MIGRATIONS.len())
-        .ok_or_else(|| {
-            let known = MIGRATIONS.len();
-            Error::new(format_args!(
-                "the journal has format {version} and this ordermux knows only {known}; upgrade it"
-            ))
-        })
+/// Zero if there are no tables yet. A newer format is refused.
+pub fn format(db: &mut dyn Db) -> Result<i64> {
+    if !db.has_table("journal_format")? {
+        return Ok(0);
+    }
+    match db.number("SELECT version FROM journal_format", cells![])? {
+        format @ 1..=FORMAT => Ok(format),
+        format @ ..1 => Err(Error::damage(format_args!("its format is {format}"))),
+        format => Err(Error::new(format_args!(
+            "the journal has format {format} and this ordermux knows only {FORMAT}; upgrade it"
+        ))),
+    }
 }
 
-pub fn migrate(db: &mut dyn Db, shared: bool) -> Result<()> {
-    // Read first, so that a journal from a newer version is refused untouched.
-    if version(db)? == MIGRATIONS.len() {
-        return Ok(());
+/// Starts a transaction during which no other process migrates, and returns the format.
+pub fn begin_migration(db: &mut dyn Db) -> Result<i64> {
+    db.begin()?;
+    if db.is_shared() {
+        db.script(LOCK)?;
     }
-    db.begin(Survives::PowerLoss)?;
-    let (key, serial) = if shared {
+    format(db)
+}
+
+/// Call it inside a transaction. The inbox of a format-1 journal must have been folded.
+pub fn migrate(db: &mut dyn Db, from: i64) -> Result<()> {
+    if from < 1 {
+        run(db, include_str!("migrations/1.sql"))?;
+    }
+    if from < 2 {
+        let carried = format1::Carried::read(db)?;
+        run(db, include_str!("migrations/2.sql"))?;
+        if db.is_shared() {
+            run(db, include_str!("migrations/2-postgres.sql"))?;
+            run(db, include_str!("migrations/2-cluster.sql"))?;
+        }
+        if from == 1 {
+            carried.convert(db)?;
+        }
+    }
+    db.execute("UPDATE journal_format SET version = ?1", cells![FORMAT])?;
+    Ok(())
+}
+
+/// `$KEY` is text compared bytewise, and `$SERIAL` an integer key that we number ourselves.
+pub fn run(db: &mut dyn Db, migration: &str) -> Result<()> {
+    let (key, serial) = if db.is_shared() {
         ("TEXT COLLATE \"C\"", "BIGINT")
     } else {
         ("TEXT", "INTEGER")
     };
-    // And again under the lock, since another replica may just have done the work.
-    for migration in MIGRATIONS.iter().skip(version(db)?) {
-        db.script(&migration.replace("$KEY", key).replace("$SERIAL", serial))?;
-    }
-    db.execute(
-        "UPDATE journal_format SET version = ?1",
-        cells![MIGRATIONS.len() as i64],
-    )?;
-    db.script("COMMIT")
+    db.script(&migration.replace("$KEY", key).replace("$SERIAL", serial))
 }

@@ -1,172 +1,173 @@
-//! The one thread that writes. Whatever is waiting when it is free shares a transaction and a sync.
+//! Becoming the journal's one writer, and the handle that the writer holds.
 
+use std::path::Path;
 use std::sync::Arc;
-use std::sync::mpsc::{Receiver, RecvTimeoutError};
-use std::time::Instant;
+use std::sync::mpsc::{self, Sender};
+use std::thread::{self, JoinHandle};
+use std::time::Duration;
 
-use ordermux_core::clock::now_ms;
-use tokio::sync::oneshot;
+use ordermux_core::clock::Monotonic;
 
-use super::Shared;
-use super::db::{Db, Result, Survives, cells};
-use super::inbox::{Inbox, Turn};
-use super::usage::Usage;
-use crate::order::{Order, Snapshot};
+use super::appender::{Appender, Request, Sidecars};
+use super::connection::Connection;
+use super::db::Db;
+use super::fold_queue::FoldQueue;
+use super::folder::{Checkpointer, Folder};
+use super::mark::Mark;
+use super::wal::{self, Wal};
+use super::{Error, Location, Result, Shared, head, load, log};
+use crate::order::record::{Commit, Recovered};
 
-const MAX_JOBS_A_COMMIT: usize = 256;
+const APPEND_TIMEOUT: Duration = Duration::from_secs(5);
+const FOLD_TIMEOUT: Duration = Duration::from_secs(15);
+const CLOSE_TIMEOUT: Duration = Duration::from_secs(10);
 
-pub struct Tx<'a> {
-    pub db: &'a mut dyn Db,
-    pub now: i64,
-    pub replica: i64,
-    pub usage: Usage,
-    /// Each order as it was written, with what callers saw change.
-    pub(super) changed: Vec<(Arc<Order>, Option<Snapshot>)>,
+#[derive(Clone, Debug)]
+pub enum Appended {
+    Written,
+    /// The commit may have been written all the same.
+    Failed(Error),
+    /// It was not written, and no later one will be: another replica leads, or the database has
+    /// lost commits that it had confirmed.
+    Fenced,
 }
 
-impl<'a> Tx<'a> {
-    /// `db` has begun a transaction.
-    pub(super) fn new(db: &'a mut dyn Db, replica: i64) -> Self {
-        Self {
-            db,
-            now: now_ms(),
-            replica,
-            usage: Usage::default(),
-            changed: Vec::new(),
-        }
+/// Called on the journal's threads.
+pub trait Listener: Send + Sync {
+    /// Once for each commit, in order.
+    fn appended(&self, result: Appended);
+    /// The tables hold every commit up to this one.
+    fn folded(&self, through: i64);
+}
+
+/// Dropping it ends its threads, and leaves the journal as a crash would.
+pub struct Writer {
+    epoch: i64,
+    /// The engine has one commit in flight at a time, which bounds this queue.
+    requests: Sender<Request>,
+    queue: Arc<FoldQueue>,
+}
+
+impl Writer {
+    /// It never blocks, and may be called from inside the listener.
+    pub fn append(&self, commit: Commit) {
+        // The appender runs for as long as this sender exists.
+        let _ = self.requests.send(Request::Append(commit));
     }
 
-    /// Returns the orders that changed.
-    pub(super) fn commit(mut self) -> Result<Vec<Arc<Order>>> {
-        self.usage.save(self.db)?;
-        self.save_events()?;
-        self.db.execute("COMMIT", cells![])?;
-        Ok(self.changed.into_iter().map(|(order, _)| order).collect())
-    }
-}
-
-/// What a write means for the inbox.
-#[derive(Clone, Copy, Debug, PartialEq, PartialOrd)]
-pub enum Reach {
-    /// It neither reads nor writes what the inbox holds or depends on.
-    Aside,
-    /// It comes after what the inbox holds so far.
-    Fold,
-    /// It may change orders or the use of limits.
-    Orders,
-    /// It may also raise a halt or a barrier, so no later intent may overtake it.
-    Anything,
-}
-
-pub trait Job: Send {
-    fn needs(&self) -> (Reach, Survives);
-    fn run(&mut self, tx: &mut Tx) -> Result<()>;
-    fn finish(self: Box<Self>, committed: Result<()>);
-}
-
-pub struct Call<F, T> {
-    pub needs: (Reach, Survives),
-    pub work: Option<F>,
-    pub value: Option<T>,
-    pub reply: oneshot::Sender<Result<T>>,
-}
-
-impl<T: Send, F: FnOnce(&mut Tx) -> Result<T> + Send> Job for Call<F, T> {
-    fn needs(&self) -> (Reach, Survives) {
-        self.needs
+    /// Nothing is pruned until this is called.
+    pub fn set_retention(&self, retention: Duration) {
+        self.queue.set_retention(retention);
     }
 
-    fn run(&mut self, tx: &mut Tx) -> Result<()> {
-        self.value = self.work.take().map(|work| work(tx)).transpose()?;
-        Ok(())
+    pub fn epoch(&self) -> i64 {
+        self.epoch
     }
 
-    fn finish(self: Box<Self>, committed: Result<()>) {
-        let Self { value, reply, .. } = *self;
-        if let Some(answer) = committed.map(|()| value).transpose() {
-            // The caller may have stopped waiting.
-            let _ = reply.send(answer);
-        }
+    /// Folds everything and resigns. A SQLite journal is left as one file, and can be read no more.
+    /// It blocks.
+    pub fn close(self) -> Result<()> {
+        let (reply, answer) = mpsc::sync_channel(1);
+        let _ = self.requests.send(Request::Close(reply));
+        let closed = answer.recv_timeout(CLOSE_TIMEOUT);
+        closed.map_err(|_| Error::new("closing it takes too long"))?
     }
 }
 
-/// `None` only wakes the thread.
-pub type Message = Option<Box<dyn Job>>;
-
-pub fn run(shared: &Shared, db: Box<dyn Db>, jobs: &Receiver<Message>) {
-    let (mut connection, inbox) = (Some(db), shared.inbox.as_ref());
-    loop {
-        let first = match inbox.and_then(Inbox::fold_at) {
-            Some(at) => jobs.recv_timeout(at.saturating_duration_since(Instant::now())),
-            None => jobs.recv().map_err(Into::into),
-        };
-        let first = match first {
-            Ok(None) => continue,
-            Ok(first) => first,
-            Err(RecvTimeoutError::Timeout) => None,
-            Err(RecvTimeoutError::Disconnected) => return,
-        };
-        let mut group: Vec<_> = first
-            .into_iter()
-            .chain(jobs.try_iter().take(MAX_JOBS_A_COMMIT).flatten())
-            .collect();
-        let reaches: Vec<_> = group.iter().map(|job| job.needs().0).collect();
-        let survives = group
-            .iter()
-            .map(|job| job.needs().1)
-            .max()
-            .unwrap_or(Survives::OurCrash);
-        let turn = inbox.map(|inbox| inbox.begin(&reaches, survives));
-        let survives = turn.as_ref().map_or(survives, |turn| turn.survives);
-        let committed = commit(shared, &mut connection, survives, turn.as_ref(), &mut group);
-        inbox
-            .zip(turn)
-            .into_iter()
-            .for_each(|(inbox, turn)| inbox.end(&turn, committed.as_deref().ok()));
-        if let Err(error) = &committed {
-            let earlier = shared
-                .trouble
-                .lock()
-                .replace((Instant::now(), error.clone()));
-            if earlier.is_none_or(|(at, _)| at.elapsed() > super::TROUBLE_LASTS) {
-                tracing::error!(%error, "the journal cannot be written");
-            }
-        }
-        for job in group {
-            job.finish(committed.as_ref().map(drop).map_err(Clone::clone));
-        }
-        if let Some(changed) = committed
-            .as_ref()
-            .ok()
-            .filter(|changed| !changed.is_empty())
-        {
-            shared.announce(changed);
-        }
-        if let Some(Err(error)) = connection.as_mut().map(|db| db.tidy()) {
-            tracing::warn!(%error, "the journal's housekeeping failed");
-        }
+pub(super) fn lead(
+    shared: &Arc<Shared>,
+    replica: i64,
+    seen_epoch: Option<i64>,
+    listener: Arc<dyn Listener>,
+) -> Result<Option<(Writer, Recovered)>> {
+    let location = &shared.location;
+    let for_folds = Connection::new(location, FOLD_TIMEOUT);
+    let mut mark = None;
+    if let Location::Sqlite(file) = location {
+        mark = Some((file, Mark::create(file)?));
     }
-}
-
-/// On any error the connection is dropped, which rolls back, and the next group opens a new one.
-fn commit(
-    shared: &Shared,
-    connection: &mut Option<Box<dyn Db>>,
-    survives: Survives,
-    turn: Option<&Turn>,
-    group: &mut [Box<dyn Job>],
-) -> Result<Vec<Arc<Order>>> {
-    let begun = |mut db: Box<dyn Db>| db.begin(survives).map(|()| db);
-    let mut db = match connection.take().map(begun) {
-        Some(Ok(db)) => db,
-        Some(Err(error)) if !shared.location.is_shared() => return Err(error),
-        // The server may have restarted since the last write.
-        _ => begun(shared.location.connect()?)?,
+    let Some((epoch, recovered)) = for_folds.with(|db| take_over(db, replica, seen_epoch))? else {
+        return Ok(None);
     };
-    let mut tx = Tx::new(db.as_mut(), shared.replica);
-    turn.into_iter().try_for_each(|turn| turn.fold(&mut tx))?;
-    group.iter_mut().try_for_each(|job| job.run(&mut tx))?;
-    let changed = tx.commit()?;
-    *connection = Some(db);
-    Ok(changed)
+
+    let mut sidecars = None;
+    let mut checkpointer = None;
+    let mut for_appends = Connection::new(location, APPEND_TIMEOUT);
+    if let Some((file, mark)) = mark {
+        let wal = for_folds.with(|db| prepare_wal(db, file))?;
+        mark.start_at(recovered.last_commit)?;
+        sidecars = Some(Sidecars { wal, mark });
+        checkpointer = Some(Checkpointer {
+            connection: Connection::new(location, FOLD_TIMEOUT),
+            wal: Wal::open(file)?,
+        });
+        // SQLite has one writer at a time, and a second connection would lose its cache each turn.
+        for_appends = for_folds.clone();
+    }
+
+    let queue = Arc::new(FoldQueue::default());
+    let folder = Folder {
+        epoch,
+        connection: for_folds,
+        checkpointer,
+        queue: queue.clone(),
+        listener: listener.clone(),
+        deleted_through: recovered.last_commit,
+        checkpoint_at: Monotonic::LONG_AGO,
+    };
+    let appender = Appender {
+        shared: shared.clone(),
+        epoch,
+        connection: for_appends,
+        sidecars,
+        queue: queue.clone(),
+        folder: spawn("journal-fold", move || folder.run())?,
+        listener,
+    };
+    let (requests, received) = mpsc::channel();
+    spawn("journal-append", move || appender.run(&received)).inspect_err(|_| queue.stop())?;
+    let writer = Writer {
+        epoch,
+        requests,
+        queue,
+    };
+    Ok(Some((writer, recovered)))
+}
+
+fn spawn(name: &str, run: impl FnOnce() + Send + 'static) -> Result<JoinHandle<()>> {
+    let builder = thread::Builder::new().name(name.to_owned());
+    builder.spawn(run).map_err(Error::new)
+}
+
+/// Returns the new epoch and what its engine starts from.
+fn take_over(
+    db: &mut dyn Db,
+    replica: i64,
+    seen_epoch: Option<i64>,
+) -> Result<Option<(i64, Recovered)>> {
+    let Some(head) = head::raise_epoch(db, replica, seen_epoch)? else {
+        return Ok(None);
+    };
+    let epoch = head.epoch;
+    while head::fenced(db, epoch, |db| log::fold_oldest(db, epoch))? == Some(false) {
+        head::renew(db, epoch)?;
+    }
+    let recovered = load::load(db, &head)?;
+    if !head::renew(db, epoch)? {
+        return Ok(None);
+    }
+    Ok(Some((epoch, recovered)))
+}
+
+fn prepare_wal(db: &mut dyn Db, journal: &Path) -> Result<Wal> {
+    // The database file now says that it is open, so a copy of it alone will be noticed.
+    wal::checkpoint(db)?;
+    let file = Wal::open(journal)?;
+    db.begin()?;
+    if let Err(error) = file.reserve() {
+        tracing::warn!(%error, "no room can be reserved for the journal's -wal file, so writes are slower");
+    }
+    db.commit()?;
+    file.sync()?;
+    Ok(file)
 }

@@ -3,7 +3,6 @@
 
 use std::cell::{Cell, RefCell};
 use std::collections::{HashMap, HashSet};
-use std::time::Instant;
 
 use fastrand::Rng;
 use futures_util::future::join_all;
@@ -15,6 +14,14 @@ const CLIENTS: u64 = 6;
 
 fn setting(name: &str, default: u64) -> u64 {
     std::env::var(name).map_or(default, |value| value.parse().unwrap())
+}
+
+/// A standby whose leader died cannot tell whether the order was even recorded.
+fn lost_with_its_leader(reply: &Reply) -> bool {
+    let body: Value = serde_json::from_str(&reply.text).unwrap();
+    let results = body.list(&["results"]).unwrap();
+    let mut orders = results.iter().map(|item| item.get("place").unwrap_or(item));
+    orders.any(|order| order["outcome"] == "unknown" && order["order_id"].is_null())
 }
 
 struct Run {
@@ -47,7 +54,7 @@ impl Run {
 
     /// Sends the same request until it is answered, sometimes hanging up first.
     async fn insist(&self, rng: &mut Rng, token: &str, target: &str, body: Value) -> Vec<Value> {
-        let started = Instant::now();
+        let started = Stopwatch::start();
         loop {
             let api = Api {
                 token: token.to_owned(),
@@ -62,7 +69,8 @@ impl Run {
                 Ok(reply)
                     if reply.status == 200
                         && !reply.text.contains("journal_unavailable")
-                        && !reply.text.contains("is in flight") =>
+                        && !reply.text.contains("is in flight")
+                        && !lost_with_its_leader(&reply) =>
                 {
                     return reply.results();
                 }
@@ -259,10 +267,7 @@ impl Run {
                     .values()
                     .map(|order| format!("the venue never had {order}")),
             );
-            // A replica that is frozen or has lost the database sends cancels by its own last count.
-            if self.stage.postgres.is_none() {
-                faults.extend(self.stage.sandbox.violations(venue));
-            }
+            faults.extend(self.stage.sandbox.violations(venue));
         }
         faults
     }
@@ -294,7 +299,7 @@ async fn chaos(engine: Engine, replicas: usize, kills: u64) {
         stage.sandbox.set_lookup_lag(venue, millis(300));
         stage.sandbox.set_latency(venue, millis(10));
     }
-    let (file, started) = (stage.file(), Instant::now());
+    let (file, started) = (stage.file(), Stopwatch::start());
     let mut proxies = join_all((0..replicas).map(|_| Proxy::start(&file))).await;
     let apis = RefCell::new(proxies.iter().map(|proxy| proxy.api("")).collect());
     let run = Run {
@@ -318,7 +323,7 @@ async fn chaos(engine: Engine, replicas: usize, kills: u64) {
     run.stage.sandbox.clear_faults();
 
     // Nado and XT can always settle an order, given time; after that the records must agree and stay so.
-    let (admin, calm_since) = (proxies[0].api(ADMIN), Instant::now());
+    let (admin, calm_since) = (proxies[0].api(ADMIN), Stopwatch::start());
     let known = loop {
         let known = admin.all_orders("").await;
         let is_unsettled = |order: &&Value| {

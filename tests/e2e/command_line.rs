@@ -452,3 +452,53 @@ async fn place_asks_again_after_a_balancers_504_and_then_says_that_orders_may_be
     assert_eq!((code, rig.open_at(Venue::Xt)), (1, 2), "{text}");
     assert!(text.contains("may be live"), "{text}");
 }
+
+async fn as_admin(rig: &Rig, arguments: &[&str]) -> (i32, String) {
+    let mut command = command(arguments);
+    command.env("ORDERMUX_URL", &rig.proxy.url);
+    command.env("ORDERMUX_TOKEN", ADMIN);
+    run(&mut command).await
+}
+
+#[cfg(target_os = "linux")]
+#[tokio::test]
+async fn halt_says_when_it_is_in_effect_but_not_recorded() {
+    let host = host::Host::start(Setup::default()).await;
+    host.refuse_writes();
+
+    let (code, text) = as_admin(&host, &["halt", "--reason", "drill"]).await;
+
+    assert_eq!(code, 3, "{text}");
+    assert!(text.contains("in effect, but is not recorded"), "{text}");
+    let (_, listed) = as_admin(&host, &["resume"]).await;
+    assert_eq!(listed.matches("drill").count(), 1, "{listed}");
+}
+
+#[tokio::test]
+async fn cancel_all_warns_of_a_market_that_no_venue_has() {
+    let rig = Setup::default().start().await;
+
+    let (code, text) = as_admin(&rig, &["cancel", "--all", "--market", "no_such"]).await;
+
+    assert_eq!(code, 0, "{text}");
+    assert!(text.contains("Warning: "), "{text}");
+}
+
+#[tokio::test]
+async fn check_names_the_journal_and_fails_if_it_could_not_be_opened() {
+    let stage = Setup::default().stage().await;
+    let folder = stage.folder.path().canonicalize().unwrap();
+    let file = folder.join("mistyped.db");
+
+    let mistyped = Setup::default().set("journal", "url = 'sqlite:mistyped.db'");
+    let (code, text) = check(&stage, mistyped, &[]).await;
+    assert_eq!(code, 0, "{text}");
+    assert!(text.contains(file.to_str().unwrap()), "{text}");
+    assert!(text.contains("is new"), "{text}");
+    assert!(!file.exists());
+
+    let no_folder = Setup::default().set("journal", "url = 'sqlite:absent/x.db'");
+    let (code, text) = check(&stage, no_folder, &[]).await;
+    assert_eq!(code, 1, "{text}");
+    assert!(text.contains("absent"), "{text}");
+}

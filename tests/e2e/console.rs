@@ -215,3 +215,25 @@ async fn an_operator_signs_in_watches_halts_resumes_resolves_and_cancels() {
         .unwrap()
         .ok();
 }
+
+#[cfg(target_os = "linux")]
+#[tokio::test]
+#[ignore = "needs Chromium"]
+async fn a_halt_that_is_not_recorded_is_shown_as_in_effect() {
+    let host = host::Host::start(Setup::default()).await;
+    let browser = Browser::open().await;
+    let url = format!("{}/console#token={ADMIN}", host.proxy.url);
+    browser.send("/url", json!({"url": url})).await.unwrap();
+    browser.shows("#state", "trading").await;
+    host.refuse_writes();
+
+    browser.click("#halt").await;
+    browser.write("#halt-reason", "drill").await;
+    browser.click("#halt-confirm").await;
+
+    browser.shows("#banners", "drill").await;
+    let notice = "The halt is in effect, but is not recorded";
+    browser.shows("#notice", notice).await;
+    let quit = Reply::of(http().delete(&browser.session)).await;
+    quit.unwrap().ok();
+}

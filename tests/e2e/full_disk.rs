@@ -28,8 +28,8 @@ fn limit_files(rig: &Rig, bytes: Option<u64>) {
     .unwrap();
 }
 
-/// A full disk spares the inbox, whose blocks are its own already. So does this, while it is nearly empty.
-const ROOM_FOR_THE_INBOX_ALONE: u64 = 32_000;
+/// Writes to the start of a file still succeed.
+const A_LITTLE_ROOM: u64 = 32_000;
 
 /// Places the orders, and has the disk fill up between their intents and their outcomes.
 async fn place_as_the_disk_fills(rig: &Rig, ids: &[&str], bytes: u64) -> Vec<Value> {
@@ -113,7 +113,7 @@ async fn nothing_is_sent_readyz_says_why_and_orders_with_unwritten_outcomes_can_
             (3, 4)
         );
     };
-    tokio::join!(scenario(0), scenario(ROOM_FOR_THE_INBOX_ALONE));
+    tokio::join!(scenario(0), scenario(A_LITTLE_ROOM));
 }
 
 #[tokio::test]
@@ -131,7 +131,7 @@ async fn the_dead_man_switch_fires() {
         })
         .await;
     };
-    tokio::join!(scenario(0), scenario(ROOM_FOR_THE_INBOX_ALONE));
+    tokio::join!(scenario(0), scenario(A_LITTLE_ROOM));
 }
 
 #[tokio::test]
@@ -144,7 +144,7 @@ async fn a_cancel_that_cannot_be_written_still_stops_a_waiting_order() {
     desk.placed(resting(Venue::Kuest, "first")).await;
     let cancel = async {
         sleep(millis(2000)).await;
-        limit_files(&rig, Some(ROOM_FOR_THE_INBOX_ALONE));
+        limit_files(&rig, Some(A_LITTLE_ROOM));
         desk.cancel("waiting").await;
         limit_files(&rig, None);
     };
@@ -157,31 +157,31 @@ async fn a_cancel_that_cannot_be_written_still_stops_a_waiting_order() {
 }
 
 #[tokio::test]
-async fn what_only_the_inbox_took_survives_a_crash() {
+async fn an_order_whose_outcome_could_not_be_written_is_found_after_a_crash() {
     let mut rig = start(Setup::default()).await;
-    let results = place_as_the_disk_fills(&rig, &["a"], ROOM_FOR_THE_INBOX_ALONE).await;
+    let results = place_as_the_disk_fills(&rig, &["a"], A_LITTLE_ROOM).await;
     rig.crash_and_restart().await;
-    assert_eq!(
-        rig.desk().order(&results[0]).await["history"][1]["status"],
-        "open",
-        "never unknown"
-    );
+    let found = json!({"status": "open", "venue_order_id": results[0]["venue_order_id"]});
+    rig.desk().sees(&results[0], found).await;
+    let again = rig.desk().placed(resting(Venue::Polymarket, "a")).await;
+    assert_eq!(again["replayed"], true);
 }
 
 #[tokio::test]
-async fn with_no_room_for_the_inbox_orders_go_by_the_tables() {
+async fn with_no_room_to_reserve_orders_still_go() {
     let stage = Setup::default().stage().await;
-    let proxy = Proxy::start_after(
-        &stage.file(),
-        &format!("{SURVIVE_THE_LIMIT}; ulimit -f 4000"),
-    )
-    .await;
+    let shell = format!("{SURVIVE_THE_LIMIT}; ulimit -f 2000");
+    let proxy = Proxy::start_after(&stage.file(), &shell).await;
     let mut rig = Rig { proxy, stage };
-    rig.desk().placed(resting(Venue::Xt, "a")).await;
-    assert!(rig.proxy.log().contains("orders take a slower way"));
+    assert!(rig.proxy.log().contains("writes are slower"));
+    // Enough to fill the -wal file, which then has to start over.
+    for number in 0..40 {
+        let order = resting(Venue::Xt, &number.to_string());
+        let is_placed = async || rig.desk().place(order.clone()).await["outcome"] == "accepted";
+        until("the order to go", is_placed).await;
+    }
     rig.crash_and_restart().await;
-    assert_eq!(
-        rig.desk().placed(resting(Venue::Xt, "a")).await["replayed"],
-        true
-    );
+    let again = rig.desk().placed(resting(Venue::Xt, "0")).await;
+    assert_eq!(again["replayed"], true);
+    assert_eq!(rig.open_at(Venue::Xt), 40);
 }

@@ -561,10 +561,66 @@ async fn after_a_clean_stop_the_file_alone_is_the_whole_journal() {
     assert!(rig.proxy.exit().await.success());
 
     let folder = rig.folder.path();
+    for suffix in ["-wal", "-shm", "-mark", ".lock"] {
+        assert!(!folder.join(format!("ordermux.db{suffix}")).exists());
+    }
     std::fs::copy(folder.join("ordermux.db"), folder.join("copy.db")).unwrap();
     rig.write(&Setup::default().set("journal", "url = 'sqlite:copy.db'"));
     rig.proxy = Proxy::start(&rig.file()).await;
     let again = rig.desk().placed(resting(Venue::Xt, "a")).await;
     assert_eq!(again["order_id"], first["order_id"]);
     assert_eq!(rig.open_at(Venue::Xt), 1);
+}
+
+#[tokio::test]
+async fn the_log_and_check_name_a_journal_that_is_new() {
+    let mut rig = Setup::default().start().await;
+    let check = async |rig: &Rig| {
+        let mut check = command(&["check"]);
+        let output = check.current_dir(rig.folder.path()).output().await;
+        String::from_utf8(output.unwrap().stdout).unwrap()
+    };
+    let calls_new = |text: &str, name: &str| {
+        let mut lines = text.lines();
+        lines.any(|line| line.contains(name) && line.contains("new"))
+    };
+    rig.crash_and_restart().await;
+    assert!(check(&rig).await.contains("ordermux.db, which exists"));
+    assert!(!calls_new(&rig.proxy.log(), "ordermux.db"));
+
+    rig.proxy.kill().await;
+    rig.write(&Setup::default().set("journal", "url = 'sqlite:mistyped.db'"));
+    assert!(calls_new(&check(&rig).await, "mistyped.db"));
+    assert!(!rig.folder.path().join("mistyped.db").exists());
+    rig.proxy = Proxy::start(&rig.file()).await;
+    assert!(calls_new(&rig.proxy.log(), "mistyped.db"));
+}
+
+#[tokio::test]
+async fn a_restored_backup_refuses_to_resume_from_an_event_that_it_lacks() {
+    let mut rig = Setup::default().start().await;
+    let mut last_events = Vec::new();
+    for id in ["in the backup", "after it"] {
+        rig.desk().placed(resting(Venue::Polymarket, id)).await;
+        let after = last_events.last().copied().unwrap_or(0);
+        last_events.push(rig.desk().events(after, 1).await[0].0);
+        if after == 0 {
+            let mut backup = command(&["journal", "backup", "copy.db"]);
+            let output = backup.current_dir(rig.folder.path()).output().await;
+            assert!(output.unwrap().status.success());
+        }
+    }
+    rig.proxy.kill().await;
+    rig.write(&Setup::default().set("journal", "url = 'sqlite:copy.db'"));
+    rig.proxy = Proxy::start(&rig.file()).await;
+
+    // Later events must not take the number that was lost.
+    let desk = rig.desk();
+    desk.place_all(&many_resting(Venue::Polymarket, "later", 3))
+        .await;
+    let resumed = desk.events(last_events[0], 3).await;
+    assert!(resumed[0].0 > last_events[1]);
+    let request = desk.request("GET", "/v1/events", "");
+    let lacking = request.header("last-event-id", last_events[1]).send().await;
+    assert_eq!(lacking.unwrap().status(), 410);
 }

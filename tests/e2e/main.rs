@@ -7,18 +7,31 @@ mod budgets;
 mod chaos;
 mod command_line;
 mod console;
+mod controls;
 #[cfg(target_os = "linux")]
 mod full_disk;
 mod harness;
-mod inbox;
 mod journal;
+mod late_fills;
+mod layering;
 mod lifecycle;
 mod modes;
 mod placing;
 mod reconciling;
+mod recovery;
 mod reloading;
+mod replacing;
+mod replica_networks;
 mod replicas;
 mod risk;
 mod routing;
+mod spreads;
+mod stopping;
+#[cfg(target_os = "linux")]
+mod stopping_without_storage;
+mod takeover;
+mod upgrading;
 mod vectors;
 mod venue_protocols;
+#[cfg(target_os = "linux")]
+mod wall_clock;

@@ -1,7 +1,5 @@
 //! Several replicas on one PostgreSQL journal.
 
-use std::time::Instant;
-
 use futures_util::future::join_all;
 
 use crate::harness::*;
@@ -268,7 +266,7 @@ async fn a_dead_or_frozen_replicas_orders_are_taken_over() {
         })
         .await;
         victim.signal(signal);
-        let (stopped_at, survivor) = (Instant::now(), proxies[0].api(DESK));
+        let (stopped_at, survivor) = (Stopwatch::start(), proxies[0].api(DESK));
         stage.fill(Venue::Polymarket, &open, "7");
         survivor.sees(&open, json!({"filled_size": "7"})).await;
         survivor

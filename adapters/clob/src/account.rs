@@ -4,7 +4,7 @@ use alloy_primitives::Address;
 use ordermux_core::settings::{ConfigError, Section};
 use ordermux_core::wallet::Wallet;
 
-use crate::auth::Credentials;
+use crate::credentials::Credentials;
 use crate::dialect::{Dialect, Layout, MacEncoding, Owner, WalletType};
 
 const WALLET_TYPES: &[(&str, WalletType)] = &[

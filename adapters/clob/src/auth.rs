@@ -5,14 +5,14 @@ use std::sync::Arc;
 use alloy_primitives::{U256, hex};
 use alloy_sol_types::{Eip712Domain, SolStruct, sol};
 use base64::Engine;
-use base64::engine::general_purpose::{URL_SAFE, URL_SAFE_NO_PAD};
+use base64::engine::general_purpose::URL_SAFE;
 use http::{HeaderName, Method};
-use ordermux_core::json::Fields;
-use ordermux_core::secret::{Secret, hmac_sha256};
+use ordermux_core::secret::hmac_sha256;
 use ordermux_core::transport::{Call, Reply};
 use ordermux_core::{Code, Cost, Lane, Problem};
 
-use crate::Clob;
+use crate::client::Clob;
+use crate::credentials::Credentials;
 use crate::dialect::MacEncoding;
 
 sol! {
@@ -21,74 +21,6 @@ sol! {
         string timestamp;
         uint256 nonce;
         string message;
-    }
-}
-
-pub struct Credentials {
-    pub key: Secret,
-    pub key_json: Secret,
-    pub secret: Secret,
-    pub passphrase: Secret,
-    mac_key: Vec<u8>,
-}
-
-impl Credentials {
-    /// The secret may be in either base64 alphabet, with or without padding.
-    pub fn new(key: Secret, secret: Secret, passphrase: Secret) -> Option<Self> {
-        let url_safe = secret
-            .expose()
-            .trim_end_matches('=')
-            .replace('+', "-")
-            .replace('/', "_");
-        let mac_key = URL_SAFE_NO_PAD
-            .decode(url_safe)
-            .ok()
-            .filter(|key| !key.is_empty())?;
-        let key_json = Secret::new(&serde_json::Value::from(key.expose()).to_string());
-        Some(Self {
-            key,
-            key_json,
-            secret,
-            passphrase,
-            mac_key,
-        })
-    }
-
-    fn from_reply(reply: &Reply) -> Option<Self> {
-        let body = reply.json();
-        let secret = |names| {
-            Some(body.text(names))
-                .filter(|text| !text.is_empty())
-                .map(Secret::new)
-        };
-        Self::new(
-            secret(&["apiKey", "key"])?,
-            secret(&["secret"])?,
-            secret(&["passphrase"])?,
-        )
-    }
-}
-
-pub struct HeaderNames {
-    address: HeaderName,
-    signature: HeaderName,
-    timestamp: HeaderName,
-    nonce: HeaderName,
-    api_key: HeaderName,
-    passphrase: HeaderName,
-}
-
-impl HeaderNames {
-    pub fn new(prefix: &str) -> Option<Self> {
-        let name = |suffix| HeaderName::try_from(format!("{prefix}_{suffix}")).ok();
-        Some(Self {
-            address: name("address")?,
-            signature: name("signature")?,
-            timestamp: name("timestamp")?,
-            nonce: name("nonce")?,
-            api_key: name("api_key")?,
-            passphrase: name("passphrase")?,
-        })
     }
 }
 

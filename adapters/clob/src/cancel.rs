@@ -10,8 +10,9 @@ use ordermux_core::venue::CancelAnswer;
 use ordermux_core::{Code, End, Lane, Market, Problem, Progress, Report};
 use serde_json::{Value, json};
 
+use crate::client::Clob;
 use crate::reads::SIDE_BY_SIDE;
-use crate::{Clob, records};
+use crate::records;
 
 /// The smallest tier's burst; a larger request could never pass there.
 const IDS_PER_REQUEST: usize = 120;

@@ -4,24 +4,7 @@ use alloy_primitives::{Address, B256, hex, keccak256};
 use ordermux_core::venue::Diagnosis;
 
 use crate::account::Account;
-use crate::dialect::WalletType;
-
-/// Each is `None` where the venue's factory is not known.
-#[derive(Default)]
-pub struct Factories {
-    /// The factory and its implementation.
-    pub proxy: Option<(Address, Address)>,
-    /// The factory and the hash of its init code.
-    pub safe: Option<(Address, B256)>,
-    pub deposit: Option<DepositFactory>,
-}
-
-/// It has made wallets behind a plain ERC-1967 proxy, and later behind a beacon.
-pub struct DepositFactory {
-    pub factory: Address,
-    pub implementation: Address,
-    pub beacon: Address,
-}
+use crate::dialect::{DepositFactory, Factories, WalletType};
 
 impl Factories {
     pub fn wallets(&self, key: Address) -> Vec<(WalletType, Address)> {

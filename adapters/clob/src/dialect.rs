@@ -1,9 +1,7 @@
 //! Everything in which Polymarket, Kuest and Forkast differ, as data that their crates fill in.
 
-use alloy_primitives::Address;
+use alloy_primitives::{Address, B256};
 use ordermux_core::Cost;
-
-use crate::derive::Factories;
 
 /// The signed struct.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -96,6 +94,23 @@ pub struct Costs {
     pub trades: Cost,
     pub book: Cost,
     pub other: Cost,
+}
+
+/// Each is `None` where the venue's factory is not known.
+#[derive(Default)]
+pub struct Factories {
+    /// The factory and its implementation.
+    pub proxy: Option<(Address, Address)>,
+    /// The factory and the hash of its init code.
+    pub safe: Option<(Address, B256)>,
+    pub deposit: Option<DepositFactory>,
+}
+
+/// It has made wallets behind a plain ERC-1967 proxy, and later behind a beacon.
+pub struct DepositFactory {
+    pub factory: Address,
+    pub implementation: Address,
+    pub beacon: Address,
 }
 
 pub struct Dialect {

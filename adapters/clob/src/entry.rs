@@ -6,8 +6,8 @@ use std::fmt::Write;
 use alloy_primitives::{Address, B256, hex};
 use ordermux_core::{Market, Problem, Shaped};
 
-use crate::Clob;
 use crate::account::Parties;
+use crate::client::Clob;
 use crate::dialect::{Layout, Owner};
 use crate::sign::Stamp;
 use crate::terms::Terms;

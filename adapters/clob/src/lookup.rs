@@ -9,7 +9,7 @@ use ordermux_core::{
 };
 use serde_json::Value;
 
-use crate::Clob;
+use crate::client::Clob;
 use crate::fingerprint::Fingerprint;
 use crate::reads::SIDE_BY_SIDE;
 use crate::records::{self, Record};
@@ -45,7 +45,7 @@ impl Clob {
                 .unwrap_or_default()
                 .max(order.filled);
             if filled > order.settled
-                || (report.is_none() && !order.tallied)
+                || (report.is_none() && !order.fills_are_final)
                 || is_over_untold(order, report)
             {
                 let earliest = since.entry(&order.native_id).or_insert(i64::MAX);
@@ -65,14 +65,21 @@ impl Clob {
         for order in orders {
             let trades = trades.get(order.native_id.as_str());
             let seen = |id: &str| with_trades(id, reports.get(id).cloned(), trades);
-            let lead = order.lead.as_deref().filter(|id| reports.contains_key(*id));
+            let unconfirmed_id = order
+                .unconfirmed_venue_id
+                .as_deref()
+                .filter(|id| reports.contains_key(*id));
             let untold = order
                 .venue_order_id
                 .as_deref()
                 .filter(|id| is_over_untold(order, reports.get(*id)));
             findings.push(if let Some((id, trades)) = untold.zip(trades) {
-                Finding::Seen(tally_by_trades(id, order, trades))
-            } else if let Some(report) = self.id_of(order).and_then(seen).or_else(|| seen(lead?)) {
+                Finding::Seen(final_report_from_trades(id, order, trades))
+            } else if let Some(report) = self
+                .id_of(order)
+                .and_then(seen)
+                .or_else(|| seen(unconfirmed_id?))
+            {
                 Finding::Seen(report)
             } else if let Some(trades) = trades.filter(|_| order.venue_order_id.is_none()) {
                 if self.dialect.routes.ids_are_digests {
@@ -117,7 +124,7 @@ impl Clob {
         let known = || {
             orders
                 .iter()
-                .filter(|order| !order.tallied)
+                .filter(|order| !order.fills_are_final)
                 .filter_map(|order| order.venue_order_id.as_deref())
         };
         let wanted: HashSet<&str> = known().collect();
@@ -152,7 +159,7 @@ impl Clob {
         reports
     }
 
-    /// Reads the digests and leads of lost orders; returns the ids that the venue says it lacks.
+    /// Reads the digests and unconfirmed ids of lost orders; returns the ids that the venue says it lacks.
     async fn read_lost<'a>(
         &self,
         orders: &'a [Placed],
@@ -161,7 +168,7 @@ impl Clob {
     ) -> HashSet<&'a str> {
         let lost = orders.iter().filter(|order| order.venue_order_id.is_none());
         let ids = lost.flat_map(|order| {
-            [self.id_of(order), order.lead.as_deref()]
+            [self.id_of(order), order.unconfirmed_venue_id.as_deref()]
                 .into_iter()
                 .flatten()
                 .map(move |id| (order, id))
@@ -306,13 +313,13 @@ fn is_over_untold(order: &Placed, report: Option<&Report>) -> bool {
     let is_over =
         order.ended || (order.time_in_force.is_immediate() && progress == Progress::Taken);
     order.venue_order_id.is_some()
-        && !order.tallied
+        && !order.fills_are_final
         && is_over
         && progress <= Progress::Resting
         && order.quiet_ms > RECORD_IS_AWAITED_MS
 }
 
-fn tally_by_trades(id: &str, order: &Placed, trades: &Trades) -> Report {
+fn final_report_from_trades(id: &str, order: &Placed, trades: &Trades) -> Report {
     let mut trades = trades.get(id).cloned().unwrap_or_default();
     // A list that changes between its pages can repeat a row.
     trades.sort_by(|a, b| a.id.cmp(&b.id));

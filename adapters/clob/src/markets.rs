@@ -8,7 +8,7 @@ use ordermux_core::transport::Call;
 use ordermux_core::{Book, Code, Cost, Decimal, Lane, Level, Market, Problem, money};
 use serde_json::Value;
 
-use crate::Clob;
+use crate::client::Clob;
 use crate::dialect::Layout;
 use crate::terms::{PLACES, parse_token};
 

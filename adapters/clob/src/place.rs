@@ -10,8 +10,8 @@ use http::Method;
 use ordermux_core::wallet::random_u64;
 use ordermux_core::{Handle, Lane, Market, Outcome, Problem, Shaped, Staged};
 
-use crate::Clob;
-use crate::auth::Credentials;
+use crate::client::Clob;
+use crate::credentials::Credentials;
 use crate::entry::Seal;
 use crate::fingerprint::Fingerprint;
 use crate::records;
@@ -156,7 +156,9 @@ impl Batch {
         if !verdicts.contains(&Some(false)) {
             return outcomes
                 .iter()
-                .map(|outcome| reply::with_lead(Outcome::unmatched(), accepted_id(outcome)))
+                .map(|outcome| {
+                    reply::with_unconfirmed_id(Outcome::unmatched(), accepted_id(outcome))
+                })
                 .collect();
         }
         let mut unassigned = ids.clone();

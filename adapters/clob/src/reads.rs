@@ -8,7 +8,8 @@ use ordermux_core::json::Fields;
 use ordermux_core::{Cost, Lane, Problem, Trade};
 use serde_json::{Value, json};
 
-use crate::{Clob, records};
+use crate::client::Clob;
+use crate::records;
 
 const MAX_PAGES: usize = 250;
 const IDS_PER_BULK_READ: usize = 500;

@@ -87,7 +87,10 @@ pub fn decode(reply: &Reply, sent: &[&Sent], ids_are_digests: bool) -> Decoded {
                 let is_a_siblings = sent
                     .iter()
                     .any(|other| digest.eq_ignore_ascii_case(&other.digest));
-                return with_lead(Outcome::unmatched(), item.id(ID).filter(|_| !is_a_siblings));
+                return with_unconfirmed_id(
+                    Outcome::unmatched(),
+                    item.id(ID).filter(|_| !is_a_siblings),
+                );
             }
             let id = item.id(ID);
             if id.is_some() && items.iter().filter(|other| other.id(ID) == id).count() > 1 {
@@ -102,11 +105,11 @@ pub fn decode(reply: &Reply, sent: &[&Sent], ids_are_digests: bool) -> Decoded {
     }
 }
 
-pub fn with_lead(outcome: Outcome, id: Option<&str>) -> Outcome {
+pub fn with_unconfirmed_id(outcome: Outcome, id: Option<&str>) -> Outcome {
     match outcome {
         Outcome::Unknown { problem, .. } => Outcome::Unknown {
             problem,
-            lead: id.map(str::to_owned),
+            unconfirmed_venue_id: id.map(str::to_owned),
         },
         other => other,
     }
@@ -122,10 +125,10 @@ fn read_item(item: &Value, order: &Sent, ids_are_digests: bool) -> Outcome {
         let is_a_kill = |code: &Code| ids_are_digests && *code == Code::NotFilled;
         let refusal = refusal::classify(code, message, ids_are_digests)
             .filter(|code| !has_id || is_a_kill(code));
-        return with_lead(Outcome::judged(refusal, code, message), id);
+        return with_unconfirmed_id(Outcome::judged(refusal, code, message), id);
     }
     let Some(id) = id.filter(|_| item.flag(&["success"]) == Some(true)) else {
-        return with_lead(Outcome::unknown("", &item.to_string()), id);
+        return with_unconfirmed_id(Outcome::unknown("", &item.to_string()), id);
     };
     let mut report = Report::new(
         if ids_are_digests { &order.digest } else { id },
@@ -135,7 +138,12 @@ fn read_item(item: &Value, order: &Sent, ids_are_digests: bool) -> Outcome {
         "live" => (report.progress, report.filled) = (Progress::Resting, Some(Decimal::ZERO)),
         "matched" | "pending_settlement" => read_match(item, order, ids_are_digests, &mut report),
         "delayed" | "" => {}
-        _ => return with_lead(Outcome::unknown("", &format!("status {status}")), Some(id)),
+        _ => {
+            return with_unconfirmed_id(
+                Outcome::unknown("", &format!("status {status}")),
+                Some(id),
+            );
+        }
     }
     Outcome::Accepted(report)
 }

@@ -3,11 +3,12 @@
 use ordermux_core::json::Fields;
 use ordermux_core::socket::{Socket, deliver};
 use ordermux_core::venue::StreamEvent;
-use ordermux_core::{Problem, Progress, Report};
+use ordermux_core::{End, Problem, Progress, Report};
 use serde_json::{Value, json};
 use tokio::sync::mpsc;
 
-use crate::{Clob, records};
+use crate::client::Clob;
+use crate::records;
 
 impl Clob {
     pub(crate) async fn follow(&self, events: &mpsc::Sender<StreamEvent>) -> Result<(), Problem> {
@@ -48,10 +49,7 @@ impl Clob {
 
 fn reports(event: &Value, maker: &str) -> Vec<Report> {
     match event.text(&["event_type"]) {
-        "order" => records::order(event)
-            .map(|record| record.report)
-            .into_iter()
-            .collect(),
+        "order" => records::order(event).map_or_else(Vec::new, |record| provisional(record.report)),
         "trade" => (records::trades(event, maker).into_iter())
             .map(|(id, trade)| Report {
                 trades: vec![trade],
@@ -60,4 +58,17 @@ fn reports(event: &Value, maker: &str) -> Vec<Report> {
             .collect(),
         _ => Vec::new(),
     }
+}
+
+/// Fills can follow a push that cancels an order, so its figure is not taken for the last.
+fn provisional(report: Report) -> Vec<Report> {
+    if report.progress != Progress::Ended(End::Cancelled) {
+        return vec![report];
+    }
+    let ended = Report::new(report.venue_order_id.clone(), report.progress);
+    let so_far = Report {
+        progress: Progress::Taken,
+        ..report
+    };
+    vec![so_far, ended]
 }

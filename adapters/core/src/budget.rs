@@ -1,4 +1,4 @@
-//! Rate limits as a venue counts them. Adapters declare them; the router's gate enforces them.
+//! Rate limits as a venue counts them. Adapters declare them; the engine enforces them.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -17,6 +17,9 @@ pub enum Lane {
     Confirm,
     Order,
     Background,
+    /// Reading the last figures of orders that have ended. It may use only half of a budget, so
+    /// that a mass cancel leaves room for following the orders that still work.
+    Settlement,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

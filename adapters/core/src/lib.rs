@@ -6,6 +6,7 @@ pub mod clock;
 pub mod grid;
 pub mod json;
 pub mod market;
+pub mod meter;
 pub mod money;
 pub mod order;
 pub mod outcome;

@@ -14,10 +14,10 @@ pub enum Outcome {
     Rejected(Problem),
     /// Nothing left this process.
     NotSent(Problem),
-    /// It may be live. `lead` is an id that the venue mentioned and that a lookup must confirm.
+    /// It may be live. `unconfirmed_venue_id` is an id that the venue mentioned and that a lookup must confirm.
     Unknown {
         problem: Problem,
-        lead: Option<String>,
+        unconfirmed_venue_id: Option<String>,
     },
 }
 
@@ -25,7 +25,7 @@ impl Outcome {
     pub fn unknown(venue_code: &str, venue_message: &str) -> Self {
         Self::Unknown {
             problem: Problem::from_venue(Code::NoAnswer, venue_code, venue_message),
-            lead: None,
+            unconfirmed_venue_id: None,
         }
     }
 
@@ -34,7 +34,7 @@ impl Outcome {
         let message = "no item of the venue's reply is surely this order's";
         Self::Unknown {
             problem: Problem::new(Code::NoAnswer, message),
-            lead: None,
+            unconfirmed_venue_id: None,
         }
     }
 
@@ -110,13 +110,14 @@ impl Report {
     }
 }
 
-/// A match may still fail on chain. A later variant supersedes an earlier one.
+/// A match may fail on chain, and a failed one may still be confirmed. A later variant
+/// supersedes an earlier one.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Settlement {
     Pending,
-    Confirmed,
     Failed,
+    Confirmed,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -154,14 +155,14 @@ pub struct Placed {
     pub handle: Handle,
     /// `None` while the outcome is unknown.
     pub venue_order_id: Option<String>,
-    pub lead: Option<String>,
+    pub unconfirmed_venue_id: Option<String>,
     /// The most that has been reported filled, and how much of that has a price and is past failing.
     pub filled: Decimal,
     pub settled: Decimal,
     pub cancel_requested: bool,
     /// The order is known to have ended; and with its final figure, so that only settlement is awaited.
     pub ended: bool,
-    pub tallied: bool,
+    pub fills_are_final: bool,
     /// Since anything about it last changed.
     pub quiet_ms: i64,
 }

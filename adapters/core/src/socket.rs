@@ -6,11 +6,12 @@ use std::time::Duration;
 use futures_util::SinkExt;
 use serde_json::Value;
 use tokio::sync::mpsc;
-use tokio::time::{Instant, sleep_until, timeout};
+use tokio::time::{sleep, timeout};
 use url::Url;
 use yawc::frame::{Frame, OpCode};
 use yawc::{Options, TcpWebSocket, WebSocket};
 
+use crate::clock::{Monotonic, monotonic};
 use crate::venue::StreamEvent;
 use crate::{Code, Problem, json, secret};
 
@@ -23,8 +24,8 @@ pub struct Socket {
     inner: TcpWebSocket,
     /// The venue's text ping, or `None` for the protocol's own.
     ping: Option<&'static str>,
-    next_ping: Instant,
-    heard_at: Instant,
+    next_ping: Monotonic,
+    heard_at: Monotonic,
 }
 
 impl Socket {
@@ -45,8 +46,8 @@ impl Socket {
         Ok(Self {
             inner,
             ping,
-            next_ping: Instant::now() + PING_EVERY,
-            heard_at: Instant::now(),
+            next_ping: monotonic() + PING_EVERY,
+            heard_at: monotonic(),
         })
     }
 
@@ -55,7 +56,7 @@ impl Socket {
     }
 
     pub async fn ping(&mut self) -> Result<(), Problem> {
-        self.next_ping = Instant::now() + PING_EVERY;
+        self.next_ping = monotonic() + PING_EVERY;
         self.write(self.ping.map_or_else(|| Frame::ping(""), Frame::text))
             .await
     }
@@ -66,15 +67,15 @@ impl Socket {
             tokio::select! {
                 frame = self.inner.next_frame() => {
                     let frame = frame.map_err(broken)?;
-                    self.heard_at = Instant::now();
+                    self.heard_at = monotonic();
                     match frame.opcode() {
                         OpCode::Text | OpCode::Binary => return Ok(json::parse(frame.payload())),
                         OpCode::Close => return Err(broken("the venue closed it")),
                         _ => {}
                     }
                 }
-                () = sleep_until(self.next_ping) => {
-                    if self.heard_at.elapsed() > STALE_AFTER {
+                () = sleep(self.next_ping.since(monotonic())) => {
+                    if monotonic().since(self.heard_at) > STALE_AFTER {
                         return Err(broken("it fell silent"));
                     }
                     self.ping().await?;

@@ -150,7 +150,7 @@ impl Failure {
                 let message = why.clone();
                 Outcome::Unknown {
                     problem: Problem::new(Code::NoAnswer, message),
-                    lead: None,
+                    unconfirmed_venue_id: None,
                 }
             }
         }
@@ -261,7 +261,7 @@ impl Transport {
             Lane::Cancel => self.cancels.clone(),
             Lane::Order => self.orders.clone(),
             Lane::Confirm => self.confirmations.clone(),
-            Lane::Background => self.background.clone(),
+            Lane::Background | Lane::Settlement => self.background.clone(),
         };
         if !matches!(
             tokio::time::timeout(MAX_WAIT_FOR_A_CONNECTION, stack.ready()).await,

@@ -85,7 +85,7 @@ pub struct Profile {
 
 /// How the orders of one request relate to each other, where the venue has a way to say so.
 #[derive(Clone, Debug, Default)]
-pub enum Manner {
+pub enum BatchMode {
     #[default]
     Independent,
     StopOnFailure,
@@ -162,7 +162,7 @@ pub trait Venue: Send + Sync {
     fn stage(
         self: Arc<Self>,
         orders: &[&Shaped],
-        manner: Manner,
+        batch_mode: BatchMode,
     ) -> Result<Arc<dyn Staged>, Problem>;
 
     /// One finding for each order. Where each needs its own request, the first ones go first.

@@ -2,9 +2,9 @@
 
 use std::sync::Arc;
 
-use ordermux_clob::derive::{DepositFactory, Factories};
 use ordermux_clob::dialect::{
-    Dialect, Exchange, Layout, MacEncoding, Owner, Routes, Rules, WalletType, Wire,
+    DepositFactory, Dialect, Exchange, Factories, Layout, MacEncoding, Owner, Routes, Rules,
+    WalletType, Wire,
 };
 use ordermux_clob::{Clob, address, kuest_costs};
 use ordermux_core::Gate;

@@ -1,9 +1,7 @@
 //! Requests to the gateway and the archive, and the public reads made with them.
 
-use std::time::Instant;
-
 use http::Method;
-use ordermux_core::clock::now_ms;
+use ordermux_core::clock::{monotonic, now_ms};
 use ordermux_core::grid::Grid;
 use ordermux_core::json::Fields;
 use ordermux_core::market::{Class, Fee};
@@ -101,7 +99,7 @@ impl Nado {
     }
 
     pub(crate) async fn read_market(&self, name: &str, lane: Lane) -> Result<Market, Problem> {
-        let asked_at = Instant::now();
+        let asked_at = monotonic();
         let turn = tokio::time::timeout(self.profile.timeout * 2, self.symbols.lock()).await;
         let mut symbols =
             turn.map_err(|_| Problem::new(Code::VenueUnavailable, "the venue does not answer"))?;
@@ -111,7 +109,7 @@ impl Nado {
             .is_none_or(|(read_at, _)| *read_at < asked_at)
         {
             let catalogue = self.query(lane, 2, json!({"type": "symbols"})).await?;
-            *symbols = Some((Instant::now(), catalogue));
+            *symbols = Some((monotonic(), catalogue));
         }
         let all = symbols
             .as_ref()

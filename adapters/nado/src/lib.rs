@@ -6,6 +6,7 @@ mod gateway;
 mod lookup;
 mod nonce;
 mod place;
+mod replace;
 mod reply;
 mod settings;
 mod sign;
@@ -13,13 +14,12 @@ mod stream;
 mod terms;
 
 use std::sync::Arc;
-use std::time::Instant;
 
 use async_trait::async_trait;
-use ordermux_core::clock::VenueClock;
+use ordermux_core::clock::{Monotonic, VenueClock};
 use ordermux_core::grid::{self, Minimums};
 use ordermux_core::transport::Transport;
-use ordermux_core::venue::{CancelAnswer, Diagnosis, Manner, StreamEvent};
+use ordermux_core::venue::{BatchMode, CancelAnswer, Diagnosis, StreamEvent};
 use ordermux_core::{
     Book, Finding, Lane, Market, OrderRequest, Placed, Problem, Profile, Shaped, Staged, Venue,
 };
@@ -41,9 +41,11 @@ pub struct Nado {
     recv_window_ms: u64,
     /// A product that trades all the time, whose newest match shows how far the archive has got.
     busy_product: u32,
-    symbols: Mutex<Option<(Instant, Value)>>,
+    symbols: Mutex<Option<(Monotonic, Value)>>,
     /// When each digest was first seen to be gone for good, on the venue's clock.
     gone_since: moka::sync::Cache<String, i64>,
+    /// The old orders of refused replaces, by digest.
+    old_orders: moka::sync::Cache<String, replace::OldOrder>,
 }
 
 impl Nado {
@@ -112,9 +114,9 @@ impl Venue for Nado {
     fn stage(
         self: Arc<Self>,
         orders: &[&Shaped],
-        manner: Manner,
+        batch_mode: BatchMode,
     ) -> Result<Arc<dyn Staged>, Problem> {
-        Ok(Arc::new(place::Batch::new(self, orders, manner)?))
+        Ok(Arc::new(place::Batch::new(self, orders, batch_mode)?))
     }
 
     async fn look_up(&self, orders: &[Placed], lane: Lane) -> Vec<Finding> {

@@ -9,6 +9,7 @@ use ordermux_core::{Decimal, End, Finding, Lane, Placed, Progress, Report};
 use serde_json::{Value, json};
 
 use crate::Nado;
+use crate::replace::OldOrder;
 use crate::terms::{magnitude, signed};
 
 const NOT_FOUND: &str = "2020";
@@ -30,7 +31,7 @@ impl Nado {
             .resting(
                 &orders
                     .iter()
-                    .filter(|order| !order.tallied)
+                    .filter(|order| !order.fills_are_final)
                     .collect::<Vec<_>>(),
                 lane,
             )
@@ -54,7 +55,7 @@ impl Nado {
                     }
                     matched.push(digest);
                 }
-                None => matched.extend(order.tallied.then_some(digest)),
+                None => matched.extend(order.fills_are_final.then_some(digest)),
             }
         }
         // Read before the totals, so that they are at least as new as it says.
@@ -67,6 +68,16 @@ impl Nado {
         let finding = |order: &Placed| {
             let digest = order.handle.key.as_str();
             let total = totals.get(digest);
+            let was_cancelled = match self.old_orders.get(digest) {
+                Some(OldOrder::Cancelled) => true,
+                Some(OldOrder::CancelledUnlessResting) => resting.get(digest) == Some(&None),
+                None => false,
+            };
+            let is_filled = matches!(total, Some(Some(total)) if total.filled >= order.size);
+            if was_cancelled && !order.ended && !is_filled {
+                // The final figure follows once the archive has caught up.
+                return Finding::Seen(Report::new(digest, Progress::Ended(End::Cancelled)));
+            }
             if let Some(Some(open)) = resting.get(digest) {
                 let priced = total
                     .cloned()

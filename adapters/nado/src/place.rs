@@ -5,9 +5,10 @@ use std::sync::{Arc, OnceLock};
 use alloy_primitives::B256;
 use async_trait::async_trait;
 use ordermux_core::json::Fields;
-use ordermux_core::venue::Manner;
+use ordermux_core::venue::BatchMode;
 use ordermux_core::{Decimal, Handle, Lane, Outcome, Problem, Progress, Shaped, Staged};
 
+use crate::replace::OldOrder;
 use crate::terms::Terms;
 use crate::{Nado, nonce, reply};
 
@@ -29,7 +30,11 @@ pub struct Batch {
 }
 
 impl Batch {
-    pub fn new(nado: Arc<Nado>, orders: &[&Shaped], manner: Manner) -> Result<Self, Problem> {
+    pub fn new(
+        nado: Arc<Nado>,
+        orders: &[&Shaped],
+        batch_mode: BatchMode,
+    ) -> Result<Self, Problem> {
         let entry = |Shaped { order, market, .. }: &Shaped| {
             let (terms, nonce) = (Terms::new(order, market)?, nado.nonce());
             let digest = nado
@@ -44,8 +49,8 @@ impl Batch {
                 json: OnceLock::new(),
             })
         };
-        let replacing = match &manner {
-            Manner::Replacing(old) => {
+        let replacing = match &batch_mode {
+            BatchMode::Replacing(old) => {
                 Some(crate::cancel::target(old).ok_or_else(|| Problem::unreadable("order id"))?)
             }
             _ => None,
@@ -57,7 +62,7 @@ impl Batch {
                 .copied()
                 .map(entry)
                 .collect::<Result<_, Problem>>()?,
-            stop_on_failure: matches!(manner, Manner::StopOnFailure),
+            stop_on_failure: matches!(batch_mode, BatchMode::StopOnFailure),
             replacing,
             nado,
         })
@@ -76,6 +81,15 @@ impl Batch {
                 .to_string()
         };
         entry.json.get_or_init(signed)
+    }
+
+    fn note_old_order(&self, refusal: &Problem) {
+        let Some((_, digest)) = self.replacing else {
+            return;
+        };
+        if let Some(old_order) = OldOrder::after(refusal) {
+            self.nado.old_orders.insert(digest.to_string(), old_order);
+        }
     }
 
     fn body(&self, entries: &[&Entry]) -> String {
@@ -142,7 +156,10 @@ impl Staged for Batch {
                 Outcome::Accepted(report) if entry.post_only => {
                     (report.progress, report.filled) = (Progress::Resting, Some(Decimal::ZERO));
                 }
-                Outcome::Rejected(problem) => self.nado.heed(Lane::Order, problem),
+                Outcome::Rejected(problem) => {
+                    self.nado.heed(Lane::Order, problem);
+                    self.note_old_order(problem);
+                }
                 _ => {}
             }
         }

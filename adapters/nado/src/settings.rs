@@ -104,6 +104,10 @@ pub fn open(section: &Section, gate: Arc<dyn Gate>) -> Result<Nado, ConfigError>
             .max_capacity(100_000)
             .time_to_idle(Duration::from_secs(600))
             .build(),
+        old_orders: moka::sync::Cache::builder()
+            .max_capacity(10_000)
+            .time_to_live(Duration::from_secs(600))
+            .build(),
         transport,
         costs,
     })

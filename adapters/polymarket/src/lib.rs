@@ -2,9 +2,9 @@
 
 use std::sync::Arc;
 
-use ordermux_clob::derive::{DepositFactory, Factories};
 use ordermux_clob::dialect::{
-    Costs, Dialect, Exchange, Layout, MacEncoding, Owner, Routes, Rules, WalletType, Wire,
+    Costs, DepositFactory, Dialect, Exchange, Factories, Layout, MacEncoding, Owner, Routes, Rules,
+    WalletType, Wire,
 };
 use ordermux_clob::{Clob, address, b256};
 use ordermux_core::settings::{ConfigError, Connection, Limits, Section};

@@ -16,7 +16,7 @@ use ordermux_core::clock::VenueClock;
 use ordermux_core::grid::{self, Minimums};
 use ordermux_core::secret::Secret;
 use ordermux_core::transport::Transport;
-use ordermux_core::venue::{CancelAnswer, Diagnosis, Manner, StreamEvent};
+use ordermux_core::venue::{BatchMode, CancelAnswer, Diagnosis, StreamEvent};
 use ordermux_core::{
     Book, Code, Finding, Lane, Market, OrderRequest, Placed, Problem, Profile, Shaped, Side,
     Staged, Venue,
@@ -100,7 +100,11 @@ impl Venue for Xt {
         self.item(order, "preview").unwrap_or_default()
     }
 
-    fn stage(self: Arc<Self>, orders: &[&Shaped], _: Manner) -> Result<Arc<dyn Staged>, Problem> {
+    fn stage(
+        self: Arc<Self>,
+        orders: &[&Shaped],
+        _: BatchMode,
+    ) -> Result<Arc<dyn Staged>, Problem> {
         Ok(Arc::new(place::Batch::new(self, orders)?))
     }
 

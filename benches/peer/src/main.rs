@@ -11,16 +11,15 @@ use polymarket_client_sdk_v2::clob::{Client, Config};
 use polymarket_client_sdk_v2::types::{Decimal, U256};
 
 #[tokio::main]
+#[expect(clippy::disallowed_methods, reason = "the peer times itself")]
 async fn main() -> Result<(), Box<dyn Error>> {
     let [url, key, token] = <[String; 3]>::try_from(std::env::args().skip(1).collect::<Vec<_>>())
         .map_err(|_| "usage: URL KEY TOKEN")?;
     if !url.starts_with("http://127.0.0.1:") {
         return Err("the venue must be on loopback".into());
     }
-    let (signer, token) = (
-        key.parse::<LocalSigner<_>>()?.with_chain_id(Some(POLYGON)),
-        token.parse::<U256>()?,
-    );
+    let signer = key.parse::<LocalSigner<_>>()?.with_chain_id(Some(POLYGON));
+    let token = token.parse::<U256>()?;
     let credentials = Credentials::new(
         Default::default(),
         "AAAA".repeat(11),
@@ -38,7 +37,8 @@ async fn main() -> Result<(), Box<dyn Error>> {
     for line in std::io::stdin().lines() {
         let mut times = Vec::new();
         for _ in 0..line?.parse()? {
-            let (started, mut signed) = (Instant::now(), Vec::with_capacity(15));
+            let started = Instant::now();
+            let mut signed = Vec::with_capacity(15);
             for cents in 30..45 {
                 let order = client
                     .limit_order()

@@ -11,7 +11,7 @@ use crate::engine::{Engine, Order, Status};
 use crate::json::Fields;
 use crate::site::Context;
 use crate::wire::{Answer, Reply, Request};
-use crate::{Venue, crypto};
+use crate::{Venue, clock, crypto};
 
 const SILENCE: Duration = Duration::from_secs(10);
 
@@ -152,7 +152,7 @@ impl Clob {
             key,
             Heartbeat {
                 expected,
-                at: Instant::now(),
+                at: clock::now(),
             },
         );
         Ok(reply)
@@ -161,7 +161,7 @@ impl Clob {
     pub(super) fn cancel_for_silence(&mut self, engine: &mut Engine) {
         for (key, _) in self
             .heartbeats
-            .extract_if(|_, last| last.at.elapsed() >= SILENCE)
+            .extract_if(|_, last| clock::since(last.at) >= SILENCE)
         {
             engine.cancel_where(&key, None, |_| true);
         }

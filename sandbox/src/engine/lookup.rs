@@ -3,6 +3,7 @@
 use std::collections::{BTreeSet, HashMap};
 
 use super::{Engine, Market, Order, Trade};
+use crate::clock;
 
 /// Keys by account, and by account and market group.
 #[derive(Default)]
@@ -79,11 +80,11 @@ impl Engine {
 
     /// Whether a lookup finds the order, given the lag and what was forgotten.
     pub fn shows(&self, order: &Order) -> bool {
-        !order.forgotten && (self.lag.is_zero() || order.born.elapsed() >= self.lag)
+        !order.forgotten && (self.lag.is_zero() || clock::since(order.born) >= self.lag)
     }
 
     pub fn shows_trade(&self, trade: &Trade) -> bool {
-        self.lag.is_zero() || trade.born.elapsed() >= self.lag
+        self.lag.is_zero() || clock::since(trade.born) >= self.lag
     }
 
     /// Oldest first.

@@ -1,11 +1,12 @@
 //! The matching engine behind every venue. It knows no wire format, and trusts the terms it is given.
 
 mod book;
+mod late;
 mod lookup;
 mod order;
 
 use std::collections::{BTreeSet, HashMap, VecDeque};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use rust_decimal::{Decimal, dec};
 
@@ -13,6 +14,8 @@ pub use book::{Fee, Listing, Market, floor_to, on_grid};
 use book::{Match, Sweep};
 use lookup::Index;
 pub use order::{Event, Order, Settlement, Status, Terms, TimeInForce, Totals, Trade};
+
+use crate::clock;
 
 /// Balances are unlimited, except that no single order may be worth more than this.
 pub const FUNDS: Decimal = dec!(10_000_000);
@@ -98,7 +101,7 @@ impl Engine {
         while let Some(key) = self.delayed.pop_front_if(|key| {
             self.orders
                 .get(*key)
-                .is_none_or(|o| o.born.elapsed() >= MATCHING_DELAY)
+                .is_none_or(|o| clock::since(o.born) >= MATCHING_DELAY)
         }) {
             self.execute(key);
         }
@@ -106,7 +109,7 @@ impl Engine {
             && let Some(key) = self.settling.pop_front_if(|key| {
                 self.trades
                     .get(*key)
-                    .is_none_or(|t| t.born.elapsed() >= SETTLEMENT_DELAY)
+                    .is_none_or(|t| clock::since(t.born) >= SETTLEMENT_DELAY)
             })
         {
             self.settle(key, Settlement::Confirmed);
@@ -145,7 +148,7 @@ impl Engine {
             trades: Vec::new(),
             created_ms: self.now_ms,
             updated_ms: self.now_ms,
-            born: Instant::now(),
+            born: clock::now(),
             forgotten: false,
         };
         self.events.push(Event::Accepted(order.clone()));
@@ -289,7 +292,7 @@ impl Engine {
                 Settlement::Confirmed
             },
             time_ms: self.now_ms,
-            born: Instant::now(),
+            born: clock::now(),
         };
         self.events.push(Event::Trade(trade.clone()));
         for key in trade.parties() {

@@ -3,6 +3,8 @@
 use std::collections::{HashMap, VecDeque};
 use std::time::{Duration, Instant};
 
+use crate::clock;
+
 const MAX_VIOLATIONS: usize = 10_000;
 /// Buckets count millionths of a token, which is what one microsecond adds at one token a second.
 const TOKEN: i64 = 1_000_000;
@@ -44,7 +46,7 @@ impl Limits {
         if !self.enforced {
             return Ok(());
         }
-        let now = Instant::now();
+        let now = clock::now();
         for &Window(limit, seconds) in windows {
             let span = Duration::from_secs(seconds);
             let usage = self.windows.entry((name.into(), seconds)).or_default();
@@ -86,7 +88,7 @@ impl Limits {
         if !self.enforced {
             return bucket.burst;
         }
-        let (now, full) = (Instant::now(), bucket.burst * TOKEN);
+        let (now, full) = (clock::now(), bucket.burst * TOKEN);
         let (updated, level) = self.buckets.entry(name.into()).or_insert((now, full));
         let refill = ((now - *updated).as_micros() as i64).saturating_mul(bucket.per_second);
         *level = level.saturating_add(refill).min(full) - count as i64 * TOKEN;

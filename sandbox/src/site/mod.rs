@@ -18,6 +18,7 @@ pub use limits::{Bucket, Limits, Window};
 pub use streams::{Push, Session, Streams, Subscription};
 
 use crate::clob::Clob;
+use crate::clock;
 use crate::engine::{Engine, Event};
 use crate::nado::Nado;
 use crate::wire::{Answer, Reply, Request};
@@ -117,7 +118,7 @@ impl Site {
 
 impl State {
     fn now_ms(&self) -> i64 {
-        jiff::Timestamp::now().as_millisecond() + self.skew_ms
+        clock::wall_ms() + self.skew_ms
     }
 
     fn publish(&mut self) {

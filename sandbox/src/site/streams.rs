@@ -11,6 +11,7 @@ use tokio::time::{Instant, timeout, timeout_at};
 use yawc::{Frame, HttpWebSocket, OpCode};
 
 use super::Site;
+use crate::clock;
 
 const MAX_CONNECTIONS: usize = 256;
 const MAX_SUBSCRIPTIONS: usize = 256;
@@ -128,7 +129,7 @@ pub async fn serve(site: Arc<Site>, mut socket: HttpWebSocket) {
     let Some((id, mut outbox)) = site.with(|state| state.streams.open()) else {
         return;
     };
-    let mut deadline = Instant::now() + IDLE_TIMEOUT;
+    let mut deadline = Instant::from_std(clock::now()) + IDLE_TIMEOUT;
     loop {
         tokio::select! {
             text = outbox.recv() => {
@@ -139,7 +140,7 @@ pub async fn serve(site: Arc<Site>, mut socket: HttpWebSocket) {
             }
             frame = timeout_at(deadline, socket.next()) => {
                 let Ok(Some(frame)) = frame else { break };
-                deadline = Instant::now() + IDLE_TIMEOUT;
+                deadline = Instant::from_std(clock::now()) + IDLE_TIMEOUT;
                 if frame.opcode() == OpCode::Text {
                     receive(&site, id, &String::from_utf8_lossy(frame.payload()));
                 }

@@ -16,6 +16,11 @@ use sha2::Sha256;
 const NADO_NOW_MS: i64 = 1_797_811_170_000;
 pub const PATIENCE: Duration = Duration::from_secs(20);
 
+#[expect(clippy::disallowed_methods, reason = "the tests' one clock")]
+pub fn wall_clock() -> Timestamp {
+    Timestamp::now()
+}
+
 pub struct Client {
     pub sandbox: Sandbox,
     pub http: reqwest::Client,
@@ -42,7 +47,7 @@ impl Client {
             .unwrap();
         let page = options.page_protocols;
         let sandbox = Sandbox::start(options).await.unwrap();
-        sandbox.set_clock_skew(Venue::Nado, NADO_NOW_MS - Timestamp::now().as_millisecond());
+        sandbox.set_clock_skew(Venue::Nado, NADO_NOW_MS - wall_clock().as_millisecond());
         Self {
             sandbox,
             http,
@@ -101,7 +106,7 @@ impl Client {
     }
 
     fn clob_headers(&self, venue: Venue, message: &str) -> Vec<(String, String)> {
-        let (now, kuest_page) = (Timestamp::now(), venue == Venue::Kuest && self.page);
+        let (now, kuest_page) = (wall_clock(), venue == Venue::Kuest && self.page);
         let timestamp = if kuest_page {
             now.as_millisecond()
         } else {
@@ -142,7 +147,7 @@ fn xt_headers(method: &Method, path: &str, body: &str) -> Vec<(String, String)> 
         ("validate-recvwindow".into(), "30000".into()),
         (
             "validate-timestamp".into(),
-            Timestamp::now().as_millisecond().to_string(),
+            wall_clock().as_millisecond().to_string(),
         ),
     ];
     let pairs: Vec<_> = headers

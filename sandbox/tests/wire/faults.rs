@@ -2,12 +2,12 @@
 
 use std::time::Duration;
 
-use jiff::{Timestamp, fmt::rfc2822::DateTimeParser};
+use jiff::fmt::rfc2822::DateTimeParser;
 use ordermux_sandbox::{Chaos, Fault, Route, Venue};
 use reqwest::Method;
 use serde_json::{Value, json};
 
-use crate::client::{Client, json, text, until};
+use crate::client::{Client, json, text, until, wall_clock};
 
 #[tokio::test]
 async fn a_fault_strikes_before_or_after_the_order_is_placed() {
@@ -146,7 +146,7 @@ async fn the_date_header_follows_the_skewed_clock() {
         .parse_timestamp(reply.headers()["date"].as_bytes())
         .unwrap();
     assert!(
-        (3600..3630).contains(&(Timestamp::now().as_second() - date.as_second())),
+        (3600..3630).contains(&(wall_clock().as_second() - date.as_second())),
         "{date}"
     );
 }

@@ -1,7 +1,10 @@
 //! A sandbox, a configuration for it, and a proxy that runs on both.
 
+#[cfg(target_os = "linux")]
+pub mod host;
 pub mod postgres;
 mod proxy;
+pub mod relay;
 
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
@@ -43,6 +46,14 @@ impl Setup {
         Self {
             engine,
             ..Self::default()
+        }
+    }
+
+    /// With no streams.
+    pub fn polled(self) -> Self {
+        Self {
+            polled: true,
+            ..self
         }
     }
 
@@ -215,6 +226,12 @@ impl Stage {
             .count()
     }
 
+    /// Waits until nothing rests at the venue.
+    pub async fn cleared_within(&self, venue: Venue, limit: Duration) {
+        let what = format!("the cancels at {venue:?}");
+        within(limit, &what, async || self.open_at(venue) == 0).await;
+    }
+
     pub fn fill(&self, venue: Venue, result: &Value, size: &str) -> String {
         self.sandbox
             .fill(venue, result.text(&["venue_order_id"]), dec(size))
@@ -251,6 +268,10 @@ impl Rig {
 
     /// Edits the file and waits until the proxy has acted on it.
     pub async fn reconfigure(&self, setup: &Setup) {
+        self.rewrite_config(&self.config(setup)).await;
+    }
+
+    pub async fn rewrite_config(&self, text: &str) {
         let reloads = async || {
             self.admin().get("/v1/status").await.ok()["audit"]
                 .as_array()
@@ -258,7 +279,7 @@ impl Rig {
                 .len()
         };
         let before = reloads().await;
-        self.write(setup);
+        std::fs::write(self.file(), text).unwrap();
         until("the reload", async || reloads().await > before).await;
     }
 
@@ -280,14 +301,33 @@ pub fn dec(text: &str) -> Decimal {
     text.parse().unwrap()
 }
 
-pub fn millis(count: u64) -> Duration {
+pub const fn millis(count: u64) -> Duration {
     Duration::from_millis(count)
 }
 
-pub async fn until(what: &str, mut done: impl AsyncFnMut() -> bool) {
-    let started = Instant::now();
+#[derive(Clone, Copy)]
+pub struct Stopwatch(Instant);
+
+#[expect(clippy::disallowed_methods, reason = "the tests' one clock")]
+impl Stopwatch {
+    pub fn start() -> Self {
+        Self(Instant::now())
+    }
+
+    pub fn elapsed(self) -> Duration {
+        self.0.elapsed()
+    }
+}
+
+pub async fn until(what: &str, done: impl AsyncFnMut() -> bool) {
+    within(PATIENCE, what, done).await;
+}
+
+/// For what is wrong if it comes late. Give several times what it should take.
+pub async fn within(limit: Duration, what: &str, mut done: impl AsyncFnMut() -> bool) {
+    let started = Stopwatch::start();
     while !done().await {
-        assert!(started.elapsed() < PATIENCE, "gave up waiting for {what}");
+        assert!(started.elapsed() < limit, "gave up waiting for {what}");
         sleep(millis(25)).await;
     }
 }
@@ -310,6 +350,12 @@ pub fn is_prediction(venue: Venue) -> bool {
 pub fn resting(venue: Venue, id: &str) -> Value {
     let price = if is_prediction(venue) { "0.3" } else { "60000" };
     json!({"client_order_id": id, "venue": venue.name(), "market": market(venue), "side": "buy", "price": price, "size": "20"})
+}
+
+/// `count` resting orders, whose ids are `prefix` and a number.
+pub fn many_resting(venue: Venue, prefix: &str, count: usize) -> Vec<Value> {
+    let order = |n| resting(venue, &format!("{prefix}{n}"));
+    (0..count).map(order).collect()
 }
 
 /// `base` with these fields set.

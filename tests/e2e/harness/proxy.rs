@@ -166,6 +166,13 @@ impl Reply {
         serde_json::from_str(&self.text).unwrap()
     }
 
+    /// The body of a failure that must have this status.
+    #[track_caller]
+    pub fn failed(self, status: u16) -> Value {
+        assert_eq!(self.status, status, "{}", self.text);
+        serde_json::from_str(&self.text).unwrap()
+    }
+
     #[track_caller]
     pub fn results(self) -> Vec<Value> {
         self.ok().list(&["results", "orders"]).unwrap().to_vec()
@@ -236,6 +243,15 @@ impl Api {
         .remove(0)
     }
 
+    pub async fn cancel_all(&self, filter: Value) -> Reply {
+        self.post("/v1/orders/cancel-all", filter).await
+    }
+
+    pub async fn arm_dead_man(&self, timeout_ms: u32) -> Reply {
+        let body = json!({"timeout_ms": timeout_ms});
+        self.call("PUT", "/v1/dead-man", body).await
+    }
+
     pub async fn order(&self, result: &Value) -> Value {
         self.get(&format!("/v1/orders/{}", result.text(&["order_id"])))
             .await
@@ -244,7 +260,7 @@ impl Api {
 
     /// Waits until the order has these fields.
     pub async fn sees(&self, result: &Value, fields: Value) -> Value {
-        let started = Instant::now();
+        let started = Stopwatch::start();
         loop {
             let order = self.order(result).await;
             if with(order.clone(), fields.clone()) == order {

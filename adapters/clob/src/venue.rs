@@ -1,0 +1,147 @@
+//! The [`Venue`] trait, which hands each call to the module that does the work.
+
+use std::sync::Arc;
+
+use async_trait::async_trait;
+use http::Method;
+use ordermux_core::venue::{BatchMode, CancelAnswer, Diagnosis, StreamEvent};
+use ordermux_core::{
+    Book, Code, Finding, Lane, Market, OrderRequest, Placed, Problem, Profile, Shaped, Staged,
+    Venue, json,
+};
+use serde_json::Value;
+use tokio::sync::mpsc;
+
+use crate::client::Clob;
+use crate::place;
+use crate::sign::Stamp;
+
+impl Clob {
+    /// Reads work from a barred region, so only a write shows a block. An empty batch places nothing.
+    async fn try_credentials(&self) -> Result<(), Problem> {
+        self.ready(Lane::Order).await?;
+        let read = self
+            .request(
+                Lane::Order,
+                &self.costs.orders,
+                Method::GET,
+                "/data/orders",
+                String::new(),
+            )
+            .await?;
+        if !read.is_success() {
+            return Err(read.failure());
+        }
+        let write = self
+            .request(
+                Lane::Order,
+                &self.costs.other,
+                Method::POST,
+                "/orders",
+                "[]".to_owned(),
+            )
+            .await?;
+        Some(write.failure())
+            .filter(|problem| problem.code == Code::VenueBlocked)
+            .map_or(Ok(()), Err)
+    }
+}
+
+#[async_trait]
+impl Venue for Clob {
+    fn profile(&self) -> &Profile {
+        &self.profile
+    }
+
+    async fn ready(&self, lane: Lane) -> Result<(), Problem> {
+        if self.clock.is_trusted() && self.credentials.read().is_some() {
+            return Ok(());
+        }
+        let turn = tokio::time::timeout(self.profile.timeout, self.preparing.lock()).await;
+        let _turn =
+            turn.map_err(|_| Problem::new(Code::VenueUnavailable, "the venue does not answer"))?;
+        if !self.clock.is_trusted() {
+            self.read_clock(lane).await?;
+        }
+        if self.credentials.read().is_none() {
+            self.derive_credentials(lane).await?;
+        }
+        Ok(())
+    }
+
+    async fn probe(&self, lane: Lane) -> Result<(), Problem> {
+        self.read_clock(lane).await
+    }
+
+    async fn market(&self, name: &str, lane: Lane) -> Result<Market, Problem> {
+        self.read_market(name, lane).await
+    }
+
+    async fn book(&self, market: &Market) -> Result<Book, Problem> {
+        self.read_book(market).await
+    }
+
+    fn shape(&self, order: &OrderRequest, market: &Arc<Market>) -> Result<Shaped, Problem> {
+        Ok(Shaped {
+            order: self.fit(order, market)?,
+            market: market.clone(),
+            weight: 1,
+        })
+    }
+
+    fn preview(&self, order: &Shaped) -> Value {
+        let stamp = Stamp {
+            salt: 0,
+            now_ms: self.clock.now_ms().unsigned_abs(),
+        };
+        let entry = self
+            .terms(&order.order, &order.market)
+            .map(|terms| self.write_entry(&terms, &order.market, stamp, None));
+        json::parse(entry.unwrap_or_default().as_bytes())
+    }
+
+    fn stage(
+        self: Arc<Self>,
+        orders: &[&Shaped],
+        _: BatchMode,
+    ) -> Result<Arc<dyn Staged>, Problem> {
+        Ok(Arc::new(place::Batch::new(self, orders)?))
+    }
+
+    async fn look_up(&self, orders: &[Placed], lane: Lane) -> Vec<Finding> {
+        self.find(orders, lane).await
+    }
+
+    async fn cancel(&self, orders: &[Placed]) -> Vec<CancelAnswer> {
+        let ids: Vec<&str> = orders
+            .iter()
+            .map(|order| order.venue_order_id.as_deref().unwrap_or_default())
+            .collect();
+        self.cancel_ids(&ids).await
+    }
+
+    async fn wipe(&self, market: Option<&Market>) -> Result<(), Problem> {
+        self.cancel_everything(market).await
+    }
+
+    async fn stream(&self, events: &mpsc::Sender<StreamEvent>) -> Result<(), Problem> {
+        self.follow(events).await
+    }
+
+    async fn heartbeat(&self) -> Result<(), Problem> {
+        self.beat().await
+    }
+
+    async fn diagnose(&self) -> Vec<Diagnosis> {
+        let wallet = self.dialect.factories.diagnose(&self.account);
+        if let Err(problem) = self.probe(Lane::Order).await {
+            return vec![wallet, Diagnosis::of(&problem)];
+        }
+        let accepted = |()| Diagnosis::Fine("the venue accepts the API credentials".to_owned());
+        let credentials = self
+            .try_credentials()
+            .await
+            .map_or_else(|problem| Diagnosis::of(&problem), accepted);
+        vec![wallet, self.clock.diagnose(), credentials]
+    }
+}

@@ -1,0 +1,115 @@
+//! Prometheus metrics. Gauges are written afresh at each scrape, so that a removed venue's go
+//! with it.
+
+use std::fmt::Write;
+
+use axum::http::header;
+use axum::response::IntoResponse;
+use ordermux_core::clock::now_ms;
+
+use super::caller::{Caller, READ};
+use super::problem::Failure;
+use super::venues::{VenueView, venue_views};
+use crate::engine::{AccountOverview, Overview};
+
+/// Prometheus metrics
+#[utoipa::path(
+    get,
+    path = "/metrics",
+    tag = "status",
+    responses(
+        (status = 200, content_type = "text/plain", body = String),
+        (status = "default", body = Failure),
+    )
+)]
+pub async fn metrics(caller: Caller<READ>) -> impl IntoResponse {
+    let runtime = &caller.runtime;
+    let overview = runtime.overview().await;
+    let venues = venue_views(&runtime.config(), &overview, &caller.client);
+    let orders_at = |venue: &VenueView| {
+        let orders = overview.accounts.get(&venue.account);
+        orders.cloned().unwrap_or_default()
+    };
+
+    let mut page = Page(runtime.telemetry().render());
+    page.by_venue("live_orders", &venues, |venue| Some(orders_at(venue).live));
+    page.by_venue("unknown_orders", &venues, |venue| {
+        Some(orders_at(venue).unknown)
+    });
+    page.by_venue("oldest_unknown_order_seconds", &venues, |venue| {
+        Some(oldest_unknown_seconds(&orders_at(venue)))
+    });
+    page.by_venue("venue_cut_off", &venues, |venue| {
+        Some(i64::from(venue.health == "cut_off"))
+    });
+    page.by_venue("venue_streaming", &venues, |venue| {
+        venue.streaming.map(i64::from)
+    });
+    page.budgets(&venues);
+    page.single("stranded_orders", stranded_orders(&overview));
+    page.single("halts", overview.halts.len() as i64);
+    page.single("ready", i64::from(runtime.not_ready().is_none()));
+    let is_config_broken = runtime.config_status().error.is_some();
+    page.single("config_broken", i64::from(is_config_broken));
+
+    let content_type = "text/plain; version=0.0.4";
+    ([(header::CONTENT_TYPE, content_type)], page.0)
+}
+
+fn oldest_unknown_seconds(orders: &AccountOverview) -> i64 {
+    match orders.oldest_unknown {
+        Some(id) => (now_ms() - id.created_at()) / 1000,
+        None => 0,
+    }
+}
+
+fn stranded_orders(overview: &Overview) -> i64 {
+    let accounts = overview.accounts.values();
+    let stranded = accounts.filter(|account| account.stranded);
+    stranded.map(|account| account.live).sum()
+}
+
+/// Prometheus's text format. Labels are plain names, and need no escaping.
+struct Page(String);
+
+impl Page {
+    fn single(&mut self, name: &str, value: i64) {
+        self.declare(name);
+        self.sample(name, "", value);
+    }
+
+    fn by_venue(
+        &mut self,
+        name: &str,
+        venues: &[VenueView],
+        value: impl Fn(&VenueView) -> Option<i64>,
+    ) {
+        self.declare(name);
+        for venue in venues {
+            if let Some(value) = value(venue) {
+                self.sample(name, &format!(r#"{{venue="{}"}}"#, venue.name), value);
+            }
+        }
+    }
+
+    fn budgets(&mut self, venues: &[VenueView]) {
+        let name = "budget_remaining";
+        self.declare(name);
+        for venue in venues {
+            for budget in &venue.budgets {
+                if let Some(remaining) = budget.remaining {
+                    let labels = format!(r#"{{venue="{}",budget="{}"}}"#, venue.name, budget.name);
+                    self.sample(name, &labels, remaining);
+                }
+            }
+        }
+    }
+
+    fn declare(&mut self, name: &str) {
+        let _ = writeln!(self.0, "# TYPE ordermux_{name} gauge");
+    }
+
+    fn sample(&mut self, name: &str, labels: &str, value: i64) {
+        let _ = writeln!(self.0, "ordermux_{name}{labels} {value}");
+    }
+}

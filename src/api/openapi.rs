@@ -1,0 +1,52 @@
+//! The OpenAPI document. Generated clients are named after its tags, operations and schemas, so
+//! those keep their names when code moves.
+
+use utoipa::OpenApi;
+use utoipa::openapi::security::{ApiKey, ApiKeyValue, Http, HttpAuthScheme, SecurityScheme};
+
+use super::problem::Json;
+use super::{
+    cancels, dead_man, events, halts, markets, metrics, orders, place, replace, resolve, status,
+    venues,
+};
+
+#[derive(OpenApi)]
+#[openapi(
+    security(("bearer" = []), ("signed" = [])),
+    paths(
+        place::place,
+        orders::list,
+        orders::get,
+        replace::replace,
+        cancels::cancel,
+        cancels::cancel_all,
+        dead_man::dead_man,
+        events::events,
+        venues::venues,
+        markets::market,
+        halts::halts,
+        halts::halt,
+        halts::resume,
+        resolve::resolve,
+        status::status,
+        metrics::metrics,
+        status::healthz,
+        status::readyz,
+    )
+)]
+struct Api;
+
+pub async fn document() -> Json<utoipa::openapi::OpenApi> {
+    let bearer = SecurityScheme::Http(Http::new(HttpAuthScheme::Bearer));
+    let signature = ApiKeyValue::with_description(
+        "X-Ordermux-Signature",
+        "With X-Ordermux-Client and X-Ordermux-Timestamp",
+    );
+    let signed = SecurityScheme::ApiKey(ApiKey::Header(signature));
+
+    let mut document = Api::openapi();
+    let components = document.components.get_or_insert_default();
+    components.add_security_scheme("bearer", bearer);
+    components.add_security_scheme("signed", signed);
+    Json(document)
+}

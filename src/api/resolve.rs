@@ -1,0 +1,81 @@
+//! An admin's word on an order that no lookup can settle.
+
+use axum::extract::Path;
+use ordermux_core::{Decimal, money};
+use utoipa::ToSchema;
+
+use super::caller::{ADMIN, Caller};
+use super::fields::{Fields, Parsed};
+use super::orders::no_such_order;
+use super::problem::{Answer, Failure, Json};
+use super::view::OrderView;
+use crate::engine::{self, Command, Reply};
+use crate::order::{Status, VenueOrderId};
+
+const STATUSES: &[(&str, Status)] = &[
+    ("not_placed", Status::NotPlaced),
+    ("open", Status::Open),
+    ("filled", Status::Filled),
+    ("cancelled", Status::Cancelled),
+];
+
+#[derive(ToSchema)]
+struct Resolution {
+    /// `not_placed`, `open`, `filled` or `cancelled`.
+    status: Status,
+    /// Needed for `open`, unless the venue knows orders by digest.
+    #[schema(value_type = Option<String>)]
+    venue_order_id: Option<VenueOrderId>,
+    /// Needed for `cancelled`; for `filled` it defaults to the order's size.
+    filled_size: Option<Decimal>,
+    average_price: Option<Decimal>,
+    note: Option<String>,
+}
+
+impl Resolution {
+    fn parse(body: &[u8]) -> Parsed<Self> {
+        let mut fields = Fields::of_body(body)?;
+        let status = fields.word("status", STATUSES)?;
+        let venue_order_id = fields.name("venue_order_id")?;
+        let filled_size =
+            fields.scalar("filled_size", "a decimal that is not negative", |text| {
+                money::parse(text).filter(|size| *size >= Decimal::ZERO)
+            })?;
+        let average_price = fields.positive("average_price")?;
+        let note = fields.sentence("note")?;
+        fields.finish()?;
+        Ok(Self {
+            status: status.ok_or("status is required: not_placed, open, filled or cancelled")?,
+            venue_order_id,
+            filled_size,
+            average_price,
+            note,
+        })
+    }
+}
+
+/// Settle by hand an order that no lookup can
+#[utoipa::path(
+    post,
+    path = "/v1/orders/{order_id}/resolve",
+    tag = "admin",
+    params(("order_id" = String, Path)),
+    request_body = Resolution,
+    responses((status = 200, body = OrderView), (status = "default", body = Failure))
+)]
+pub async fn resolve(Path(order_id): Path<String>, caller: Caller<ADMIN>) -> Answer<OrderView> {
+    let request = Resolution::parse(&caller.body)?;
+    let command = Command::Resolve(engine::Resolution {
+        by: caller.client.name.clone(),
+        order_id: order_id.parse().map_err(|_| no_such_order())?,
+        status: request.status,
+        venue_order_id: request.venue_order_id,
+        filled_size: request.filled_size,
+        average_price: request.average_price,
+        note: request.note,
+    });
+    match caller.run(command).await? {
+        Reply::Resolved(family) => Ok(Json(OrderView::with_history(&family))),
+        other => Err(Failure::of_reply(other)),
+    }
+}

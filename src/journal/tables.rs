@@ -1,0 +1,256 @@
+//! Which table each kind of record goes to.
+//!
+//! A new kind of record needs a [`Table`], a line in [`TABLES`] and an arm in [`Changes::add`].
+
+use std::collections::BTreeMap;
+
+use ordermux_core::clock::now_ms;
+use serde::Serialize;
+
+use super::db::{Batch, Cell, Cells, cells};
+use super::{Error, Result};
+use crate::order::record::Record;
+use crate::order::{Order, OrderId};
+
+/// PostgreSQL cannot index a key of some thousand bytes, and no venue's real ids come near this.
+const MAX_VENUE_ID_BYTES: usize = 512;
+
+pub struct Table {
+    pub name: &'static str,
+    /// The primary key's columns come first.
+    pub columns: &'static str,
+    key: &'static str,
+    /// What becomes of a row that exists. Writing a row twice must do no harm.
+    on_conflict: &'static str,
+}
+
+const ORDERS: Table = Table {
+    name: "orders",
+    columns: "id, client, client_order_id, account, parent, replaced_by, epoch, version, stage, \
+              status, updated_at, intent, state",
+    key: "id",
+    on_conflict: "UPDATE SET replaced_by = excluded.replaced_by, epoch = excluded.epoch, \
+                  version = excluded.version, stage = excluded.stage, status = excluded.status, \
+                  updated_at = excluded.updated_at, state = excluded.state \
+                  WHERE excluded.version >= orders.version",
+};
+
+pub const VENUE_IDS: Table = Table {
+    name: "venue_ids",
+    columns: "account, venue_order_id, order_id",
+    key: "account, venue_order_id",
+    on_conflict: "NOTHING",
+};
+
+const EVENTS: Table = Table {
+    name: "events",
+    columns: "seq, client, order_id, epoch, at, snapshot",
+    key: "seq",
+    on_conflict: "NOTHING",
+};
+
+const DAY_TOTALS: Table = Table {
+    name: "day_totals",
+    columns: "scope, day, notional",
+    key: "scope, day",
+    on_conflict: "UPDATE SET notional = excluded.notional",
+};
+
+const BUDGETS: Table = Table {
+    name: "budgets",
+    columns: "name, meter",
+    key: "name",
+    on_conflict: "UPDATE SET meter = excluded.meter",
+};
+
+const HALTS: Table = Table {
+    name: "halts",
+    columns: "id, halt",
+    key: "id",
+    on_conflict: "UPDATE SET halt = excluded.halt",
+};
+
+const DEAD_MAN: Table = Table {
+    name: "dead_man",
+    columns: "client, due_at, timeout_ms",
+    key: "client",
+    on_conflict: "UPDATE SET due_at = excluded.due_at, timeout_ms = excluded.timeout_ms",
+};
+
+const AUDIT: Table = Table {
+    name: "audit",
+    columns: "id, entry",
+    key: "id",
+    on_conflict: "NOTHING",
+};
+
+const RECEIPTS: Table = Table {
+    name: "receipts",
+    columns: "name, digest, expires_at",
+    key: "name",
+    on_conflict: "UPDATE SET digest = excluded.digest, expires_at = excluded.expires_at",
+};
+
+/// Every table that records are folded into.
+pub const TABLES: [&Table; 9] = [
+    &ORDERS,
+    &VENUE_IDS,
+    &EVENTS,
+    &DAY_TOTALS,
+    &BUDGETS,
+    &HALTS,
+    &DEAD_MAN,
+    &AUDIT,
+    &RECEIPTS,
+];
+
+impl Table {
+    /// No two of the rows may have the same key.
+    pub fn write<'a>(&self, rows: impl IntoIterator<Item = Cells<'a>>) -> Batch<'a> {
+        let sql = format!(
+            "INSERT INTO {} ({}) $ROWS ON CONFLICT ({}) DO {}",
+            self.name, self.columns, self.key, self.on_conflict
+        );
+        Batch::new(sql, rows)
+    }
+
+    fn delete<'a>(&self, keys: impl IntoIterator<Item = Cells<'a>>) -> Batch<'a> {
+        let sql = format!("DELETE FROM {} WHERE ({}) $IN_ROWS", self.name, self.key);
+        Batch::new(sql, keys)
+    }
+
+    fn key_of<'a>(&self, row: &Cells<'a>) -> Cells<'a> {
+        let columns = self.key.split(',').count();
+        row.iter().take(columns).cloned().collect()
+    }
+}
+
+pub fn venue_id_row<'a>(account: &'a str, venue_id: &'a str, order: OrderId) -> Option<Cells<'a>> {
+    (venue_id.len() <= MAX_VENUE_ID_BYTES).then(|| cells![account, venue_id, order])
+}
+
+fn json(value: &impl Serialize) -> Result<Cell<'static>> {
+    Ok(serde_json::to_string(value).map_err(Error::new)?.into())
+}
+
+/// The last word on each row that some records touch.
+#[derive(Default)]
+struct Changes<'a> {
+    /// By table and by key. `None` deletes the row.
+    rows: BTreeMap<&'static str, BTreeMap<Cells<'a>, Option<Cells<'a>>>>,
+    /// Apart from the rest, so that only the newest snapshot of each is serialized.
+    orders: BTreeMap<OrderId, &'a Order>,
+}
+
+impl<'a> Changes<'a> {
+    fn put(&mut self, table: &Table, row: Cells<'a>) {
+        let rows = self.rows.entry(table.name).or_default();
+        rows.insert(table.key_of(&row), Some(row));
+    }
+
+    fn delete(&mut self, table: &Table, key: Cells<'a>) {
+        self.rows.entry(table.name).or_default().insert(key, None);
+    }
+
+    fn add(&mut self, record: &'a Record, epoch: i64) -> Result<()> {
+        match record {
+            Record::Order(order) => {
+                let newest = self.orders.entry(order.id).or_insert(order);
+                if order.version >= newest.version {
+                    *newest = order;
+                }
+            }
+            Record::Withdrawn(id) => {
+                self.orders.remove(id);
+                self.delete(&ORDERS, cells![*id]);
+            }
+            Record::Event(event) => {
+                let snapshot = json(&event.snapshot)?;
+                let at = event.snapshot.at;
+                let row = cells![event.id, &*event.client, event.order, epoch, at, snapshot];
+                self.put(&EVENTS, row);
+            }
+            Record::DayTotal(total) => {
+                let row = cells![json(&total.scope)?, total.day, total.notional.to_string()];
+                self.put(&DAY_TOTALS, row);
+            }
+            Record::Meter(key, meter) => self.put(&BUDGETS, cells![key.as_str(), json(meter)?]),
+            Record::Halt(halt) => self.put(&HALTS, cells![halt.halt_id.to_string(), json(halt)?]),
+            Record::Resumed(id) => self.delete(&HALTS, cells![id.to_string()]),
+            Record::DeadManArmed(timer) => {
+                let row = cells![&*timer.client, timer.due_at, timer.timeout_ms];
+                self.put(&DEAD_MAN, row);
+            }
+            Record::DeadManCleared(client) => self.delete(&DEAD_MAN, cells![&**client]),
+            Record::Audit(id, entry) => self.put(&AUDIT, cells![id.to_string(), json(entry)?]),
+            Record::Receipt(receipt) => {
+                let row = cells![&*receipt.name, &*receipt.digest, receipt.expires_at];
+                self.put(&RECEIPTS, row);
+            }
+        }
+        Ok(())
+    }
+
+    fn put_order(&mut self, order: &'a Order, epoch: i64, now: i64) -> Result<()> {
+        let intent = &order.intent;
+        let account = order.destination().map_or("", |to| &*to.account);
+        let status = order.status();
+        let row = cells![
+            order.id,
+            &*intent.client,
+            intent.client_order_id.as_deref(),
+            account,
+            intent.parent,
+            order.state.replaced_by,
+            epoch,
+            order.version,
+            order.stage() as i64,
+            status.name(),
+            now,
+            json(intent)?,
+            json(&order.state)?,
+        ];
+        self.put(&ORDERS, row);
+        // Until it has ended the engine holds the order, and needs no index to find it.
+        if status.is_final()
+            && let Some(venue_id) = &order.state.venue_order_id
+            && let Some(row) = venue_id_row(account, venue_id, order.id)
+        {
+            self.put(&VENUE_IDS, row);
+        }
+        Ok(())
+    }
+}
+
+/// The statements that bring the tables up to date with these records.
+pub fn batches<'a>(
+    records: impl IntoIterator<Item = &'a Record>,
+    epoch: i64,
+) -> Result<Vec<Batch<'a>>> {
+    let mut changes = Changes::default();
+    for record in records {
+        changes.add(record, epoch)?;
+    }
+    let now = now_ms();
+    for order in std::mem::take(&mut changes.orders).into_values() {
+        changes.put_order(order, epoch, now)?;
+    }
+    let mut batches = Vec::new();
+    for table in TABLES {
+        let Some(rows) = changes.rows.remove(table.name) else {
+            continue;
+        };
+        let mut deleted = Vec::new();
+        let mut written = Vec::new();
+        for (key, row) in rows {
+            match row {
+                Some(row) => written.push(row),
+                None => deleted.push(key),
+            }
+        }
+        // Deletions first: a withdrawn order frees its client's id for a later one.
+        batches.push(table.delete(deleted));
+        batches.push(table.write(written));
+    }
+    Ok(batches)
+}

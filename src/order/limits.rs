@@ -1,0 +1,37 @@
+//! The risk limits of one client or one venue.
+
+use ordermux_core::Decimal;
+use serde::Serialize;
+use utoipa::ToSchema;
+
+#[derive(Clone, Debug, Default, Serialize, ToSchema)]
+pub struct Limits {
+    pub max_order_notional: Option<Decimal>,
+    pub max_open_notional: Option<Decimal>,
+    pub max_open_orders: Option<i64>,
+    pub max_daily_notional: Option<Decimal>,
+    pub markets: Option<Vec<String>>,
+    pub price_band_bps: Option<i64>,
+}
+
+impl Limits {
+    /// Whether an order is held against the orders before it.
+    pub fn is_cumulative(&self) -> bool {
+        self.max_open_orders.is_some()
+            || self.max_open_notional.is_some()
+            || self.max_daily_notional.is_some()
+    }
+
+    pub fn counts_dollars(&self) -> bool {
+        self.max_order_notional.is_some()
+            || self.max_open_notional.is_some()
+            || self.max_daily_notional.is_some()
+    }
+
+    pub fn allows_market(&self, market: &str) -> bool {
+        let Some(allowed) = &self.markets else {
+            return true;
+        };
+        allowed.iter().any(|name| name.eq_ignore_ascii_case(market))
+    }
+}

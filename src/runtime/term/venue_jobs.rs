@@ -1,0 +1,97 @@
+//! The requests to a venue that place nothing. Each gives the input that answers its effect.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use ordermux_core::venue::CancelAnswer;
+use ordermux_core::{Lane, Placed, Problem};
+
+use crate::engine::{Input, JobId, Quote};
+use crate::runtime::bounds::{self, guarded};
+use crate::runtime::venue_client::VenueClient;
+
+const LONGEST_REFRESH: Duration = Duration::from_secs(60);
+
+/// A job whose venue has no client fails like any other.
+pub type Client = Result<Arc<VenueClient>, Problem>;
+
+pub async fn quote(job: JobId, client: Client, market: String, timeout: Duration) -> Input {
+    let read = async {
+        let client = client?;
+        let market = client.rules(&market, Lane::Order).await?.market;
+        let book = client.fresh_book(&market).await?;
+        Ok(Quote { market, book })
+    };
+    Input::Quoted(job, guarded(timeout, read).await.flatten())
+}
+
+pub async fn look_up(job: JobId, client: Client, orders: Vec<Placed>, lane: Lane) -> Input {
+    let limit = bounds::for_many_requests(timeout_of(&client));
+    let read = async {
+        let adapter = &client?.adapter;
+        adapter.ready(lane).await?;
+        Ok(adapter.look_up(&orders, lane).await)
+    };
+    let mut findings = guarded(limit, read).await.flatten().unwrap_or_default();
+    // With one missing, any of the others might be for the wrong order.
+    if findings.len() != orders.len() {
+        findings.clear();
+    }
+    Input::Found(job, findings)
+}
+
+pub async fn cancel(job: JobId, client: Client, orders: Vec<Placed>) -> Input {
+    let limit = bounds::for_many_requests(timeout_of(&client));
+    let cancel = async {
+        let adapter = &client?.adapter;
+        // A cancel is worth trying on a doubtful clock too.
+        let _ = adapter.ready(Lane::Cancel).await;
+        let answers = adapter.cancel(&orders).await;
+        if answers.len() != orders.len() {
+            return Err(bounds::adapter_fault());
+        }
+        Ok(answers)
+    };
+    let answers = match guarded(limit, cancel).await.flatten() {
+        Ok(answers) => answers,
+        Err(problem) => vec![CancelAnswer::Failed(problem); orders.len()],
+    };
+    Input::CancelAnswered(job, answers)
+}
+
+pub async fn wipe(job: JobId, client: Client, market: Option<String>) -> Input {
+    let limit = bounds::for_many_requests(timeout_of(&client));
+    let wipe = async {
+        let client = client?;
+        let _ = client.adapter.ready(Lane::Cancel).await;
+        let Some(name) = market else {
+            return client.adapter.wipe(None).await;
+        };
+        let rules = client.rules(&name, Lane::Cancel).await?;
+        client.adapter.wipe(Some(&rules.market)).await
+    };
+    Input::Finished(job, guarded(limit, wipe).await.flatten())
+}
+
+pub async fn check_market(job: JobId, client: Client, market: String) -> Input {
+    let limit = bounds::for_reads(timeout_of(&client));
+    let read = async { client?.rules(&market, Lane::Confirm).await.map(drop) };
+    Input::Finished(job, guarded(limit, read).await.flatten())
+}
+
+pub async fn probe(job: JobId, client: Client) -> Input {
+    let limit = bounds::for_reads(timeout_of(&client));
+    let probe = async {
+        let client = client?;
+        client.probe().await?;
+        // Beside the answer, which a venue that is cut off should not have to wait for.
+        tokio::spawn(async move { guarded(LONGEST_REFRESH, client.refresh_rules()).await });
+        Ok(())
+    };
+    Input::Finished(job, guarded(limit, probe).await.flatten())
+}
+
+pub fn timeout_of(client: &Client) -> Duration {
+    let timeout = client.as_ref().map(|client| client.timeout());
+    timeout.unwrap_or_default()
+}

@@ -1,0 +1,57 @@
+//! The client of each venue that the engine may name. A venue that a reload removes or changes
+//! keeps its client for as long as an engine or a job holds its old policy.
+
+use std::collections::HashMap;
+use std::sync::{Arc, Weak};
+
+use ordermux_core::{Code, Problem};
+use parking_lot::RwLock;
+
+use super::venue_client::{Settings, VenueClient};
+use crate::config::Config;
+use crate::engine::VenuePolicy;
+
+/// By adapter number.
+#[derive(Default)]
+pub struct VenueClients(RwLock<HashMap<u64, Entry>>);
+
+struct Entry {
+    client: Arc<VenueClient>,
+    policies: Vec<Weak<VenuePolicy>>,
+}
+
+impl VenueClients {
+    /// Call it before an engine hears of the configuration.
+    pub fn add(&self, config: &Config) {
+        let mut entries = self.0.write();
+        for venue in config.venues.values() {
+            let entry = entries.entry(venue.policy.adapter_number);
+            let entry = entry.or_insert_with(|| Entry {
+                client: Arc::new(VenueClient::new(venue.adapter.clone())),
+                policies: Vec::new(),
+            });
+            entry.policies.push(Arc::downgrade(&venue.policy));
+            *entry.client.settings.lock() = Settings {
+                slippage: venue.slippage,
+                preload: venue.preload.clone(),
+            };
+        }
+    }
+
+    pub fn get(&self, venue: &VenuePolicy) -> Result<Arc<VenueClient>, Problem> {
+        match self.0.read().get(&venue.adapter_number) {
+            Some(entry) => Ok(entry.client.clone()),
+            None => {
+                let message = "the venue is no longer configured";
+                Err(Problem::new(Code::UnknownVenue, message))
+            }
+        }
+    }
+
+    pub fn forget_unused(&self) {
+        self.0.write().retain(|_, entry| {
+            entry.policies.retain(|policy| policy.strong_count() > 0);
+            !entry.policies.is_empty()
+        });
+    }
+}
