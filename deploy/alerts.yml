@@ -11,6 +11,10 @@ groups:
         expr: max by (venue) (ordermux_oldest_unknown_order_seconds) > 60
         labels: {severity: page}
         annotations: {summary: "An order on {{ $labels.venue }} may be live, and no lookup has settled it"}
+      - alert: OrdermuxWronglyPresumedOrder
+        expr: max by (venue) (ordermux_wrongly_presumed_orders) > 0
+        labels: {severity: page}
+        annotations: {summary: "An order on {{ $labels.venue }} that was presumed not placed has turned up"}
       - alert: OrdermuxStrandedOrders
         expr: max(ordermux_stranded_orders) > 0
         for: 1m

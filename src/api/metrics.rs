@@ -39,6 +39,12 @@ pub async fn metrics(caller: Caller<READ>) -> impl IntoResponse {
     page.by_venue("oldest_unknown_order_seconds", &venues, |venue| {
         Some(oldest_unknown_seconds(&orders_at(venue)))
     });
+    page.by_venue("presumed_orders", &venues, |venue| {
+        i64::try_from(orders_at(venue).presumed).ok()
+    });
+    page.by_venue("wrongly_presumed_orders", &venues, |venue| {
+        i64::try_from(orders_at(venue).turned_up).ok()
+    });
     page.by_venue("venue_cut_off", &venues, |venue| {
         Some(i64::from(venue.health == "cut_off"))
     });

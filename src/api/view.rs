@@ -81,6 +81,10 @@ pub struct OrderView {
     pub fee_asset: Option<String>,
     /// A cancel has been asked for. Until the status is final, ordermux keeps trying.
     pub cancel_requested: bool,
+    /// It is `not_placed`, or a leg of it is, with no proof but long and clean silence.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    #[schema(required = false)]
+    pub presumed: bool,
     pub created_at: Option<Time>,
     pub updated_at: Option<Time>,
     pub error: Option<Problem>,
@@ -244,6 +248,7 @@ impl OrderView {
             fee,
             fee_asset: fee.and(state.fee_asset.clone()),
             cancel_requested: state.cancel_requested,
+            presumed: order.is_presumed(),
             created_at: Some(Time(order.id.created_at())),
             updated_at: Some(Time(order.updated_at())),
             error: error_of(order),

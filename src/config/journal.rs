@@ -6,6 +6,7 @@ use std::time::Duration;
 use ordermux_core::secret::Secret;
 use ordermux_core::settings::{ConfigError, Section};
 
+use super::span::parse_span;
 use crate::journal::Location;
 
 const DEFAULT_URL: &str = "sqlite:ordermux.db";
@@ -56,17 +57,4 @@ fn locate(section: &Section, url: &str, ca_file: Option<PathBuf>) -> Result<Loca
             Err(section.error("url", fix))
         }
     }
-}
-
-fn parse_span(text: &str) -> Option<Duration> {
-    let (count, unit) = text.split_at_checked(text.len().checked_sub(1)?)?;
-    let unit_seconds = match unit {
-        "d" => 86_400,
-        "h" => 3600,
-        "m" => 60,
-        "s" => 1,
-        _ => return None,
-    };
-    let count: u32 = count.parse().ok()?;
-    (count > 0).then(|| Duration::from_secs(u64::from(count) * unit_seconds))
 }

@@ -6,6 +6,7 @@ mod instruments;
 mod journal;
 mod limits;
 mod server;
+mod span;
 mod venues;
 
 use std::borrow::Borrow;

@@ -2,10 +2,12 @@
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
+use std::time::Duration;
 
 use ordermux_core::settings::{ConfigError, Section};
 use ordermux_core::{Decimal, Gate, Venue, json};
 
+use super::span::parse_span;
 use super::{Config, Digests, limits, owned};
 use crate::engine::VenuePolicy;
 use crate::order::VenueName;
@@ -36,6 +38,7 @@ impl VenueConfig {
         }
         let poll_every = section.millis("poll_ms", 50..=3_600_000, 1000)?;
         let cut_off_after = section.whole("cut_off_after", 1..=1_000_000)?;
+        let presume_absent_after = read_presumption(section)?;
         let limits = limits::read(section)?;
         let slippage = read_slippage(section)?;
         let adapter = (kind.open)(section, gate.clone())?;
@@ -53,6 +56,7 @@ impl VenueConfig {
             limits: Arc::new(limits),
             poll_every,
             cut_off_after: cut_off_after.unwrap_or(5),
+            presume_absent_after,
         };
         Ok(Self {
             name: name.into(),
@@ -75,6 +79,7 @@ impl VenueConfig {
         self.adapter = old.adapter.clone();
         self.policy = Arc::new(VenuePolicy {
             limits: self.policy.limits.clone(),
+            presume_absent_after: self.policy.presume_absent_after,
             ..VenuePolicy::clone(&old.policy)
         });
     }
@@ -88,7 +93,19 @@ impl VenueConfig {
 }
 
 fn affects_adapter(key: &str) -> bool {
-    !key.starts_with("limits.") && key != "slippage_bps" && key != "preload"
+    let is_ours = matches!(key, "slippage_bps" | "preload" | "presume_absent_after");
+    !is_ours && !key.starts_with("limits.")
+}
+
+fn read_presumption(section: &Section) -> Result<Option<Duration>, ConfigError> {
+    let expected = "\"never\", or a span such as \"10m\" or \"90s\"";
+    let span = section.parsed("presume_absent_after", expected, |text| {
+        if text.eq_ignore_ascii_case("never") {
+            return Some(None);
+        }
+        parse_span(text).map(Some)
+    })?;
+    Ok(span.flatten())
 }
 
 fn read_kind(venue_name: &str, section: &Section) -> Result<Kind, ConfigError> {

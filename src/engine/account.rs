@@ -30,9 +30,13 @@ pub struct Account {
     pub names: BTreeMap<VenueOrderId, OrderId>,
     /// The orders that are in flight or lost.
     pub in_doubt: BTreeSet<OrderId>,
+    /// The orders that are presumed absent, and still watched.
+    pub presumed: BTreeSet<OrderId>,
+    /// When presumed orders turned up, within the last hour.
+    pub turned_up_at: Vec<Monotonic>,
     pub live: i64,
     pub unfinished: i64,
-    due: BTreeSet<(Duty, Monotonic, OrderId)>,
+    due: BTreeMap<Duty, BTreeSet<(Monotonic, OrderId)>>,
     pub rounds: BTreeMap<Duty, Rounds>,
     pub stream_since: Option<Monotonic>,
     /// Not every venue acknowledges a subscription, so only a report shows that it works.
@@ -59,6 +63,9 @@ impl Account {
         if stage <= Stage::Lost {
             self.in_doubt.insert(order.id);
         }
+        if stage == Stage::Settling && order.is_presumed() {
+            self.presumed.insert(order.id);
+        }
         let Some(name) = name(order, stage) else {
             return Vec::new();
         };
@@ -74,6 +81,7 @@ impl Account {
         self.live -= i64::from(stage <= Stage::Working);
         self.unfinished -= i64::from(stage < Stage::Done);
         self.in_doubt.remove(&order.id);
+        self.presumed.remove(&order.id);
         if let Some(name) = name(order, stage)
             && self.names.get(&name) == Some(&order.id)
         {
@@ -98,20 +106,23 @@ impl Account {
             return;
         }
         if let Some((duty, at)) = timer.due {
-            self.due.remove(&(duty, at, id));
+            self.due.entry(duty).or_default().remove(&(at, id));
         }
         if let Some((duty, at)) = due {
-            self.due.insert((duty, at, id));
+            self.due.entry(duty).or_default().insert((at, id));
         }
         timer.due = due;
     }
 
     /// Soonest first.
     pub fn queue(&self, duty: Duty) -> impl Iterator<Item = (Monotonic, OrderId)> {
-        let from = (duty, Monotonic::LONG_AGO, OrderId::FIRST);
-        let queue = self.due.range(from..);
-        let own = queue.take_while(move |(other, ..)| *other == duty);
-        own.map(|(_, at, id)| (*at, *id))
+        self.due.get(&duty).into_iter().flatten().copied()
+    }
+
+    /// When the first order is due, if any has this duty.
+    pub fn first_due(&self, duty: Duty) -> Option<Monotonic> {
+        let (at, _) = self.due.get(&duty)?.first()?;
+        Some(*at)
     }
 }
 

@@ -1,5 +1,6 @@
 //! Lost orders at venues that know them only by a fingerprint, which equal orders share.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use ordermux_core::{Progress, Report};
@@ -66,20 +67,31 @@ impl Engine {
         }
     }
 
-    /// The orders in flight or lost that have this one's fingerprint, oldest first. An order that
-    /// was found absent and is still watched is its own only peer.
+    /// The orders that may own a candidate with this one's fingerprint, oldest first: those in flight
+    /// or lost, or if there are none, those that are presumed absent.
     fn peers(&self, order: &Order) -> Vec<Arc<Order>> {
-        let key = |order: &Order| order.destination().map(|to| to.handle.key.clone());
-        let fingerprint = key(order);
-        let in_doubt = self
-            .account_of(order)
-            .into_iter()
-            .flat_map(|own| &own.in_doubt);
-        let in_doubt = in_doubt.filter_map(|id| self.order(*id));
-        let mut peers: Vec<_> = in_doubt
-            .filter(|peer| key(peer) == fingerprint)
-            .cloned()
-            .collect();
+        let Some((account, destination)) = self.account_of(order).zip(order.destination()) else {
+            return Vec::new();
+        };
+        let equal_among = |ids: &BTreeSet<OrderId>| {
+            let mut equal = Vec::new();
+            for peer in ids.iter().filter_map(|id| self.order(*id)) {
+                if peer
+                    .destination()
+                    .is_some_and(|to| to.handle.key == destination.handle.key)
+                {
+                    equal.push(peer.clone());
+                }
+            }
+            equal
+        };
+        let mut peers = equal_among(&account.in_doubt);
+        if peers.is_empty() && order.is_presumed() {
+            // Each has its own span of time in which it can have arrived, so this one goes first.
+            peers = equal_among(&account.presumed);
+            peers.sort_by_key(|peer| peer.id != order.id);
+            return peers;
+        }
         peers.sort_by_key(|peer| peer.destination().map(|to| to.handle.stamped_at));
         peers
     }
@@ -87,7 +99,7 @@ impl Engine {
     /// A swap among them could move no fill between clients, and none of them may still be answered.
     fn can_adopt(order: &Order, peers: &[Arc<Order>]) -> bool {
         let is_alike = |peer: &Arc<Order>| {
-            peer.stage() == Stage::Lost && peer.intent.client == order.intent.client
+            peer.stage() != Stage::Sending && peer.intent.client == order.intent.client
         };
         peers.iter().all(is_alike)
     }
@@ -96,27 +108,41 @@ impl Engine {
         let Some(order) = self.order(id).cloned() else {
             return;
         };
-        let peers = self.peers(&order);
-        // The oldest order's candidates include those of all the others.
-        if peers.first().is_none_or(|oldest| oldest.id != id) {
+        let unowned = self.unowned(&order, &reports).len();
+        if unowned == 0 {
+            self.take_silence(id);
             return;
         }
-        self.cancel_unowned(&order, &reports);
-        if Self::can_adopt(&order, &peers) && self.unowned(&order, &reports).len() >= peers.len() {
+        self.note_search(id);
+        let peers = self.peers(&order);
+        // The oldest order's candidates include those of all the others.
+        let is_oldest = peers.first().is_some_and(|oldest| oldest.id == id);
+        if is_oldest {
+            self.cancel_unowned(&order, &reports);
+        }
+        let may_adopt = is_oldest && Self::can_adopt(&order, &peers) && unowned >= peers.len();
+        if may_adopt || order.is_presumed() || self.is_search_over(id) {
             self.recall_owners(&order, &reports.clone(), Recaller::Candidates(id, reports));
         }
     }
 
-    /// Gives lost orders the ids found under their fingerprint, oldest to oldest, but only where
-    /// there is exactly one for each.
+    /// Gives lost orders the ids found under their fingerprint, oldest to oldest. There must be one
+    /// for each, unless the search for all of them is over: then those left over are presumed absent.
     pub(super) fn adopt(&mut self, id: OrderId, reports: &[Report]) {
         let Some(order) = self.order(id).cloned() else {
             return;
         };
-        let peers = self.peers(&order);
         let unowned = self.unowned(&order, reports);
+        if unowned.is_empty() {
+            self.take_silence(id);
+            return;
+        }
+        let peers = self.peers(&order);
         let is_oldest = peers.first().is_some_and(|oldest| oldest.id == id);
-        if is_oldest && Self::can_adopt(&order, &peers) && unowned.len() == peers.len() {
+        let is_over = |peer: &Arc<Order>| peer.is_presumed() || self.is_search_over(peer.id);
+        let may_be_fewer = peers.iter().all(is_over);
+        let fits = unowned.len() == peers.len() || (unowned.len() < peers.len() && may_be_fewer);
+        if is_oldest && fits && Self::can_adopt(&order, &peers) {
             for (peer, report) in peers.iter().zip(unowned) {
                 self.apply(peer.id, &Change::Seen(report.clone()));
             }
@@ -127,11 +153,17 @@ impl Engine {
     /// is about to be adopted is left to the ordinary cancel, unless the journal holds that up.
     fn cancel_unowned(&mut self, order: &Order, reports: &[Report]) {
         let peers = self.peers(order);
-        if peers.is_empty() || !peers.iter().all(|peer| peer.state.cancel_requested) {
+        if peers.is_empty()
+            || !peers
+                .iter()
+                .all(|peer| peer.state.cancel_requested || peer.is_presumed())
+        {
             return;
         }
         let unowned = self.unowned(order, reports);
-        let is_adoptable = Self::can_adopt(order, &peers) && unowned.len() == peers.len();
+        let fits =
+            unowned.len() == peers.len() || (order.is_presumed() && unowned.len() < peers.len());
+        let is_adoptable = fits && Self::can_adopt(order, &peers);
         if is_adoptable && !self.is_recall_slow() {
             return;
         }

@@ -227,6 +227,14 @@ impl Engine {
                     "this is in effect, but a restart would undo it until the journal mends: {cause}"
                 )));
             }
+            IfUnrecorded::Warn => {
+                if let Reply::Cancelled(cancelled) = &mut reply {
+                    cancelled.warning.get_or_insert(format!(
+                        "this cancel is in effect, but is not recorded yet ({cause}); \
+                         repeat it if ordermux restarts"
+                    ));
+                }
+            }
             IfUnrecorded::DoubtUnsent => {
                 for result in reply.results_mut() {
                     if let OrderResult::NotSent(unsent) = result

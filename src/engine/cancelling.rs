@@ -47,9 +47,13 @@ impl Engine {
     /// The earliest that a cancel can be sent, if one is wanted and the order can be named.
     fn cancellable_from(&self, tracked: &Tracked) -> Option<Monotonic> {
         let order = &tracked.order;
-        let account = self
-            .account_of(order)
-            .filter(|_| order.state.cancel_requested)?;
+        let account = self.account_of(order)?;
+        if tracked.stage == Stage::Settling && order.is_presumed() && account.knows_digests() {
+            return Some(Monotonic::LONG_AGO);
+        }
+        if !order.state.cancel_requested {
+            return None;
+        }
         match tracked.stage {
             Stage::Working if order.state.venue_order_id.is_some() => Some(Monotonic::LONG_AGO),
             Stage::Lost if account.knows_digests() => Some(Monotonic::LONG_AGO),

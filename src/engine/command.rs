@@ -150,6 +150,8 @@ pub struct News {
     pub dead_man_timers: Vec<DeadManTimer>,
     /// Cancel-alls, each with its time in Unix milliseconds.
     pub cancel_alls: Vec<(Filter, i64)>,
+    /// Cancelled by their clients' ids, so that no copy which is still on its way may leave.
+    pub cancelled_ids: Vec<(ClientName, ClientOrderId)>,
     pub audit: Vec<AuditEntry>,
 }
 
@@ -160,6 +162,7 @@ impl News {
             && self.halts.is_empty()
             && self.dead_man_timers.is_empty()
             && self.cancel_alls.is_empty()
+            && self.cancelled_ids.is_empty()
             && self.audit.is_empty()
     }
 }

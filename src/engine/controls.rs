@@ -205,7 +205,8 @@ impl Engine {
         let Some((destination, account)) = order.destination().zip(self.account_of(order)) else {
             return Err("resolve the order's legs, and it follows them");
         };
-        if order.state.delivery == Delivery::Sending || order.status().is_final() {
+        let is_settled = order.status().is_final() && !order.is_presumed();
+        if order.state.delivery == Delivery::Sending || is_settled {
             return Err("the order is in flight, or already settled");
         }
         let digest = account

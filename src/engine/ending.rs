@@ -122,6 +122,7 @@ impl Engine {
         }
         let mut news = News {
             cancel_alls: changes.cancel_alls,
+            cancelled_ids: changes.cancelled_ids,
             ..News::default()
         };
         for key in &changes.keys {
@@ -163,7 +164,11 @@ impl Engine {
                     .mark(Key::DeadMan(timer.client.clone()), Urgency::Synced);
             }
         }
+        for id in &news.cancelled_ids {
+            self.stop_copies(id.clone());
+        }
         for (filter, at) in &news.cancel_alls {
+            self.stop_waiting(filter);
             self.cancel_matching(|order| filter.matches(order) && order.id.created_at() <= *at);
         }
         for id in &news.withdrawn {

@@ -20,7 +20,9 @@ fn round_size(duty: Duty) -> usize {
     match duty {
         Duty::Cancel => 250,
         Duty::Confirm | Duty::Settle => 1000,
-        Duty::Find | Duty::Poll => 20_000,
+        // Adapters search for no more than this at once, and one that is left out is in doubt anew.
+        Duty::Find => 100,
+        Duty::Poll => 20_000,
     }
 }
 
@@ -105,7 +107,7 @@ impl Engine {
 
     /// When the account's next round of this duty may start, if it has work.
     fn next_round(&self, id: &AccountId, account: &Account, duty: Duty) -> Option<Monotonic> {
-        let (due, _) = account.queue(duty).next()?;
+        let due = account.first_due(duty)?;
         let rounds = account.rounds.get(&duty).copied().unwrap_or_default();
         let is_wanted = match self.phase {
             Phase::Running => true,
@@ -225,7 +227,8 @@ impl Engine {
             }
         }
         match finding {
-            Finding::Nothing => {}
+            Finding::Nothing => self.restart_search(id),
+            Finding::Silent => self.take_silence(id),
             Finding::Absent => self.apply(id, &Change::Absent),
             Finding::Candidates(reports) => self.take_candidates(id, reports),
             Finding::Seen(report) if self.has_only_a_hint(id, &report) => {

@@ -254,6 +254,8 @@ pub enum Notice {
     AnswersAgain(AccountId),
     /// The cancel of this many orders failed, and will be tried again.
     CancelFailed(AccountId, usize, Problem),
+    /// An order that was presumed absent has been found.
+    TurnedUp(AccountId, OrderId),
     JournalFailed(String),
     JournalMended,
 }

@@ -10,7 +10,7 @@ use ordermux_core::clock::Monotonic;
 use ulid::Ulid;
 
 use crate::order::record::{AuditEntry, Record, Scope};
-use crate::order::{ClientName, Filter, HaltId, OrderId};
+use crate::order::{ClientName, ClientOrderId, Filter, HaltId, OrderId};
 
 /// A commit that takes longer than this has stalled.
 pub const STALLS_AFTER: Duration = Duration::from_secs(3);
@@ -19,6 +19,7 @@ const TROUBLE_LASTS: Duration = Duration::from_secs(2);
 /// Past this many unwritten events and audit entries, further ones are dropped. Orders never are.
 const MAX_ENTRIES: usize = 500_000;
 const MAX_CANCEL_ALLS: usize = 1000;
+const MAX_CANCELLED_IDS: usize = 10_000;
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Key {
@@ -50,8 +51,9 @@ pub struct Changes {
     pub keys: BTreeSet<Key>,
     /// Events and audit entries, in order.
     pub entries: Vec<Record>,
-    /// Kept only to be passed on if this engine is deposed.
+    /// These two are kept only to be passed on if this engine is deposed.
     pub cancel_alls: Vec<(Filter, i64)>,
+    pub cancelled_ids: Vec<(ClientName, ClientOrderId)>,
     pub urgency: Urgency,
     pub has_stop: bool,
 }
@@ -63,6 +65,8 @@ impl Changes {
         self.entries.truncate(MAX_ENTRIES);
         self.cancel_alls.append(&mut later.cancel_alls);
         self.cancel_alls.truncate(MAX_CANCEL_ALLS);
+        self.cancelled_ids.append(&mut later.cancelled_ids);
+        self.cancelled_ids.truncate(MAX_CANCELLED_IDS);
         self.urgency = self.urgency.max(later.urgency);
         self.has_stop |= later.has_stop;
     }
@@ -91,6 +95,7 @@ pub struct Log {
     /// A commit has been written since the last one that was synced.
     pub is_unsynced: bool,
     pub last_failure: Option<(Monotonic, String)>,
+    pub first_event: i64,
     pub next_event: i64,
     /// The orders that the tables may be behind on, with their latest commits.
     pub unfolded_orders: BTreeMap<OrderId, i64>,
@@ -125,6 +130,12 @@ impl Log {
     pub fn add_cancel_all(&mut self, filter: Filter, wall_ms: i64) {
         if self.pending.cancel_alls.len() < MAX_CANCEL_ALLS {
             self.pending.cancel_alls.push((filter, wall_ms));
+        }
+    }
+
+    pub fn add_cancelled_id(&mut self, id: (ClientName, ClientOrderId)) {
+        if self.pending.cancelled_ids.len() < MAX_CANCELLED_IDS {
+            self.pending.cancelled_ids.push(id);
         }
     }
 

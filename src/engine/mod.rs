@@ -49,6 +49,7 @@ mod cancel_all;
 mod cancelling;
 mod controls;
 mod following;
+mod presuming;
 mod stopping;
 
 // Everything around that.

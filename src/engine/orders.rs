@@ -143,6 +143,9 @@ impl Engine {
         self.plan_cancel(id);
         self.wake_watchers(id);
 
+        if after.has_turned_up() && !before.has_turned_up() {
+            self.report_turned_up(&after);
+        }
         if let Some(parent) = after.intent.parent {
             self.apply(parent, &Change::Leg(id, Some(after.as_leg())));
         }
@@ -165,8 +168,14 @@ impl Engine {
             order: order.id,
             snapshot: snapshot.clone(),
         };
+        // The next start counts on from the last id that it finds, so one of ours must last.
+        let urgency = if event.id == self.log.first_event {
+            Urgency::Synced
+        } else {
+            Urgency::Written
+        };
         self.log.next_event += 1;
-        self.log.add(Record::Event(event), Urgency::Written);
+        self.log.add(Record::Event(event), urgency);
     }
 
     /// Erases an order that never left, which frees its id. Returns the commit that says so.

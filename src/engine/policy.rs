@@ -39,6 +39,8 @@ pub struct VenuePolicy {
     pub limits: Arc<Limits>,
     pub poll_every: Duration,
     pub cut_off_after: u32,
+    /// `None` leaves an order that no lookup can settle to an admin.
+    pub presume_absent_after: Option<Duration>,
 }
 
 #[derive(Clone, Debug)]

@@ -85,7 +85,10 @@ impl Engine {
                 .venues
                 .insert(name.clone(), self.venue_overview(venue));
         }
-        for (id, account) in self.accounts.iter().filter(|(_, account)| account.live > 0) {
+        for (id, account) in &self.accounts {
+            if account.live == 0 && account.presumed.is_empty() && account.turned_up_at.is_empty() {
+                continue;
+            }
             let is_lost = |id: &&OrderId| {
                 self.orders
                     .get(id)
@@ -96,6 +99,8 @@ impl Engine {
                 live: account.live,
                 unknown: i64::try_from(unknown.clone().count()).unwrap_or(i64::MAX),
                 oldest_unknown: unknown.min().copied(),
+                presumed: account.presumed.len(),
+                turned_up: account.turned_up_at.len(),
                 stranded: account.venue.is_none(),
             };
             overview.accounts.insert(id.clone(), figures);

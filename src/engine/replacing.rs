@@ -155,7 +155,7 @@ impl Engine {
             };
             let is_void = self.order(next).is_some_and(|order| {
                 let matched = order.state.matched().unwrap_or_default();
-                order.is_gone() && matched.is_zero()
+                order.is_gone() && matched.is_zero() && !order.is_presumed()
             });
             if !is_void {
                 return true;
@@ -377,6 +377,10 @@ impl Engine {
             return Err(problems::skipped_for_good(
                 "the old order had filled completely",
             ));
+        }
+        if order.is_presumed() {
+            let why = "the old order is only presumed not placed; an admin can resolve it";
+            return Err(problems::skipped_for_good(why));
         }
         if !order.is_gone() {
             if self.has_waited_for(old, begun_at) {

@@ -133,7 +133,7 @@ pub struct Cancelled {
     pub more: Option<usize>,
     /// For a whole account: each venue, and why its wipe failed.
     pub wiped: Option<Vec<(VenueName, Option<Problem>)>>,
-    /// Nothing matched, and the market's name may be misspelt.
+    /// Nothing matched and the market's name may be misspelt, or the cancel is not recorded yet.
     pub warning: Option<String>,
 }
 
@@ -144,7 +144,6 @@ pub struct Overview {
     /// What each configured client has used of its limits.
     pub clients: BTreeMap<ClientName, Exposure>,
     pub venues: BTreeMap<VenueName, VenueOverview>,
-    /// The accounts that have unfinished orders.
     pub accounts: BTreeMap<AccountId, AccountOverview>,
 }
 
@@ -165,6 +164,10 @@ pub struct AccountOverview {
     pub live: i64,
     pub unknown: i64,
     pub oldest_unknown: Option<OrderId>,
+    /// Orders that are presumed absent and still watched.
+    pub presumed: usize,
+    /// Presumed orders that have been found within the last hour.
+    pub turned_up: usize,
     /// No adapter can follow or cancel its orders.
     pub stranded: bool,
 }

@@ -157,6 +157,8 @@ pub enum IfUnrecorded {
     Send,
     /// The caller is told that the command is in effect, and not recorded.
     SaySo,
+    /// The cancels are listed as usual, with a warning.
+    Warn,
     /// These orders' `not_sent` can no longer be promised.
     DoubtUnsent,
 }

@@ -339,7 +339,12 @@ fn outage(outcomes: &[Outcome]) -> Option<&Problem> {
     let mut first = None;
     for outcome in outcomes {
         match outcome {
-            Outcome::NotSent(problem) | Outcome::Unknown { problem, .. } if is_outage(problem) => {
+            Outcome::NotSent(problem)
+            | Outcome::Unknown {
+                problem,
+                was_answered: false,
+                ..
+            } if is_outage(problem) => {
                 first = first.or(Some(problem));
             }
             _ => return None,

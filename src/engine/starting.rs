@@ -27,12 +27,14 @@ impl Engine {
     /// `seed` must differ from that of every other engine on the journal. The first effects come
     /// out of the first `handle`, so send a `Tick` at once.
     pub fn new(now: Now, role: Role, seed: u64, policy: Arc<Policy>, recovered: Recovered) -> Self {
+        let first_event = first_event_id(recovered.last_event, now);
         let log = Log {
             next: recovered.last_commit + 1,
             written: recovered.last_commit,
             folded: recovered.last_commit,
             appended_at: Monotonic::LONG_AGO,
-            next_event: first_event_id(recovered.last_event, now),
+            first_event,
+            next_event: first_event,
             ..Log::default()
         };
         let mut engine = Self {

@@ -93,6 +93,7 @@ impl Engine {
         self.evict();
         self.stops.forget_old(self.now.monotonic);
         self.forget_expired_signatures();
+        self.end_old_alerts();
         self.totals
             .forget_days_before(self.today() - DAY_TOTALS_KEPT);
         self.reserved

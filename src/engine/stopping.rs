@@ -14,7 +14,7 @@ use super::request::{Answer, Cancelling, IfUnrecorded, Progress, RecallState, Re
 use super::state::{Engine, Recaller};
 use super::submission::SubmissionId;
 use crate::order::record::Recall;
-use crate::order::{Delivery, Filter, Order, OrderId, Stage};
+use crate::order::{ClientName, ClientOrderId, Delivery, Filter, Order, OrderId, Stage};
 
 /// How long a cancel's reply waits for the journal, to read it and to write it.
 const JOURNAL_PATIENCE: Duration = Duration::from_secs(1);
@@ -70,6 +70,16 @@ impl Engine {
         self.review_queues();
     }
 
+    /// Stops every copy of the order that has arrived, at any replica, but has not left.
+    pub(super) fn stop_copies(&mut self, id: (ClientName, ClientOrderId)) {
+        if let Some(submission) = self.pending_ids.get(&id) {
+            self.stop_submission(*submission);
+        }
+        self.log.add_cancelled_id(id.clone());
+        self.stops.add_id(id, self.now.monotonic);
+        self.note_stop();
+    }
+
     /// Stops the orders that fit and have arrived, at any replica, but have not left. Returns
     /// whether one was waiting here.
     pub(super) fn stop_waiting(&mut self, filter: &Filter) -> bool {
@@ -118,12 +128,7 @@ impl Engine {
         let mut recall = Recall::default();
         for target in command.targets.iter().flatten() {
             if let Target::ClientOrderId(name) = target {
-                let key = (caller.name.clone(), name.clone());
-                if let Some(id) = self.pending_ids.get(&key) {
-                    self.stop_submission(*id);
-                }
-                self.stops.add_id(key, self.now.monotonic);
-                self.note_stop();
+                self.stop_copies((caller.name.clone(), name.clone()));
             }
             match (self.find(caller, target), target) {
                 (Some(id), _) => self.add_cancel(request.id, &mut wait, id),
@@ -191,7 +196,7 @@ impl Engine {
             reply,
             commit,
             patience: JOURNAL_PATIENCE,
-            if_unrecorded: IfUnrecorded::Send,
+            if_unrecorded: IfUnrecorded::Warn,
         }
     }
 }

@@ -15,6 +15,7 @@ const SECOND: Duration = Duration::from_secs(1);
 /// Evidence tends to come within this time, or hardly ever.
 const YOUNG: Duration = Duration::from_secs(60);
 const ABSENCE_IS_WATCHED: Duration = Duration::from_secs(300);
+const PRESUMPTION_IS_WATCHED: Duration = Duration::from_secs(24 * 3600);
 const SETTLEMENT_IS_AWAITED: Duration = Duration::from_secs(3600);
 /// An order that the venue never mentions again is retired after this many lookups.
 const FRUITLESS_LOOKUPS: u8 = 20;
@@ -77,6 +78,8 @@ pub struct Tracked {
     pub sent_at: Option<Monotonic>,
     /// The stream connection, by its start, that has covered the order since it was last read.
     pub covered_by: Option<Monotonic>,
+    /// For a lost order: since when every lookup has been clean and whole.
+    pub searched_since: Option<Monotonic>,
     pub lookup: Timer,
     pub cancel: Timer,
     pub cancel_result: Option<Box<CancelResult>>,
@@ -101,6 +104,7 @@ impl Tracked {
             changed_at: now.monotonic - Duration::from_millis(quiet_ms.unsigned_abs()),
             sent_at: None,
             covered_by: None,
+            searched_since: None,
             lookup: Timer::default(),
             cancel: Timer::default(),
             cancel_result: None,
@@ -146,6 +150,8 @@ impl Tracked {
         let retry = |longest| back_off(self.lookup.tries, SECOND / 5, longest);
         let period = match self.stage {
             Stage::Lost => return retry(longest),
+            _ if order.is_presumed() && is_young => 2 * SECOND,
+            _ if order.is_presumed() && now.since(self.changed_at) > 60 * YOUNG => 5 * SWEEP,
             _ if order.state.delivery == Delivery::NotPlaced => SWEEP / 2,
             _ if self.is_being_cancelled() => return retry(poll.min(5 * SECOND)),
             _ if !order.state.awaits_figures(&order.intent) => poll,
@@ -170,7 +176,9 @@ impl Tracked {
     /// How long after one cancel the next is sent. Fills have no say in it.
     pub fn cancel_delay(&self) -> Duration {
         let tries = self.cancel.tries;
-        if self.cancel_failure().is_some() {
+        if self.stage == Stage::Settling {
+            back_off(tries, SECOND, 5 * SWEEP)
+        } else if self.cancel_failure().is_some() {
             back_off(tries, SECOND / 5, 2 * SECOND)
         } else if self.stage == Stage::Working {
             back_off(tries, SECOND, 5 * SECOND)
@@ -184,6 +192,9 @@ impl Tracked {
         let quiet = now.since(self.changed_at);
         if self.stage != Stage::Settling {
             return false;
+        }
+        if self.order.is_presumed() {
+            return quiet > PRESUMPTION_IS_WATCHED;
         }
         if self.order.state.delivery == Delivery::NotPlaced {
             return quiet > ABSENCE_IS_WATCHED;

@@ -77,6 +77,17 @@ pub enum Stage {
     Done = 4,
 }
 
+/// Whether an order's absence was only presumed. A later variant overrules an earlier one.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Presumption {
+    #[default]
+    None,
+    Presumed,
+    /// Evidence or an admin has since borne it out.
+    Confirmed,
+}
+
 /// What callers see change. Each one is an event.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Snapshot {
@@ -99,6 +110,8 @@ pub struct Leg {
     pub(super) filled: Option<Decimal>,
     pub(super) average_price: Option<Decimal>,
     pub(super) accounted_for: bool,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub(super) presumed: bool,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -135,6 +148,8 @@ pub struct State {
     pub fills_are_final: bool,
     #[serde(skip_serializing_if = "is_default")]
     pub cancel_requested: bool,
+    #[serde(skip_serializing_if = "is_default")]
+    pub(super) presumption: Presumption,
     /// The latest order that was sent in this one's place.
     #[serde(skip_serializing_if = "is_default")]
     pub replaced_by: Option<OrderId>,

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::ids::{AccountId, ClientName, ClientOrderId, OrderId, VenueName};
 use super::intent::{Destination, Intent};
-use super::state::{Delivery, Leg, Stage, State, Status};
+use super::state::{Delivery, Leg, Presumption, Stage, State, Status};
 use super::transition::Change;
 
 pub const DAY_MS: i64 = 24 * 3600 * 1000;
@@ -114,6 +114,18 @@ impl Order {
         has_figure && self.status().is_final()
     }
 
+    /// Whether the order, or one of its legs, counts as not placed with no proof.
+    pub fn is_presumed(&self) -> bool {
+        let is_absent = self.state.delivery == Delivery::NotPlaced;
+        let is_own = is_absent && self.state.presumption == Presumption::Presumed;
+        is_own || self.state.legs.iter().any(|(_, leg)| leg.presumed)
+    }
+
+    /// Whether the order was presumed absent and then found.
+    pub fn has_turned_up(&self) -> bool {
+        self.state.delivery == Delivery::Placed && self.state.presumption != Presumption::None
+    }
+
     /// Whether the order has ended, and its fill and price are known.
     pub fn is_accounted_for(&self) -> bool {
         let is_unfilled = self.state.filled().is_none_or(|filled| filled.is_zero());
@@ -142,6 +154,7 @@ impl Order {
             filled: self.state.filled(),
             average_price: self.state.average_price(),
             accounted_for: self.is_accounted_for(),
+            presumed: self.is_presumed(),
         }
     }
 

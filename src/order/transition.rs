@@ -6,7 +6,7 @@ use ordermux_core::{Code, End, Outcome, Problem, Progress, Report, Trade};
 use super::ids::OrderId;
 use super::intent::Intent;
 use super::routing::Routing;
-use super::state::{Delivery, Leg, Snapshot, State};
+use super::state::{Delivery, Leg, Presumption, Snapshot, State};
 
 const MAX_HISTORY: usize = 50;
 const MAX_TRADES: usize = 5000;
@@ -20,6 +20,8 @@ pub enum Change {
     /// The process that was sending it is gone.
     Abandoned,
     Absent,
+    /// Clean reads have not shown it for a long time.
+    PresumedAbsent,
     CancelRequested,
     /// `None` if the replacement never left.
     ReplacedBy(Option<OrderId>),
@@ -51,10 +53,12 @@ impl State {
             }
             Change::Answered(outcome) => self.take_answer(intent, outcome, now),
             Change::Seen(report) => self.see(intent, report, now),
-            Change::Absent => {
-                let problem = no_answer("the order is not live, and nothing of it filled");
-                self.raise_delivery(Delivery::NotPlaced, &problem);
+            Change::Absent => self.find_absent("the order is not live, and nothing of it filled"),
+            Change::PresumedAbsent if self.delivery == Delivery::Unknown => {
+                self.find_absent("the order is presumed not placed, since the venue has long shown nothing of it");
+                self.presumption = Presumption::Presumed;
             }
+            Change::PresumedAbsent => {}
             Change::CancelRequested => {
                 // An order that was not found may yet appear.
                 let may_appear = self.delivery == Delivery::NotPlaced;
@@ -62,10 +66,7 @@ impl State {
             }
             Change::ReplacedBy(replacement) => self.replaced_by = *replacement,
             Change::Resolved(Some(report)) => self.see(intent, report, now),
-            Change::Resolved(None) => {
-                let problem = no_answer("an admin found the order not placed");
-                self.raise_delivery(Delivery::NotPlaced, &problem);
-            }
+            Change::Resolved(None) => self.find_absent("an admin found the order not placed"),
             Change::Retired => self.retired |= self.status(intent).is_final(),
             Change::Merged(other) => self.merge(other),
             Change::Leg(id, leg) => {
@@ -93,6 +94,7 @@ impl State {
             Outcome::Unknown {
                 problem,
                 unconfirmed_venue_id,
+                ..
             } => {
                 self.raise_delivery(Delivery::Unknown, problem);
                 if self.unconfirmed_venue_id.is_none() {
@@ -109,8 +111,25 @@ impl State {
         }
     }
 
+    /// What the venue said when the order was sent, if anything, is now the reason.
+    fn find_absent(&mut self, message: &str) {
+        let mut problem = no_answer(message);
+        if let Some(earlier) = &self.problem {
+            problem.venue_code = earlier.venue_code.clone();
+            problem.venue_message = earlier.venue_message.clone();
+        }
+        if self.delivery == Delivery::NotPlaced && self.presumption == Presumption::Presumed {
+            self.presumption = Presumption::Confirmed;
+            self.problem = Some(Box::new(problem));
+            return;
+        }
+        self.raise_delivery(Delivery::NotPlaced, &problem);
+    }
+
     fn mark_placed(&mut self) {
         if self.delivery != Delivery::Placed {
+            // The caller may have placed another order in its stead.
+            self.cancel_requested |= self.presumption != Presumption::None;
             self.delivery = Delivery::Placed;
             self.problem = None;
             self.retired = false;
@@ -175,6 +194,8 @@ impl State {
     fn merge(&mut self, other: &Self) {
         if other.delivery == Delivery::Placed {
             self.mark_placed();
+        } else if other.presumption == Presumption::Presumed {
+            // A presumption is no fact, and this engine makes its own.
         } else if let Some(problem) = &other.problem {
             self.raise_delivery(other.delivery, problem);
         }

@@ -22,6 +22,11 @@ pub fn log(notice: Notice) {
         Notice::CancelFailed(account, orders, problem) => {
             tracing::warn!(%account, orders, %problem, "a cancel failed and will be tried again");
         }
+        Notice::TurnedUp(account, order) => tracing::error!(
+            %account,
+            %order,
+            "an order that was presumed not placed has turned up; its fills count, and its rest is cancelled"
+        ),
         Notice::JournalFailed(error) => tracing::error!(error, "the journal cannot be written"),
         Notice::JournalMended => tracing::info!("the journal can be written again"),
     }

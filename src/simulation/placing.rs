@@ -356,6 +356,7 @@ impl World {
             return Outcome::Unknown {
                 problem: Problem::new(Code::NoAnswer, "the model venue's answer is unclear"),
                 unconfirmed_venue_id: order.handle.is_none().then(|| order.id.clone()),
+                was_answered: true,
             };
         }
         if self.dice.percent(30) {

@@ -174,6 +174,8 @@ impl World {
             news.withdrawn.extend(part.withdrawn);
             news.halts.extend(part.halts);
             news.cancel_alls.extend(part.cancel_alls);
+            news.dead_man_timers.extend(part.dead_man_timers);
+            news.cancelled_ids.extend(part.cancelled_ids);
             news.audit.extend(part.audit);
         }
         let mut submission = Submission::new(Command::Learn(news), Vec::new());
@@ -203,7 +205,7 @@ impl World {
         if matches!(reply, Reply::Refused(Refusal::NotLeader)) {
             self.travelling += 1;
             let submission = self.requests[request].submission.clone();
-            self.within(MS, 100 * MS, Event::HandOver(submission));
+            self.within(MS, 300 * MS, Event::HandOver(submission));
         } else if is_in_doubt || self.dice.percent(4) {
             self.repeat(self.requests[request].submission.clone());
         }

@@ -85,6 +85,7 @@ fn venue(dice: &mut Dice, kind: &'static str, capabilities: Capabilities) -> Ven
     }
 
     let policy = VenuePolicy {
+        presume_absent_after: None,
         name: kind.into(),
         account: format!("account at {kind}").as_str().into(),
         adapter_number: 0,

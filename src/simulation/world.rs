@@ -20,7 +20,7 @@ use crate::order::record::{Commit, Recall};
 use crate::order::{IdSource, OrderId};
 
 /// Clients trade and faults strike for this long.
-const BUSY_FOR: Time = 30 * SECOND;
+const BUSY_FOR: Time = 40 * SECOND;
 /// Noon UTC, so that no step of the wall clock changes the day.
 pub const START_MS: i64 = 1_800_014_400_000;
 const MAX_EVENTS_AT_ONE_INSTANT: u32 = 20_000;

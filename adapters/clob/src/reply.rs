@@ -107,8 +107,13 @@ pub fn decode(reply: &Reply, sent: &[&Sent], ids_are_digests: bool) -> Decoded {
 
 pub fn with_unconfirmed_id(outcome: Outcome, id: Option<&str>) -> Outcome {
     match outcome {
-        Outcome::Unknown { problem, .. } => Outcome::Unknown {
+        Outcome::Unknown {
             problem,
+            was_answered,
+            ..
+        } => Outcome::Unknown {
+            problem,
+            was_answered,
             unconfirmed_venue_id: id.map(str::to_owned),
         },
         other => other,

@@ -18,6 +18,8 @@ pub enum Outcome {
     Unknown {
         problem: Problem,
         unconfirmed_venue_id: Option<String>,
+        /// The venue answered readably, in words that are no verdict. That is no outage.
+        was_answered: bool,
     },
 }
 
@@ -26,6 +28,16 @@ impl Outcome {
         Self::Unknown {
             problem: Problem::from_venue(Code::NoAnswer, venue_code, venue_message),
             unconfirmed_venue_id: None,
+            was_answered: false,
+        }
+    }
+
+    /// For a readable answer whose words are not known to mean a refusal.
+    pub fn unclear(venue_code: &str, venue_message: &str) -> Self {
+        Self::Unknown {
+            problem: Problem::from_venue(Code::NoAnswer, venue_code, venue_message),
+            unconfirmed_venue_id: None,
+            was_answered: true,
         }
     }
 
@@ -35,6 +47,7 @@ impl Outcome {
         Self::Unknown {
             problem: Problem::new(Code::NoAnswer, message),
             unconfirmed_venue_id: None,
+            was_answered: false,
         }
     }
 
@@ -174,7 +187,9 @@ pub enum Finding {
     #[default]
     Nothing,
     Seen(Report),
-    /// Orders with our fingerprint, oldest first. Any of them may belong to an equal order.
+    /// Every read for a lost order came back clean and whole, and none shows it. That is no proof.
+    Silent,
+    /// All orders with our fingerprint, oldest first. Any of them may belong to an equal order.
     Candidates(Vec<Report>),
     /// The venue's own standard of evidence is met: not live, never will be, nothing filled.
     Absent,

@@ -151,6 +151,7 @@ impl Failure {
                 Outcome::Unknown {
                     problem: Problem::new(Code::NoAnswer, message),
                     unconfirmed_venue_id: None,
+                    was_answered: false,
                 }
             }
         }

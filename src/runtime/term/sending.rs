@@ -111,6 +111,7 @@ fn one_for_each(sent: Result<Vec<Outcome>, Problem>, count: usize) -> Vec<Outcom
             let unknown = Outcome::Unknown {
                 problem: Problem::new(Code::NoAnswer, problem.message),
                 unconfirmed_venue_id: None,
+                was_answered: false,
             };
             vec![unknown; count]
         }

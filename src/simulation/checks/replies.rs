@@ -232,6 +232,10 @@ impl World {
             Code::JournalUnavailable => return self.counts.add(Count::NoJournal),
             _ => {}
         }
+        // A replacement with no id gets one only once the order that it replaces is found.
+        if own.replaces.is_some() && unsent.order.client_order_id.is_none() {
+            return;
+        }
         let has_left = |at: &usize| self.placements[*at].fate != Fate::NotSent;
         if own.placements.iter().any(has_left) {
             fail!(

@@ -178,7 +178,7 @@ impl World {
             Command::ArmDeadMan { client, timeout_ms } => {
                 self.arm(request, client_number(client), Time::from(*timeout_ms) * MS);
             }
-            Command::Learn(_) => self.note_news(request, epoch),
+            Command::Learn(news) => self.note_news(request, epoch, &news.halts.clone()),
             _ => {}
         }
     }
@@ -213,13 +213,17 @@ impl World {
         }
     }
 
-    fn note_halt(&mut self, request: usize, halt: &Halt) {
-        let epoch = self.requests[request].epoch;
-        let scope = Scope {
+    fn scope_of(&self, halt: &Halt) -> Scope {
+        Scope {
             client: halt.client.as_ref().map(client_number),
             venue: halt.account.as_ref().map(|account| self.venue_of(account)),
             ..Scope::default()
-        };
+        }
+    }
+
+    fn note_halt(&mut self, request: usize, halt: &Halt) {
+        let epoch = self.requests[request].epoch;
+        let scope = self.scope_of(halt);
         let stop = if halt.cancel_open {
             let arrived_at = self.requests[request].submission.arrived_at;
             self.add_sweep(scope, arrived_at, Some(epoch))
@@ -236,7 +240,11 @@ impl World {
     }
 
     /// Every stop that the deposed leader held now binds its successor.
-    fn note_news(&mut self, request: usize, epoch: Epoch) {
+    fn note_news(&mut self, request: usize, epoch: Epoch, halts: &[Halt]) {
+        // A halt that it could not lift is in force again, even if its successor has lifted it.
+        for halt in halts.iter().filter(|halt| halt.cancel_open) {
+            self.add_sweep(self.scope_of(halt), LONG_AGO, None);
+        }
         let deposed = self.requests[request].submission.passed_on_by.unwrap();
         for (index, stop) in self.ledger.stops.iter_mut().enumerate() {
             if stop.known_to.contains(&deposed) && !stop.binds(epoch) {
@@ -254,16 +262,15 @@ impl World {
             let is_gone = !is_refused || matches!(reply, Reply::Refused(Refusal::NotFound(_)));
             self.ledger.halts.get_mut(&halt_id).unwrap().is_resumed |= is_gone;
         }
-        let is_unrecorded = matches!(reply, Reply::Refused(Refusal::Unrecorded(_)));
+        let is_unrecorded = match reply {
+            Reply::Refused(refusal) => matches!(refusal, Refusal::Unrecorded(_)),
+            Reply::Cancelled(cancelled) => cancelled.warning.is_some(),
+            _ => false,
+        };
         if is_unrecorded {
             self.counts.add(Count::UnrecordedStops);
         }
-        let process = &self.processes[&epoch];
-        // A cancel is answered in the usual way while the journal is down, and `/readyz` says so.
-        let is_cancel = matches!(reply, Reply::Cancelled(_));
-        let has_trouble =
-            process.is_deposed || process.engine.journal_trouble(self.clocks(epoch)).is_some();
-        let is_recorded = !is_refused && !(is_cancel && has_trouble);
+        let is_recorded = !is_refused && !is_unrecorded;
         for &stop in &self.requests[request].stops {
             let stop = &mut self.ledger.stops[stop];
             if is_recorded {
