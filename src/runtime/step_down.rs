@@ -9,6 +9,7 @@ use std::sync::atomic::Ordering;
 use std::time::Duration;
 
 use futures_util::future::join_all;
+use ordermux_core::clock;
 use tokio::time::sleep;
 
 use super::Runtime;
@@ -56,6 +57,13 @@ pub async fn find_successor(presence: &Presence, term: &Term, epoch: i64) {
         let Some(own) = term.read(Engine::reach) else {
             continue;
         };
+        // It would lose the stops that it has not recorded.
+        if term
+            .read(|engine| engine.journal_trouble(clock::now()))
+            .is_some()
+        {
+            continue;
+        }
         let volunteers = membership.volunteers().await.unwrap_or_default();
         let is_better = |reach: &Reach| !gain(&own, reach).is_empty();
         let Some(best) = volunteers.iter().find(|other| is_better(&other.reach)) else {

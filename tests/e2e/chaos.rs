@@ -9,6 +9,7 @@ use futures_util::future::join_all;
 use ordermux_sandbox::Chaos;
 
 use crate::harness::*;
+use crate::takeover::leads;
 
 const CLIENTS: u64 = 6;
 
@@ -22,6 +23,18 @@ fn lost_with_its_leader(reply: &Reply) -> bool {
     let results = body.list(&["results"]).unwrap();
     let mut orders = results.iter().map(|item| item.get("place").unwrap_or(item));
     orders.any(|order| order["outcome"] == "unknown" && order["order_id"].is_null())
+}
+
+async fn pick(rng: &mut Rng, proxies: &[Proxy], aims_at_leader: bool) -> usize {
+    let mut picked = rng.usize(..proxies.len());
+    if aims_at_leader {
+        until("a leader", async || {
+            picked = (picked + 1) % proxies.len();
+            leads(&proxies[picked]).await
+        })
+        .await;
+    }
+    picked
 }
 
 struct Run {
@@ -179,13 +192,14 @@ impl Run {
                 sleep(millis(10)).await;
             }
             sleep(millis(rng.u64(..300))).await;
-            let victim = rng.usize(..proxies.len());
+            let aims_at_leader = kill % 2 == 1;
+            let victim = pick(&mut rng, proxies, aims_at_leader).await;
             proxies[victim].kill().await;
             proxies[victim] = Proxy::start(&self.stage.file()).await;
             self.apis.borrow_mut()[victim] = proxies[victim].api("");
             match &self.stage.postgres {
                 Some(_) if kill % 3 == 1 => {
-                    let frozen = &proxies[(victim + 1) % proxies.len()];
+                    let frozen = &proxies[pick(&mut rng, proxies, aims_at_leader).await];
                     frozen.signal("STOP");
                     sleep(millis(8000)).await;
                     frozen.signal("CONT");

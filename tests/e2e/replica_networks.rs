@@ -17,14 +17,37 @@ async fn relay_to_database(stage: &Stage, delay: Duration) -> Relay {
     Relay::start(stage.postgres.as_ref().unwrap().port, delay).await
 }
 
-#[tokio::test]
-#[ignore = "needs PostgreSQL"]
-async fn a_leader_that_cannot_reach_a_venue_steps_down_for_a_standby_that_can() {
+async fn stage_with_relay_to_xt() -> (Stage, Relay) {
     // An account's id is otherwise made from the venue's address, which the relay changes.
     let setup = Setup::on(Engine::Postgres).set("venues.xt", "account = 'xt-shared'");
     let stage = setup.stage().await;
     let url = url::Url::parse(&stage.sandbox.url(Venue::Xt)).unwrap();
     let relay = Relay::start(url.port().unwrap(), Duration::ZERO).await;
+    (stage, relay)
+}
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL"]
+async fn no_leader_steps_down_within_a_minute_of_the_last() {
+    let (stage, relay) = stage_with_relay_to_xt().await;
+    relay.cut();
+    let _leader = start_behind(&stage, &relay).await;
+    let database = stage.postgres.as_ref().unwrap();
+    database.sql("UPDATE step_down SET at = extract(epoch FROM now()) * 1000000");
+    let _healthy = Proxy::start(&stage.file()).await;
+    let volunteers = "SELECT count(*) FROM replicas WHERE is_volunteer";
+    until("a volunteer", async || database.sql(volunteers) == "1").await;
+    sleep(millis(2000)).await;
+    assert_eq!(epoch(&stage), 1);
+
+    database.sql("UPDATE step_down SET at = at - 60000000");
+    until("the step down", async || epoch(&stage) == 2).await;
+}
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL"]
+async fn a_leader_that_cannot_reach_a_venue_steps_down_for_a_standby_that_can() {
+    let (stage, relay) = stage_with_relay_to_xt().await;
     let leader = start_behind(&stage, &relay).await;
     let as_unlucky = start_behind(&stage, &relay).await;
     let healthy = Proxy::start(&stage.file()).await;

@@ -26,6 +26,18 @@ pub async fn leads(proxy: &Proxy) -> bool {
     venues.iter().any(|venue| venue["streaming"].is_boolean())
 }
 
+/// Nobody can append or take over until the client is dropped, or its session is ended.
+async fn lock_the_epoch(stage: &Stage, application: &str) -> tokio_postgres::Client {
+    let url = stage.postgres.as_ref().unwrap().url();
+    let url = format!("{url}?application_name={application}");
+    let connected = tokio_postgres::connect(&url, tokio_postgres::NoTls).await;
+    let (client, connection) = connected.unwrap();
+    tokio::spawn(connection);
+    let lock = "BEGIN; UPDATE head SET epoch = epoch";
+    client.batch_execute(lock).await.unwrap();
+    client
+}
+
 #[tokio::test]
 #[ignore = "needs PostgreSQL"]
 async fn an_order_sent_as_the_leader_stops_waits_for_its_successor() {
@@ -70,13 +82,7 @@ async fn a_leader_that_is_stopped_cleanly_fails_no_order_at_a_standby() {
 #[ignore = "needs PostgreSQL"]
 async fn a_leader_frozen_in_the_middle_of_a_write_holds_up_no_successor() {
     let (stage, proxies) = three_replicas(Setup::on(Engine::Postgres)).await;
-    let url = stage.postgres.as_ref().unwrap().url();
-    let url = format!("{url}?application_name=ordermux");
-    let connected = tokio_postgres::connect(&url, tokio_postgres::NoTls).await;
-    let (frozen_write, connection) = connected.unwrap();
-    tokio::spawn(connection);
-    let lock_the_epoch = "BEGIN; UPDATE head SET epoch = epoch";
-    frozen_write.batch_execute(lock_the_epoch).await.unwrap();
+    let _frozen_write = lock_the_epoch(&stage, "ordermux").await;
     proxies[0].signal("STOP");
 
     proxies[1].api(DESK).placed(resting(Venue::Xt, "a")).await;
@@ -84,8 +90,56 @@ async fn a_leader_frozen_in_the_middle_of_a_write_holds_up_no_successor() {
 
 #[tokio::test]
 #[ignore = "needs PostgreSQL"]
+async fn an_order_that_no_leader_took_is_not_sent_then_or_later() {
+    let (stage, proxies) = three_replicas(Setup::on(Engine::Postgres)).await;
+    let lock = lock_the_epoch(&stage, "another-program").await;
+    proxies[0].signal("STOP");
+    let standby = proxies[1].api(DESK);
+    let refused = standby.place(resting(Venue::Xt, "a")).await;
+    assert_eq!(verdict(&refused), "not_sent journal_unavailable");
+
+    drop(lock);
+    until("a successor", async || epoch(&stage) > 1).await;
+    proxies[0].signal("CONT");
+    standby.placed(resting(Venue::Xt, "b")).await;
+    assert_eq!(stage.sandbox.orders(Venue::Xt).len(), 1);
+}
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL"]
+async fn a_dead_leaders_placement_is_unknown_and_its_cancel_goes_to_the_successor() {
+    let setup = Setup::on(Engine::Postgres).set("venues.*", "timeout_ms = 60000");
+    let (stage, proxies) = three_replicas(setup).await;
+    let standby = proxies[1].api(DESK);
+    standby.placed(resting(Venue::Xt, "old")).await;
+    let stall = millis(50_000);
+    let sandbox = &stage.sandbox;
+    sandbox.inject(Venue::Xt, Route::Cancel, Fault::StallBefore(stall), 1);
+    sandbox.inject(Venue::Nado, Route::Place, Fault::StallAfter(stall), 1);
+
+    let kill = async {
+        until("both requests", async || {
+            stage.open_at(Venue::Nado) == 1 && stage.count(Venue::Xt, Route::Cancel) == 1
+        })
+        .await;
+        proxies[0].signal("KILL");
+    };
+    let order = resting(Venue::Nado, "new");
+    let (placed, cancelled, ()) =
+        tokio::join!(standby.place(order.clone()), standby.cancel("old"), kill);
+    assert_eq!(verdict(&placed), "unknown no_answer");
+    assert_eq!(cancelled["status"], "cancelled");
+
+    let repeated = standby.place(order).await;
+    assert_eq!(repeated["replayed"], true);
+    standby.sees(&repeated, json!({"status": "open"})).await;
+    assert_eq!(sandbox.orders(Venue::Nado).len(), 1);
+}
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL"]
 async fn a_standby_shows_at_once_what_any_replica_has_said() {
-    let (_stage, proxies) = three_replicas(Setup::on(Engine::Postgres)).await;
+    let (stage, proxies) = three_replicas(Setup::on(Engine::Postgres)).await;
     for round in 0..30 {
         let [writer, reader] = [round, round + 1].map(|at| proxies[at % 3].api(DESK));
         let id = round.to_string();
@@ -95,6 +149,11 @@ async fn a_standby_shows_at_once_what_any_replica_has_said() {
         reader.cancel_all(json!({})).await.ok();
         assert_eq!(writer.order(&order).await["status"], "cancelled");
     }
+
+    let database = stage.postgres.as_ref().unwrap();
+    assert_eq!(database.sql("SELECT count(*) FROM commands"), "0");
+    let vacuumed = "SELECT vacuum_count > 0 FROM pg_stat_user_tables WHERE relname = 'commands'";
+    until("a vacuum", async || database.sql(vacuumed) == "t").await;
 }
 
 #[tokio::test]
