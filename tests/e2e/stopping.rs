@@ -162,10 +162,10 @@ async fn a_lost_order_is_cancelled_by_its_digest_before_any_read_shows_it() {
 async fn a_cancel_by_digest_that_overtakes_its_order_is_sent_again() {
     let setup = Setup::default()
         .polled()
-        .set("venues.polymarket", "timeout_ms = 500");
+        .set("venues.polymarket", "timeout_ms = 1000");
     let rig = setup.start().await;
     let venue = Venue::Polymarket;
-    let order = lose(&rig, venue, Fault::StallBefore(millis(1500)), "late").await;
+    let order = lose(&rig, venue, Fault::StallBefore(millis(2200)), "late").await;
 
     rig.desk().cancel("late").await;
     until("the order to arrive", async || {
