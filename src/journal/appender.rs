@@ -34,13 +34,12 @@ pub struct Appender {
 
 impl Appender {
     pub fn run(self, requests: &Receiver<Request>) {
-        let mut is_all_written = true;
         while let Ok(request) = requests.recv() {
             match request {
-                Request::Append(commit) => is_all_written = self.append(commit),
+                Request::Append(commit) => self.append(commit),
                 Request::Close(reply) => {
                     // The caller may have stopped waiting.
-                    let _ = reply.send(self.close(is_all_written));
+                    let _ = reply.send(self.close());
                     return;
                 }
             }
@@ -48,8 +47,7 @@ impl Appender {
         self.queue.stop();
     }
 
-    /// Returns whether the commit was written.
-    fn append(&self, commit: Commit) -> bool {
+    fn append(&self, commit: Commit) {
         let appended = self.write(&commit).unwrap_or_else(Appended::Failed);
         let is_written = matches!(appended, Appended::Written);
         self.listener.appended(appended);
@@ -60,7 +58,6 @@ impl Appender {
             // A -wal file that cannot grow may still be able to start over.
             let _ = self.connection.with(wal::checkpoint);
         }
-        is_written
     }
 
     fn write(&self, commit: &Commit) -> Result<Appended> {
@@ -84,15 +81,13 @@ impl Appender {
         Ok(Appended::Written)
     }
 
-    fn close(self, is_clean: bool) -> Result<()> {
+    fn close(self) -> Result<()> {
         self.queue.stop();
         let joined = self.folder.join();
         joined.map_err(|_| Error::new("the journal's folder failed"))?;
         self.connection.with(|db| {
-            while head::fenced(db, self.epoch, |db| log::fold_oldest(db, self.epoch))?
-                == Some(false)
-            {}
-            head::resign(db, self.epoch, is_clean)
+            log::fold_all(db, self.epoch)?;
+            head::resign(db, self.epoch)
         })?;
         let Some(Sidecars { wal: file, mark }) = self.sidecars else {
             return Ok(());

@@ -62,8 +62,8 @@ fn write_backup(file: &Path, copy: &Path) -> Result<()> {
     } else {
         let epoch = head::read(&mut target)?.epoch;
         while !log::fold_oldest(&mut target, epoch)? {}
-        // It needs no file beside it. Its source may go on to send requests that it knows nothing of.
-        head::resign(&mut target, epoch, false)?;
+        // It needs no file beside it.
+        head::resign(&mut target, epoch)?;
     }
     target.commit()?;
     drop(target);
@@ -86,8 +86,7 @@ pub fn import(file: &Path, target: &Location) -> Result<i64> {
     let target = target.as_mut();
     schema::begin_migration(target)?;
     // No replica can take the lead until this commits, and none that led can write afterwards.
-    let sql = "UPDATE head SET epoch = epoch + 1, is_clean = ?1";
-    target.execute(sql, cells![head.is_clean])?;
+    target.script("UPDATE head SET epoch = epoch + 1")?;
     check_is_unused(target)?;
     target.script("UPDATE head SET is_open = 0; UPDATE folder SET epoch = epoch + 1")?;
     for table in TABLES {

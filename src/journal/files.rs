@@ -133,6 +133,12 @@ pub fn holds_a_database(journal: &Path) -> Result<bool> {
              put that back, restore a backup, or delete {name} to start a new journal"
         )));
     }
+    // SQLite would fill up the last page with zeros. A -wal file may still hold that page.
+    if !has_wal && !length(journal).is_multiple_of(PAGE) {
+        return Err(Error::damage(format_args!(
+            "{name} ends in the middle of a page"
+        )));
+    }
     Ok(true)
 }
 

@@ -7,7 +7,7 @@ use ordermux_core::clock::{self, Monotonic};
 use super::db::{Db, Row, cells};
 use super::{Error, Result};
 
-const COLUMNS: &str = "epoch, last_commit, appended_at, stopped_at, is_open, is_clean, $NOW";
+const COLUMNS: &str = "epoch, last_commit, appended_at, stopped_at, is_open, $NOW";
 
 pub struct Head {
     /// Zero until a replica has led.
@@ -18,13 +18,11 @@ pub struct Head {
     pub last_stop: Option<Monotonic>,
     /// A writer has the journal, or had it when it died.
     pub is_open: bool,
-    /// The last writer recorded everything that it did.
-    pub is_clean: bool,
 }
 
 impl Head {
     fn from_row(row: &Row) -> Self {
-        let now = row.int(6);
+        let now = row.int(5);
         let since = |at: i64| Duration::from_micros(now.saturating_sub(at).max(0).unsigned_abs());
         let stopped_at = row.int(3);
         // The answer took time to come, so the stop seems later than it was, which stops more.
@@ -35,7 +33,6 @@ impl Head {
             silent_for: since(row.int(2)),
             last_stop,
             is_open: row.flag(4),
-            is_clean: row.flag(5),
         }
     }
 }
@@ -65,15 +62,15 @@ pub fn raise_epoch(db: &mut dyn Db, replica: i64, seen_epoch: Option<i64>) -> Re
     Ok(Some(head))
 }
 
-/// Shows that a leader that has not begun to append is alive. False if it has been deposed.
+/// Shows that a leader is alive while it does not append. False if it has been deposed.
 pub fn renew(db: &mut dyn Db, epoch: i64) -> Result<bool> {
-    let sql = "UPDATE head SET appended_at = $NOW, is_clean = 0 WHERE epoch = ?1";
+    let sql = "UPDATE head SET appended_at = $NOW WHERE epoch = ?1";
     Ok(db.execute(sql, cells![epoch])? > 0)
 }
 
-pub fn resign(db: &mut dyn Db, epoch: i64, is_clean: bool) -> Result<()> {
-    let sql = "UPDATE head SET is_open = 0, is_clean = ?2 WHERE epoch = ?1";
-    db.execute(sql, cells![epoch, is_clean])?;
+pub fn resign(db: &mut dyn Db, epoch: i64) -> Result<()> {
+    let sql = "UPDATE head SET is_open = 0 WHERE epoch = ?1";
+    db.execute(sql, cells![epoch])?;
     Ok(())
 }
 

@@ -31,7 +31,6 @@ pub fn load(db: &mut dyn Db, head: &Head) -> Result<Recovered> {
         halts: controls::halts(db)?,
         dead_man_timers: controls::dead_man_timers(db)?,
         signatures: controls::signatures(db)?,
-        after_crash: !head.is_clean,
         last_stop: head.last_stop,
     })
 }

@@ -1,7 +1,7 @@
 //! The commits that are written and not yet folded, one row each.
 
 use super::db::{Batch, Db, Row, cells};
-use super::{Error, Result, tables};
+use super::{Error, Result, head, tables};
 use crate::order::record::{Commit, Recent, Record};
 
 /// One statement, so that a frozen leader holds no lock. An attempt that lands late finds a higher
@@ -160,4 +160,12 @@ pub fn fold_oldest(db: &mut dyn Db, epoch: i64) -> Result<bool> {
     let batches = tables::batches(&part.records, epoch)?;
     fold(db, &batches, 0, part.through)?;
     Ok(part.is_last)
+}
+
+/// Folds the whole log, unless another replica takes the lead meanwhile.
+pub fn fold_all(db: &mut dyn Db, epoch: i64) -> Result<()> {
+    while head::fenced(db, epoch, |db| fold_oldest(db, epoch))? == Some(false) {
+        head::renew(db, epoch)?;
+    }
+    Ok(())
 }

@@ -89,10 +89,6 @@ impl Journal {
         self.shared.is_new
     }
 
-    pub fn location(&self) -> &Location {
-        &self.shared.location
-    }
-
     /// Raises the epoch if it still is `seen_epoch`, folds the log and loads what an engine starts
     /// from. `None` if another replica was first. It blocks.
     pub fn lead(

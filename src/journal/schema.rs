@@ -39,14 +39,14 @@ pub fn migrate(db: &mut dyn Db, from: i64) -> Result<()> {
         run(db, include_str!("migrations/1.sql"))?;
     }
     if from < 2 {
-        let carried = format1::Carried::read(db)?;
+        let day_totals = format1::day_totals(db)?;
         run(db, include_str!("migrations/2.sql"))?;
         if db.is_shared() {
             run(db, include_str!("migrations/2-postgres.sql"))?;
             run(db, include_str!("migrations/2-cluster.sql"))?;
         }
         if from == 1 {
-            carried.convert(db)?;
+            format1::convert(db, &day_totals)?;
         }
     }
     db.execute("UPDATE journal_format SET version = ?1", cells![FORMAT])?;

@@ -42,7 +42,6 @@ pub trait Listener: Send + Sync {
 
 /// Dropping it ends its threads, and leaves the journal as a crash would.
 pub struct Writer {
-    epoch: i64,
     /// The engine has one commit in flight at a time, which bounds this queue.
     requests: Sender<Request>,
     queue: Arc<FoldQueue>,
@@ -58,10 +57,6 @@ impl Writer {
     /// Nothing is pruned until this is called.
     pub fn set_retention(&self, retention: Duration) {
         self.queue.set_retention(retention);
-    }
-
-    pub fn epoch(&self) -> i64 {
-        self.epoch
     }
 
     /// Folds everything and resigns. A SQLite journal is left as one file, and can be read no more.
@@ -126,11 +121,7 @@ pub(super) fn lead(
     };
     let (requests, received) = mpsc::channel();
     spawn("journal-append", move || appender.run(&received)).inspect_err(|_| queue.stop())?;
-    let writer = Writer {
-        epoch,
-        requests,
-        queue,
-    };
+    let writer = Writer { requests, queue };
     Ok(Some((writer, recovered)))
 }
 
@@ -149,9 +140,7 @@ fn take_over(
         return Ok(None);
     };
     let epoch = head.epoch;
-    while head::fenced(db, epoch, |db| log::fold_oldest(db, epoch))? == Some(false) {
-        head::renew(db, epoch)?;
-    }
+    log::fold_all(db, epoch)?;
     let recovered = load::load(db, &head)?;
     if !head::renew(db, epoch)? {
         return Ok(None);

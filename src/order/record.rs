@@ -128,8 +128,6 @@ pub struct Recovered {
     pub halts: Vec<Halt>,
     pub dead_man_timers: Vec<DeadManTimer>,
     pub signatures: Vec<Receipt>,
-    /// The last engine may have sent requests that it did not record.
-    pub after_crash: bool,
     /// When an earlier leader last stopped waiting orders.
     pub last_stop: Option<Monotonic>,
 }

@@ -25,8 +25,6 @@ pub struct Journal {
     /// Each order's first record, with its place in the log.
     intents: BTreeMap<OrderId, (usize, Arc<Order>)>,
     pub tables: Tables,
-    /// The last process did not stop cleanly, or is still running.
-    pub is_open: bool,
     pub is_fold_due: bool,
     pub stalled_until: Time,
     pub failing_until: Time,
@@ -106,7 +104,6 @@ impl Journal {
 
     pub fn close(&mut self) {
         self.synced = self.log.len();
-        self.is_open = false;
     }
 
     /// Returns how many commits with records were lost.
@@ -146,11 +143,9 @@ impl Journal {
             halts: tables.halts.values().cloned().collect(),
             dead_man_timers: tables.timers.values().cloned().collect(),
             signatures: Vec::new(),
-            after_crash: self.is_open,
             last_stop: None,
         };
         self.epoch += 1;
-        self.is_open = true;
         recovered
     }
 }

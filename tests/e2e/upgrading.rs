@@ -48,8 +48,8 @@ async fn stage(fixture: &str, engine: Engine) -> Stage {
     stage
 }
 
-async fn send(desk: &Api, order: &Value, key: Option<&str>) -> Reply {
-    let mut request = desk.request("POST", "/v1/orders", json!({"orders": [order]}));
+async fn send(desk: &Api, body: &str, key: Option<&str>) -> Reply {
+    let mut request = desk.request("POST", "/v1/orders", body);
     if let Some(key) = key {
         request = request.header("Idempotency-Key", key);
     }
@@ -75,13 +75,14 @@ async fn assert_ids_replay(rig: &Rig, expected: &Value) {
     let desk = rig.desk();
     let requests = expected["requests"].as_array().unwrap();
     for request in requests {
-        let order = &request["order"];
+        let body = request.text(&["body"]);
         let key = request["key"].as_str();
-        let again = send(&desk, order, key).await.results();
+        let again = send(&desk, body, key).await.results();
         assert_eq!(again[0]["replayed"], true, "{}", again[0]);
 
-        let bigger = with(order.clone(), json!({"size": "30"}));
-        let conflict = send(&desk, &bigger, key).await;
+        let mut changed: Value = serde_json::from_str(body).unwrap();
+        changed["orders"][0]["size"] = json!("30");
+        let conflict = send(&desk, &changed.to_string(), key).await;
         if key.is_some() {
             assert_eq!(conflict.status, 422);
         } else {

@@ -43,58 +43,44 @@ pub fn time_until_replicas_are_gone(db: &mut dyn Db) -> Result<Option<Duration>>
     Ok(Some(Duration::from_millis(left.unsigned_abs() + 1)))
 }
 
-/// What is read before the tables change.
-pub struct Carried {
-    day_totals: Vec<Record>,
-    is_clean: bool,
+/// Call it before the tables change.
+pub fn day_totals(db: &mut dyn Db) -> Result<Vec<Record>> {
+    // Day 0 holds what is open, which the engine counts from the orders.
+    let sql = "SELECT scope, day, notional FROM usage WHERE day > 0";
+    let mut totals = Vec::new();
+    for row in db.query(sql, cells![])? {
+        let scope = match row.text(0).split_once(' ') {
+            Some(("client", name)) => Scope::Client(name.into()),
+            Some(("venue", name)) => Scope::Venue(name.into(), None),
+            _ => return Err(Error::damage("a daily total belongs to no client or venue")),
+        };
+        totals.push(Record::DayTotal(DayTotal {
+            scope,
+            day: row.int(1),
+            notional: row.parsed(2)?,
+        }));
+    }
+    Ok(totals)
 }
 
-impl Carried {
-    pub fn read(db: &mut dyn Db) -> Result<Self> {
-        let mut day_totals = Vec::new();
-        // Day 0 holds what is open, which the engine counts from the orders.
-        for row in db.query(
-            "SELECT scope, day, notional FROM usage WHERE day > 0",
-            cells![],
-        )? {
-            let scope = match row.text(0).split_once(' ') {
-                Some(("client", name)) => Scope::Client(name.into()),
-                Some(("venue", name)) => Scope::Venue(name.into(), None),
-                _ => return Err(Error::damage("a daily total belongs to no client or venue")),
-            };
-            day_totals.push(Record::DayTotal(DayTotal {
-                scope,
-                day: row.int(1),
-                notional: row.parsed(2)?,
-            }));
-        }
-        // A replica that stops cleanly sets its time to zero.
-        let crashed = db.number("SELECT count(*) FROM replicas WHERE seen_at > 0", cells![])?;
-        Ok(Self {
-            day_totals,
-            is_clean: crashed == 0,
-        })
+/// Call it once the tables have format 2.
+pub fn convert(db: &mut dyn Db, day_totals: &[Record]) -> Result<()> {
+    // All of format 1 counts as the first epoch.
+    db.script("UPDATE head SET epoch = 1")?;
+    db.run(&tables::batches(day_totals, 1)?)?;
+
+    let now = db.clock_ms()?;
+    // Format 1 kept no timeout, so what is left of it takes its place.
+    let sql = "UPDATE dead_man SET timeout_ms = due_at - ?1 WHERE due_at > ?1";
+    db.execute(sql, cells![now])?;
+
+    // Only an order with no answer has the advice. The first test is the partial index's own.
+    let sql = "UPDATE orders SET state = replace(state, ?1, ?2) \
+               WHERE stage < 4 AND stage < 2 AND state <> replace(state, ?1, ?2)";
+    for (advice, in_its_place) in UNSAFE_ADVICE {
+        db.execute(sql, cells![advice, in_its_place])?;
     }
-
-    /// Call it once the tables have format 2.
-    pub fn convert(self, db: &mut dyn Db) -> Result<()> {
-        // All of format 1 counts as the first epoch.
-        let sql = "UPDATE head SET epoch = 1, is_clean = ?1";
-        db.execute(sql, cells![self.is_clean])?;
-        db.run(&tables::batches(&self.day_totals, 1)?)?;
-
-        let now = db.clock_ms()?;
-        // Format 1 kept no timeout, so what is left of it takes its place.
-        let sql = "UPDATE dead_man SET timeout_ms = due_at - ?1 WHERE due_at > ?1";
-        db.execute(sql, cells![now])?;
-
-        for (advice, in_its_place) in UNSAFE_ADVICE {
-            let sql = "UPDATE orders SET state = replace(state, ?1, ?2) \
-                       WHERE stage < 4 AND stage < 2 AND state <> replace(state, ?1, ?2)";
-            db.execute(sql, cells![advice, in_its_place])?;
-        }
-        index_venue_ids(db, now - DAY_MS)
-    }
+    index_venue_ids(db, now - DAY_MS)
 }
 
 #[derive(Deserialize)]

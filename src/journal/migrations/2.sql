@@ -6,10 +6,9 @@ CREATE TABLE head (
     last_commit BIGINT NOT NULL,
     appended_at BIGINT NOT NULL,
     stopped_at BIGINT NOT NULL,
-    is_open BIGINT NOT NULL,
-    is_clean BIGINT NOT NULL
+    is_open BIGINT NOT NULL
 );
-INSERT INTO head VALUES (0, 0, 0, 0, 0, 0, 1);
+INSERT INTO head VALUES (0, 0, 0, 0, 0, 0);
 
 -- One row. Every write to the tables below the log updates it, and so checks the epoch.
 CREATE TABLE folder (epoch BIGINT NOT NULL);

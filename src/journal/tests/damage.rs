@@ -153,7 +153,8 @@ fn a_database_file_that_is_cut_overwritten_or_something_else_is_refused() {
     let mut overwritten = whole.clone();
     overwritten[whole.len() - 20_000..whole.len() - 10_000].fill(0);
     assert!(refusal(&overwritten).contains("the journal is damaged"));
-    assert!(refusal(&whole[..whole.len() / 2]).contains("the journal is damaged"));
+    assert!(refusal(&whole[..10 * 4096]).contains("the journal is damaged"));
+    assert!(refusal(&whole[..whole.len() - 1]).contains("ends in the middle of a page"));
     assert!(refusal(&whole[..4096]).contains("holds no tables"));
     assert!(refusal(b"[server]").contains("is not a SQLite database"));
 
@@ -170,7 +171,7 @@ fn a_commit_that_fails_its_checksum_is_refused() {
     let site = Site::sqlite();
     let mut run = site.lead();
     let commit = run.next_commit(records([open(1)]));
-    run.log_only(&site, &commit);
+    site.log_only(&commit);
     run.crash();
     let sql = "UPDATE log SET records = replace(records, 'buy', 'sell')";
     site.db().script(sql).unwrap();
@@ -205,7 +206,7 @@ fn a_backup_stands_alone_and_is_refused_beside_the_files_of_its_source() {
     let mut run = site.lead();
     run.write(records([open(1)]));
     let unfolded = run.next_commit(records([open(2)]));
-    run.log_only(&site, &unfolded);
+    site.log_only(&unfolded);
     let source = site.copy(&ALL_FILES);
     let backup = Site::sqlite();
     copy::back_up(&source.file(""), &backup.file("")).unwrap();
@@ -219,7 +220,6 @@ fn a_backup_stands_alone_and_is_refused_beside_the_files_of_its_source() {
     );
     let recovered = backup.lead().recovered;
     assert_eq!(numbers(&recovered.orders), [1, 2]);
-    assert!(recovered.after_crash);
 }
 
 #[test]

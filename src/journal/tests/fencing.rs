@@ -3,7 +3,6 @@
 use ordermux_core::clock::monotonic;
 
 use super::*;
-use crate::journal::head;
 
 #[test]
 #[ignore = "needs PostgreSQL"]

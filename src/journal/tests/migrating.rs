@@ -82,7 +82,6 @@ fn assert_is_whole(run: &Run) {
 }
 
 fn assert_has_what_only_the_inbox_had(run: &Run) {
-    assert!(run.recovered.after_crash);
     assert_eq!(
         run.with_client_id("answered").unwrap().status(),
         Status::Open
@@ -102,7 +101,6 @@ fn a_journal_that_was_stopped_opens_whole_and_its_orders_can_change() {
     let site = sqlite_fixture("sqlite-stopped");
     let mut run = site.lead();
     assert_is_whole(&run);
-    assert!(!run.recovered.after_crash);
 
     let mut changed = Order::clone(&run.with_client_id("open").unwrap());
     changed.version += 1;
@@ -245,7 +243,6 @@ fn replicas_that_start_together_migrate_once_and_an_old_one_can_then_write_nothi
     });
     let run = site.lead();
     assert_is_whole(&run);
-    assert!(!run.recovered.after_crash);
 
     // As an old replica's, this session does not name its format.
     let cluster = site.cluster.as_ref().unwrap();
@@ -284,5 +281,5 @@ fn a_migration_is_refused_while_an_old_replica_checks_in_and_waits_out_a_dead_on
         );
     });
     assert_eq!(format_of(&site), 1);
-    assert!(site.lead().recovered.after_crash);
+    assert_is_whole(&site.lead());
 }

@@ -21,7 +21,7 @@ use serde_json::{Value, json};
 use ulid::Ulid;
 
 use super::db::{Db, cells};
-use super::{Appended, Journal, Listener, Location, Result, Writer, files, log};
+use super::{Appended, Journal, Listener, Location, Result, Writer, files, head, log};
 use crate::order::record::{Commit, Event, Recall, Recent, Record, Recovered};
 use crate::order::{Filter, Order, OrderId, Snapshot};
 
@@ -108,6 +108,14 @@ impl Site {
 
     fn lead(&self) -> Run {
         Run::start(self.open(), None).unwrap()
+    }
+
+    /// Puts a commit into the log without the folder's knowing. Returns whether it landed.
+    fn log_only(&self, commit: &Commit) -> bool {
+        let mut db = self.db();
+        let epoch = head::read(db.as_mut()).unwrap().epoch;
+        let entry = log::Entry::new(commit).unwrap();
+        entry.append(db.as_mut(), epoch).unwrap()
     }
 
     /// A SQLite journal's files as a kill would leave them now.
@@ -204,14 +212,6 @@ impl Run {
         self.wait_for_fold();
     }
 
-    /// Puts a commit into the log without the folder's knowing. Returns whether it landed.
-    fn log_only(&self, site: &Site, commit: &Commit) -> bool {
-        let entry = log::Entry::new(commit).unwrap();
-        entry
-            .append(site.db().as_mut(), self.writer.epoch())
-            .unwrap()
-    }
-
     fn recall(&self, recall: Recall) -> Vec<Arc<Order>> {
         block_on(self.journal.recall(recall)).unwrap().orders
     }
@@ -236,10 +236,8 @@ impl Run {
     fn crash(self) {
         drop(self.writer);
         while self.folded.recv().is_ok() {}
-        if let Location::Sqlite(_) = self.journal.location() {
-            // The appender lets go of the lock only after it has let go of the listener.
-            self.journal.shared.lock.lock().take();
-        }
+        // The appender lets go of the lock only after it has let go of the listener.
+        self.journal.shared.lock.lock().take();
     }
 }
 

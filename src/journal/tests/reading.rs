@@ -154,7 +154,7 @@ fn events_resume_only_from_an_id_that_the_journal_has(site: &Site) {
         event(900, &theirs),
     ]);
     let unfolded = run.next_commit(vec![event(901, &theirs)]);
-    assert!(run.log_only(site, &unfolded));
+    assert!(site.log_only(&unfolded));
 
     let start = |last| block_on(run.journal.event_start(last)).unwrap();
     assert_eq!(start(None), Some(901));

@@ -58,7 +58,6 @@ fn every_kind_of_record_comes_back_after_a_stop(site: &Site) {
     let mut run = site.lead();
     assert!(run.journal.is_new());
     assert_eq!(run.recovered.last_event, None);
-    assert!(!run.recovered.after_crash);
     let mut meter = Meter::default();
     meter.hold(3, 4);
     let entry = AuditEntry {
@@ -91,7 +90,7 @@ fn every_kind_of_record_comes_back_after_a_stop(site: &Site) {
 
     let run = site.lead();
     let recovered = &run.recovered;
-    assert!(!run.journal.is_new() && !recovered.after_crash);
+    assert!(!run.journal.is_new());
     assert_eq!((recovered.last_commit, recovered.last_event), (2, Some(9)));
     assert_eq!(json!(recovered.orders), json!([open(1)]));
     assert_eq!(
@@ -123,7 +122,7 @@ fn what_only_the_log_holds_comes_back_after_a_crash(site: &Site) {
     // More commits than one read of the log takes.
     for number in 1..=150 {
         let commit = run.next_commit(vec![Record::Order(open(number)), Record::Halt(halt(1))]);
-        assert!(run.log_only(site, &commit));
+        assert!(site.log_only(&commit));
         run.last_written = commit.number;
     }
     assert_eq!(block_on(run.journal.unfolded()).unwrap().orders.len(), 150);
@@ -132,7 +131,6 @@ fn what_only_the_log_holds_comes_back_after_a_crash(site: &Site) {
     run.crash();
 
     let recovered = site.lead().recovered;
-    assert!(recovered.after_crash);
     assert_eq!(
         (recovered.last_commit, recovered.last_event),
         (150, Some(0))
@@ -183,16 +181,16 @@ fn a_failed_attempt_gives_way_to_its_retry(site: &Site) {
     let mut run = site.lead();
     let landed = run.next_commit(vec![Record::Halt(halt(1)), event(1, &open(1))]);
     let late = run.next_commit(vec![Record::Halt(halt(2))]);
-    assert!(run.log_only(site, &landed));
+    assert!(site.log_only(&landed));
     run.write(Vec::new());
     run.write(vec![Record::Order(open(1)), event(1, &open(1))]);
-    assert!(!run.log_only(site, &late));
+    assert!(!site.log_only(&late));
     assert_eq!(count(site, "log"), 0);
 
     // The same, with a crash before the fold.
     let landed = run.next_commit(vec![Record::Halt(halt(3))]);
     let retry = run.next_commit(records([open(2)]));
-    assert!(run.log_only(site, &landed) && run.log_only(site, &retry));
+    assert!(site.log_only(&landed) && site.log_only(&retry));
     run.crash();
 
     let recovered = site.lead().recovered;
