@@ -13,6 +13,7 @@ use parking_lot::Mutex;
 use sha2::{Digest, Sha256};
 use subtle::ConstantTimeEq;
 
+use super::fields::shown;
 use super::problem::Failure;
 use crate::config::{Client, Config};
 use crate::engine::Refusal;
@@ -73,7 +74,11 @@ impl Authenticator {
         let window_ms = whole_millis(config.server.replay_window);
         let is_present = |time: &i64| time.abs_diff(now_ms()) <= window_ms.unsigned_abs();
         let Some(signed_at) = timestamp.parse().ok().filter(is_present) else {
-            let detail = "X-Ordermux-Timestamp must be the present, in Unix milliseconds";
+            let detail = format!(
+                "X-Ordermux-Timestamp must be the present in Unix milliseconds, {}, and is {}",
+                now_ms(),
+                shown(timestamp)
+            );
             return Err(Failure::unauthorized(detail));
         };
 

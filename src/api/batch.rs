@@ -60,7 +60,7 @@ pub fn may_be_live(order: &NewOrder, why: &str, advice: &str) -> OrderView {
 pub fn count<'a>(runtime: &Runtime, results: impl Iterator<Item = &'a OrderView>) {
     let config = runtime.config();
     let mut counts: BTreeMap<(&str, Outcome), u64> = BTreeMap::new();
-    for result in results.filter(|result| !result.replayed) {
+    for result in results.filter(|result| !result.replayed).flat_map(counted) {
         // Only a configured name, so that a caller's own text cannot become a label.
         let venue = result.venue.as_deref();
         let venue = venue.filter(|name| config.venues.contains_key(*name));
@@ -69,5 +69,13 @@ pub fn count<'a>(runtime: &Runtime, results: impl Iterator<Item = &'a OrderView>
     }
     for ((venue, outcome), orders) in counts {
         runtime.telemetry().count(venue, outcome as usize, orders);
+    }
+}
+
+/// An order by instrument counts as its legs, if any were sent.
+fn counted(result: &OrderView) -> &[OrderView] {
+    match result.legs.as_deref() {
+        Some(legs) if !legs.is_empty() => legs,
+        _ => std::slice::from_ref(result),
     }
 }

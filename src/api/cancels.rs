@@ -8,21 +8,14 @@ use super::caller::{Caller, TRADE};
 use super::fields::{Fields, Parsed};
 use super::parse;
 use super::problem::{Answer, Failure, Json};
+use super::schemas::{OrderRef, PlainName};
 use super::view::OrderView;
 use crate::engine::{self, Cancel, Command, Reply, Target};
 use crate::order::{ClientName, VenueName};
 
-/// One of the two ids.
-#[derive(ToSchema)]
-#[expect(dead_code, reason = "describes a body that is read field by field")]
-pub struct OrderRef {
-    order_id: Option<String>,
-    client_order_id: Option<String>,
-}
-
 #[derive(ToSchema)]
 struct CancelOrders {
-    #[schema(value_type = Vec<OrderRef>)]
+    #[schema(value_type = Vec<OrderRef>, min_items = 1, max_items = 1000)]
     orders: Vec<Result<Target, Problem>>,
 }
 
@@ -37,11 +30,12 @@ impl CancelOrders {
 
 #[derive(ToSchema)]
 struct CancelAll {
-    #[schema(value_type = Option<String>)]
+    #[schema(value_type = PlainName, required = false)]
     venue: Option<VenueName>,
+    #[schema(value_type = PlainName, required = false)]
     market: Option<String>,
     /// For admins: whose orders, in place of the caller's.
-    #[schema(value_type = Option<String>)]
+    #[schema(value_type = PlainName, required = false)]
     client: Option<ClientName>,
     /// For admins: every order at the venue, whoever placed it. Works without the journal.
     #[schema(required = false)]
@@ -119,7 +113,10 @@ impl Cancelled {
     path = "/v1/orders/cancel",
     tag = "cancels",
     request_body = CancelOrders,
-    responses((status = 200, body = Cancelled), (status = "default", body = Failure))
+    responses(
+        (status = 200, description = "One result for each id", body = Cancelled),
+        Failure,
+    )
 )]
 pub async fn cancel(caller: Caller<TRADE>) -> Answer<Cancelled> {
     let targets = CancelOrders::parse(&caller.body)?.orders;
@@ -139,7 +136,10 @@ pub async fn cancel(caller: Caller<TRADE>) -> Answer<Cancelled> {
     path = "/v1/orders/cancel-all",
     tag = "cancels",
     request_body = CancelAll,
-    responses((status = 200, body = Cancelled), (status = "default", body = Failure))
+    responses(
+        (status = 200, description = "The orders that were live", body = Cancelled),
+        Failure,
+    )
 )]
 pub async fn cancel_all(caller: Caller<TRADE>) -> Answer<Cancelled> {
     let request = CancelAll::parse(&caller.body)?;

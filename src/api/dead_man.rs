@@ -14,6 +14,7 @@ const MAX_TIMEOUT_MS: u32 = 86_400_000;
 #[derive(Serialize, ToSchema)]
 pub struct DeadMan {
     /// 0 disarms.
+    #[schema(maximum = 86_400_000)]
     timeout_ms: u32,
     #[schema(read_only)]
     expires_at: Option<Time>,
@@ -25,7 +26,10 @@ pub struct DeadMan {
     path = "/v1/dead-man",
     tag = "cancels",
     request_body = DeadMan,
-    responses((status = 200, body = DeadMan), (status = "default", body = Failure))
+    responses(
+        (status = 200, description = "The timer as it now stands", body = DeadMan),
+        Failure,
+    )
 )]
 pub async fn dead_man(caller: Caller<TRADE>) -> Answer<DeadMan> {
     let mut fields = Fields::of_body(&caller.body)?;

@@ -14,6 +14,7 @@ use tokio::sync::{Semaphore, SemaphorePermit, watch};
 use tokio::time::{sleep, timeout};
 
 use super::caller::{Caller, READ};
+use super::fields::shown;
 use super::problem::Failure;
 use super::view::OrderView;
 use crate::config::Client;
@@ -37,8 +38,8 @@ static STREAMS: Semaphore = Semaphore::const_new(MAX_STREAMS);
         description = "Resume after this event; without it, start now",
     )),
     responses(
-        (status = 200, content_type = "text/event-stream", body = OrderView),
-        (status = "default", body = Failure),
+        (status = 200, description = "A stream of server-sent events. The data of each is an order, as JSON", content_type = "text/event-stream", body = String),
+        Failure,
     )
 )]
 pub async fn events(caller: Caller<READ>) -> Result<Response, Failure> {
@@ -78,7 +79,12 @@ fn last_event_id(headers: &HeaderMap) -> Result<Option<i64>, Failure> {
     };
     match value.to_str().unwrap_or_default().trim().parse() {
         Ok(id @ 0..) => Ok(Some(id)),
-        _ => Err(Failure::bad("Last-Event-ID must be an event's id")),
+        _ => {
+            let given = shown(&String::from_utf8_lossy(value.as_bytes()));
+            Err(Failure::bad(format!(
+                "Last-Event-ID must be an event's id, and is {given}"
+            )))
+        }
     }
 }
 

@@ -14,7 +14,7 @@ use crate::order::ClientOrderId;
 const MAX_DEPTH: usize = 16;
 const MAX_FIELDS: usize = 64;
 pub const MAX_ITEMS: usize = 1000;
-const MAX_SENTENCE_BYTES: usize = 500;
+const MAX_SENTENCE_CHARS: usize = 500;
 const BYTE_ORDER_MARK: &[u8] = b"\xef\xbb\xbf";
 
 /// A value, or what is wrong with it in words for the caller.
@@ -73,7 +73,7 @@ impl<'a> Fields<'a> {
         };
         match read(value) {
             Some(value) => Ok(Some(value)),
-            None => Err(format!("{name} must be {expected}")),
+            None => Err(wrong_value(name, expected, value)),
         }
     }
 
@@ -103,9 +103,9 @@ impl<'a> Fields<'a> {
     }
 
     pub fn sentence(&mut self, name: &'static str) -> Parsed<Option<String>> {
-        self.scalar(name, "one line of at most 500 bytes", |text| {
+        self.scalar(name, "one line of at most 500 characters", |text| {
             let is_one_line = !text.trim().is_empty() && !text.contains(char::is_control);
-            (is_one_line && text.len() <= MAX_SENTENCE_BYTES).then(|| text.to_owned())
+            (is_one_line && text.chars().count() <= MAX_SENTENCE_CHARS).then(|| text.to_owned())
         })
     }
 
@@ -115,11 +115,32 @@ impl<'a> Fields<'a> {
     }
 
     pub fn positive(&mut self, name: &'static str) -> Parsed<Option<Decimal>> {
-        let expected = "a decimal above zero, \
-                        with at most 15 digits before the point, 18 after it and 28 in all";
-        self.scalar(name, expected, |text| {
-            money::parse(text).filter(|value| *value > Decimal::ZERO)
-        })
+        match self.decimal(name)? {
+            Some(value) if value <= Decimal::ZERO => {
+                Err(format!("{name} must be above zero, and is {value}"))
+            }
+            value => Ok(value),
+        }
+    }
+
+    pub fn not_negative(&mut self, name: &'static str) -> Parsed<Option<Decimal>> {
+        match self.decimal(name)? {
+            Some(value) if value < Decimal::ZERO => {
+                Err(format!("{name} must not be negative, and is {value}"))
+            }
+            value => Ok(value),
+        }
+    }
+
+    fn decimal(&mut self, name: &'static str) -> Parsed<Option<Decimal>> {
+        let Some(value) = self.raw(name) else {
+            return Ok(None);
+        };
+        let text = scalar_text(value).unwrap_or_default();
+        match money::parse(&text) {
+            Some(decimal) => Ok(Some(decimal)),
+            None => Err(wrong_value(name, expected_decimal(&text), value)),
+        }
     }
 
     pub fn millis(&mut self, name: &'static str, max: u32) -> Parsed<Option<u32>> {
@@ -141,7 +162,7 @@ impl<'a> Fields<'a> {
             }
         }
         let allowed: Vec<_> = words.iter().map(|(word, _)| word).collect();
-        Err(format!("{name} must be one of {allowed:?}"))
+        Err(wrong_value(name, &format!("one of {allowed:?}"), value))
     }
 
     /// The items of the list `orders`, each still unread.
@@ -206,6 +227,29 @@ pub fn parse_client_order_id(text: &str) -> Option<ClientOrderId> {
 /// A caller's text, short and escaped, for an error.
 pub fn shown(text: &str) -> String {
     format!("{:?}", shortened(text, 40))
+}
+
+fn wrong_value(name: &str, expected: &str, value: &RawValue) -> String {
+    let given = match scalar_text(value) {
+        Some(text) => shown(&text),
+        None if value.get().starts_with('{') => "an object".to_owned(),
+        None if value.get().starts_with('[') => "a list".to_owned(),
+        None => shortened(value.get(), 40),
+    };
+    format!("{name} must be {expected}, and is {given}")
+}
+
+/// What a decimal that could not be read should have been, by its likeliest fault.
+fn expected_decimal(text: &str) -> &'static str {
+    let is_numeric = |letter: char| letter.is_ascii_digit() || ".-eE+".contains(letter);
+    let has_digit = text.contains(|letter: char| letter.is_ascii_digit());
+    if text.contains(',') {
+        "a decimal with no comma: leave out separators of thousands, and use a point for fractions"
+    } else if has_digit && text.chars().all(is_numeric) {
+        "a decimal with at most 15 digits before the point, 18 after it and 28 in all"
+    } else {
+        "a decimal such as \"0.5\", with no spaces, units or currency signs"
+    }
 }
 
 fn shortened(text: &str, max_chars: usize) -> String {

@@ -8,6 +8,7 @@ use utoipa::ToSchema;
 use super::caller::{ADMIN, Caller};
 use super::fields::{Fields, Parsed};
 use super::problem::{Answer, Failure, Json};
+use super::schemas::{PlainName, Sentence};
 use crate::config;
 use crate::engine::{Command, Reply};
 use crate::order::record::time_text;
@@ -58,10 +59,13 @@ impl Halts {
 
 #[derive(ToSchema)]
 struct NewHalt {
+    #[schema(value_type = Sentence)]
     reason: String,
+    #[schema(value_type = Option<PlainName>)]
     venue: Option<String>,
+    #[schema(value_type = Option<PlainName>)]
     client: Option<String>,
-    #[schema(required = false)]
+    #[schema(value_type = Option<bool>)]
     cancel_open: bool,
 }
 
@@ -87,7 +91,10 @@ impl NewHalt {
     get,
     path = "/v1/halts",
     tag = "admin",
-    responses((status = 200, body = Halts), (status = "default", body = Failure))
+    responses(
+        (status = 200, description = "The halts", body = Halts),
+        Failure,
+    )
 )]
 pub async fn halts(caller: Caller<ADMIN>) -> Answer<Halts> {
     let overview = caller.runtime.overview().await;
@@ -100,7 +107,10 @@ pub async fn halts(caller: Caller<ADMIN>) -> Answer<Halts> {
     path = "/v1/halts",
     tag = "admin",
     request_body = NewHalt,
-    responses((status = 200, body = HaltView), (status = "default", body = Failure))
+    responses(
+        (status = 200, description = "The halt, which is now in force", body = HaltView),
+        Failure,
+    )
 )]
 pub async fn halt(caller: Caller<ADMIN>) -> Answer<HaltView> {
     let request = NewHalt::parse(&caller.body)?;
@@ -116,12 +126,14 @@ pub async fn halt(caller: Caller<ADMIN>) -> Answer<HaltView> {
         at: time_text(now_ms()),
     };
     if let Some(name) = &request.venue {
-        let venue = config::named(&config.venues, name).ok_or_else(|| unknown_name("venue"))?;
+        let venue =
+            config::named(&config.venues, name).ok_or_else(|| unknown_name("venue", name))?;
         halt.venue = Some(venue.name.clone());
         halt.account = Some(venue.policy.account.clone());
     }
     if let Some(name) = &request.client {
-        let client = config::named(&config.clients, name).ok_or_else(|| unknown_name("client"))?;
+        let client =
+            config::named(&config.clients, name).ok_or_else(|| unknown_name("client", name))?;
         halt.client = Some(client.name.clone());
     }
     match caller.run(Command::Halt(halt.clone())).await? {
@@ -131,8 +143,10 @@ pub async fn halt(caller: Caller<ADMIN>) -> Answer<HaltView> {
 }
 
 /// A misspelt name would halt nothing, and look as if it had.
-fn unknown_name(what: &str) -> Failure {
-    Failure::unprocessable(format!("no {what} has this name, so nothing was halted"))
+fn unknown_name(what: &str, name: &str) -> Failure {
+    Failure::unprocessable(format!(
+        "no {what} is named {name:?}, so nothing was halted"
+    ))
 }
 
 /// Lift a halt, and list those that remain
@@ -141,7 +155,10 @@ fn unknown_name(what: &str) -> Failure {
     path = "/v1/halts/{halt_id}",
     tag = "admin",
     params(("halt_id" = String, Path)),
-    responses((status = 200, body = Halts), (status = "default", body = Failure))
+    responses(
+        (status = 200, description = "The halts that remain", body = Halts),
+        Failure,
+    )
 )]
 pub async fn resume(Path(halt_id): Path<String>, caller: Caller<ADMIN>) -> Answer<Halts> {
     let Ok(halt_id) = halt_id.parse() else {

@@ -6,6 +6,7 @@ use serde::Serialize;
 use utoipa::ToSchema;
 
 use super::caller::{Caller, READ};
+use super::fields::shown;
 use super::problem::{Answer, Failure, Json};
 use crate::config;
 
@@ -33,7 +34,10 @@ pub struct MarketRules {
     path = "/v1/venues/{venue}/markets/{market}",
     tag = "venues",
     params(("venue" = String, Path), ("market" = String, Path)),
-    responses((status = 200, body = MarketRules), (status = "default", body = Failure))
+    responses(
+        (status = 200, description = "The market's rules", body = MarketRules),
+        Failure,
+    )
 )]
 pub async fn market(
     Path((venue_name, market_name)): Path<(String, String)>,
@@ -41,13 +45,22 @@ pub async fn market(
 ) -> Answer<MarketRules> {
     let config = caller.runtime.config();
     let Some(venue) = config::named(&config.venues, &venue_name) else {
-        return Err(Failure::not_found("no venue has this name"));
+        return Err(Failure::not_found(format!(
+            "no venue is named {}",
+            shown(&venue_name)
+        )));
     };
     if !caller.client.may_use(&venue.name) {
-        return Err(Failure::forbidden("this client may not use this venue"));
+        return Err(Failure::forbidden(format!(
+            "this client may not use {}",
+            venue.name
+        )));
     }
     if !json::is_plain_name(&market_name) {
-        return Err(Failure::not_found("a market is a token id or a symbol"));
+        return Err(Failure::not_found(format!(
+            "a market is a token id or a symbol, and {} is neither",
+            shown(&market_name)
+        )));
     }
     let market = caller.runtime.market(venue, &market_name).await;
     let market = market.map_err(failure)?;

@@ -18,8 +18,8 @@ use crate::engine::{AccountOverview, Overview};
     path = "/metrics",
     tag = "status",
     responses(
-        (status = 200, content_type = "text/plain", body = String),
-        (status = "default", body = Failure),
+        (status = 200, description = "The metrics, as text", content_type = "text/plain", body = String),
+        Failure,
     )
 )]
 pub async fn metrics(caller: Caller<READ>) -> impl IntoResponse {

@@ -21,6 +21,7 @@ mod query;
 mod replace;
 mod request_log;
 mod resolve;
+mod schemas;
 pub mod server;
 mod status;
 mod venues;

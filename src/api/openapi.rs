@@ -2,17 +2,32 @@
 //! those keep their names when code moves.
 
 use utoipa::OpenApi;
+use utoipa::openapi::schema::AdditionalProperties;
 use utoipa::openapi::security::{ApiKey, ApiKeyValue, Http, HttpAuthScheme, SecurityScheme};
+use utoipa::openapi::{RefOr, Schema};
 
-use super::problem::Json;
+use super::problem::{Failure, Json};
 use super::{
     cancels, dead_man, events, halts, markets, metrics, orders, place, replace, resolve, status,
     venues,
 };
 
+/// An unknown field in one of these is an error.
+const REQUEST_BODIES: &[&str] = &[
+    "Batch",
+    "CancelAll",
+    "CancelOrders",
+    "DeadMan",
+    "NewHalt",
+    "Replacement",
+    "Replacements",
+    "Resolution",
+];
+
 #[derive(OpenApi)]
 #[openapi(
     security(("bearer" = []), ("signed" = [])),
+    components(schemas(Failure)),
     paths(
         place::place,
         orders::list,
@@ -48,5 +63,10 @@ pub async fn document() -> Json<utoipa::openapi::OpenApi> {
     let components = document.components.get_or_insert_default();
     components.add_security_scheme("bearer", bearer);
     components.add_security_scheme("signed", signed);
+    for name in REQUEST_BODIES {
+        if let Some(RefOr::T(Schema::Object(body))) = components.schemas.get_mut(*name) {
+            body.additional_properties = Some(Box::new(AdditionalProperties::FreeForm(false)));
+        }
+    }
     Json(document)
 }

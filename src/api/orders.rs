@@ -8,6 +8,7 @@ use utoipa::ToSchema;
 use super::caller::{Caller, READ};
 use super::fields::{MAX_ITEMS, parse_client_order_id, shown};
 use super::problem::{Answer, Failure, Json};
+use super::schemas::{ClientOrderId, PlainName};
 use super::view::OrderView;
 use crate::config::{self, Client, Config};
 use crate::order::{Filter, OrderId, Status, VenueFilter};
@@ -24,7 +25,10 @@ pub fn no_such_order() -> Failure {
     path = "/v1/orders/{order_id}",
     tag = "orders",
     params(("order_id" = String, Path)),
-    responses((status = 200, body = OrderView), (status = "default", body = Failure))
+    responses(
+        (status = 200, description = "The order", body = OrderView),
+        Failure,
+    )
 )]
 pub async fn get(Path(order_id): Path<String>, caller: Caller<READ>) -> Answer<OrderView> {
     let order_id = order_id.parse().map_err(|_| no_such_order())?;
@@ -52,15 +56,28 @@ pub struct Listing {
     path = "/v1/orders",
     tag = "orders",
     params(
-        ("status" = Option<String>, Query, description = "One status, or several with commas"),
-        ("venue" = Option<String>, Query),
-        ("market" = Option<String>, Query),
-        ("client_order_id" = Option<String>, Query),
-        ("client" = Option<String>, Query, description = "For admins"),
-        ("cursor" = Option<String>, Query),
-        ("limit" = Option<u32>, Query, description = "1 to 1000; 100 by default"),
+        (
+            "status" = Option<String>,
+            Query,
+            pattern = "^(pending|unknown|open|filled|cancelled|expired|rejected|not_placed)(,(pending|unknown|open|filled|cancelled|expired|rejected|not_placed))*$",
+            description = "One status, or several with commas",
+        ),
+        ("venue" = Option<PlainName>, Query),
+        ("market" = Option<PlainName>, Query),
+        ("client_order_id" = Option<ClientOrderId>, Query),
+        ("client" = Option<PlainName>, Query, description = "For admins"),
+        (
+            "cursor" = Option<String>,
+            Query,
+            pattern = "^[0-7][0-9A-HJKMNP-TV-Z]{25}$",
+            description = "A next_cursor from an earlier page",
+        ),
+        ("limit" = Option<u32>, Query, minimum = 1, maximum = 1000, description = "100 by default"),
     ),
-    responses((status = 200, body = Listing), (status = "default", body = Failure))
+    responses(
+        (status = 200, description = "One page of orders", body = Listing),
+        Failure,
+    )
 )]
 pub async fn list(caller: Caller<READ>) -> Answer<Listing> {
     let runtime = &caller.runtime;
@@ -90,7 +107,12 @@ impl ListQuery {
         let mut cursor = None;
         let mut limit = DEFAULT_LIMIT;
         for (key, value) in url::form_urlencoded::parse(query.as_bytes()) {
-            let must_be = |expected: &str| Failure::bad(format!("{key} must be {expected}"));
+            let must_be = |expected: &str| {
+                Failure::bad(format!(
+                    "{key} must be {expected}, and is {}",
+                    shown(&value)
+                ))
+            };
             match &*key {
                 "status" => {
                     for word in value.split(',') {
@@ -138,7 +160,10 @@ fn parse_status(word: &str) -> Result<Status, Failure> {
         }
     }
     let names = Status::ALL.map(Status::name);
-    Err(Failure::bad(format!("status must be among {names:?}")))
+    Err(Failure::bad(format!(
+        "status must be among {names:?}, and is {}",
+        shown(word)
+    )))
 }
 
 /// The account finds the orders from before a rename. A name that has left the configuration may

@@ -9,6 +9,7 @@ use serde_json::value::RawValue;
 use utoipa::ToSchema;
 
 use super::fields::{Fields, Parsed};
+use super::schemas;
 use crate::engine::Target;
 use crate::order::{ClientOrderId, Mode, NewOrder, OrderType};
 
@@ -54,7 +55,7 @@ pub enum Wait {
 
 #[derive(Debug, ToSchema)]
 pub struct Batch {
-    #[schema(value_type = Vec<NewOrder>, min_items = 1, max_items = 1000)]
+    #[schema(value_type = Vec<schemas::NewOrder>, min_items = 1, max_items = 1000)]
     pub orders: Vec<Item>,
     #[schema(required = false)]
     pub mode: Mode,

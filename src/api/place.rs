@@ -56,9 +56,13 @@ impl Summary {
     params((
         "Idempotency-Key" = Option<String>,
         Header,
+        pattern = "^[!-~]([ -~]{0,253}[!-~])?$",
         description = "Gives ids to orders that have none",
     )),
-    responses((status = 200, body = Placed), (status = "default", body = Failure))
+    responses(
+        (status = 200, description = "One result for each order, in the order given", body = Placed),
+        Failure,
+    )
 )]
 pub async fn place(caller: Caller<TRADE>) -> Answer<Placed> {
     let mut batch = parse::batch(&caller.body)?;
@@ -121,7 +125,10 @@ fn apply_idempotency_key(
         _ => return Ok(None),
     };
     if !(1..=255).contains(&key.len()) {
-        return Err(Failure::bad("Idempotency-Key must be 1 to 255 characters"));
+        return Err(Failure::bad(format!(
+            "Idempotency-Key must be 1 to 255 characters, and has {}",
+            key.len()
+        )));
     }
     // Stored ids and receipts are spelt this way, so a repeat after an upgrade must be too.
     let key = hex::encode(Sha256::digest(key).get(..16).unwrap_or_default());

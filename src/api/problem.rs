@@ -1,13 +1,18 @@
 //! A request that failed as a whole, as RFC 9457 has it, and the JSON of one that did not.
 
+use std::collections::BTreeMap;
+
 use axum::http::{HeaderValue, StatusCode, header};
 use axum::response::{IntoResponse, Response};
 use serde::Serialize;
-use utoipa::ToSchema;
+use utoipa::openapi::{self, Content, Ref, RefOr, ResponseBuilder};
+use utoipa::{IntoResponses, ToSchema};
 
 use crate::engine::{Refusal, Reply};
 use crate::journal;
 use crate::runtime::NoReply;
+
+const PROBLEM_JSON: &str = "application/problem+json";
 
 #[derive(Debug, Serialize, ToSchema)]
 pub struct Failure {
@@ -72,6 +77,17 @@ impl Failure {
     }
 }
 
+/// Describes the failure of any route.
+impl IntoResponses for Failure {
+    fn responses() -> BTreeMap<String, RefOr<openapi::Response>> {
+        let content = Content::new(Some(Ref::from_schema_name(Self::name())));
+        let response = ResponseBuilder::new()
+            .description("The request failed as a whole")
+            .content(PROBLEM_JSON, content);
+        BTreeMap::from([("default".to_owned(), response.into())])
+    }
+}
+
 impl From<Refusal> for Failure {
     fn from(refusal: Refusal) -> Self {
         match refusal {
@@ -119,7 +135,7 @@ impl IntoResponse for Failure {
         let status = StatusCode::from_u16(self.status).unwrap_or(StatusCode::INTERNAL_SERVER_ERROR);
         let mut response = (status, Json(self)).into_response();
         let headers = response.headers_mut();
-        let content_type = HeaderValue::from_static("application/problem+json");
+        let content_type = HeaderValue::from_static(PROBLEM_JSON);
         headers.insert(header::CONTENT_TYPE, content_type);
         match status {
             StatusCode::UNAUTHORIZED => {

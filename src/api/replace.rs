@@ -9,19 +9,19 @@ use utoipa::ToSchema;
 
 use super::batch;
 use super::caller::{Caller, TRADE};
-use super::cancels::OrderRef;
 use super::fields::{Fields, Parsed};
 use super::parse::{self, Item, Unreadable};
 use super::problem::{Answer, Failure, Json};
+use super::schemas::{NewOrder, OrderRef};
 use super::view::{OrderView, Outcome};
 use crate::engine::{self, Command, Replace, ReplaceResult, Reply, Target};
-use crate::order::NewOrder;
 use crate::runtime::NoReply;
 
 #[derive(ToSchema)]
 struct Replacements {
+    #[schema(min_items = 1, max_items = 1000)]
     orders: Vec<Replacement>,
-    #[schema(rename = "max_wait_ms", value_type = Option<u32>)]
+    #[schema(rename = "max_wait_ms", value_type = Option<u32>, maximum = 60000)]
     max_wait: Duration,
 }
 
@@ -55,7 +55,10 @@ struct Replaced {
     path = "/v1/orders/replace",
     tag = "orders",
     request_body = Replacements,
-    responses((status = 200, body = ReplaceResults), (status = "default", body = Failure))
+    responses(
+        (status = 200, description = "One result for each pair", body = ReplaceResults),
+        Failure,
+    )
 )]
 pub async fn replace(caller: Caller<TRADE>) -> Answer<ReplaceResults> {
     let request = Replacements::parse(&caller.body)?;

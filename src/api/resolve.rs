@@ -1,13 +1,14 @@
 //! An admin's word on an order that no lookup can settle.
 
 use axum::extract::Path;
-use ordermux_core::{Decimal, money};
+use ordermux_core::Decimal;
 use utoipa::ToSchema;
 
 use super::caller::{ADMIN, Caller};
 use super::fields::{Fields, Parsed};
 use super::orders::no_such_order;
 use super::problem::{Answer, Failure, Json};
+use super::schemas::{Amount, PlainName, ResolvedStatus, Sentence};
 use super::view::OrderView;
 use crate::engine::{self, Command, Reply};
 use crate::order::{Status, VenueOrderId};
@@ -21,14 +22,17 @@ const STATUSES: &[(&str, Status)] = &[
 
 #[derive(ToSchema)]
 struct Resolution {
-    /// `not_placed`, `open`, `filled` or `cancelled`.
+    #[schema(value_type = ResolvedStatus)]
     status: Status,
     /// Needed for `open`, unless the venue knows orders by digest.
-    #[schema(value_type = Option<String>)]
+    #[schema(value_type = Option<PlainName>)]
     venue_order_id: Option<VenueOrderId>,
     /// Needed for `cancelled`; for `filled` it defaults to the order's size.
+    #[schema(value_type = Option<Amount>)]
     filled_size: Option<Decimal>,
+    #[schema(value_type = Option<Amount>)]
     average_price: Option<Decimal>,
+    #[schema(value_type = Option<Sentence>)]
     note: Option<String>,
 }
 
@@ -37,10 +41,7 @@ impl Resolution {
         let mut fields = Fields::of_body(body)?;
         let status = fields.word("status", STATUSES)?;
         let venue_order_id = fields.name("venue_order_id")?;
-        let filled_size =
-            fields.scalar("filled_size", "a decimal that is not negative", |text| {
-                money::parse(text).filter(|size| *size >= Decimal::ZERO)
-            })?;
+        let filled_size = fields.not_negative("filled_size")?;
         let average_price = fields.positive("average_price")?;
         let note = fields.sentence("note")?;
         fields.finish()?;
@@ -61,7 +62,10 @@ impl Resolution {
     tag = "admin",
     params(("order_id" = String, Path)),
     request_body = Resolution,
-    responses((status = 200, body = OrderView), (status = "default", body = Failure))
+    responses(
+        (status = 200, description = "The order as it now stands", body = OrderView),
+        Failure,
+    )
 )]
 pub async fn resolve(Path(order_id): Path<String>, caller: Caller<ADMIN>) -> Answer<OrderView> {
     let request = Resolution::parse(&caller.body)?;

@@ -27,7 +27,9 @@ pub struct Alive {
     path = "/healthz",
     tag = "status",
     security(()),
-    responses((status = 200, body = Alive))
+    responses(
+        (status = 200, description = "The process runs", body = Alive),
+    )
 )]
 pub async fn healthz() -> Json<Alive> {
     Json(Alive { status: "ok" })
@@ -39,7 +41,10 @@ pub async fn healthz() -> Json<Alive> {
     path = "/readyz",
     tag = "status",
     security(()),
-    responses((status = 200, body = Alive), (status = 503, body = Failure))
+    responses(
+        (status = 200, description = "Orders can be taken", body = Alive),
+        Failure,
+    )
 )]
 pub async fn readyz(State(state): State<ApiState>) -> Answer<Alive> {
     match state.runtime.not_ready() {
@@ -49,6 +54,7 @@ pub async fn readyz(State(state): State<ApiState>) -> Answer<Alive> {
 }
 
 #[derive(Serialize, ToSchema)]
+#[schema(as = ProxyStatus)]
 pub struct Status {
     version: &'static str,
     /// Why orders cannot be taken. While it is the journal, the lists read from it are empty.
@@ -104,7 +110,10 @@ struct AccountOrders {
     get,
     path = "/v1/status",
     tag = "status",
-    responses((status = 200, body = Status), (status = "default", body = Failure))
+    responses(
+        (status = 200, description = "The status", body = Status),
+        Failure,
+    )
 )]
 pub async fn status(caller: Caller<ADMIN>) -> Answer<Status> {
     let runtime = &caller.runtime;

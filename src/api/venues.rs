@@ -54,7 +54,10 @@ pub struct Budget {
     get,
     path = "/v1/venues",
     tag = "venues",
-    responses((status = 200, body = Venues), (status = "default", body = Failure))
+    responses(
+        (status = 200, description = "The venues that the caller may see", body = Venues),
+        Failure,
+    )
 )]
 pub async fn venues(caller: Caller<READ>) -> Answer<Venues> {
     let overview = caller.runtime.overview().await;

@@ -1,5 +1,6 @@
 //! An order as callers see it.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use ordermux_core::{Code, Decimal, Problem, Side, TimeInForce};
@@ -9,8 +10,8 @@ use utoipa::ToSchema;
 
 use crate::engine::{OrderResult, Unsent};
 use crate::order::{
-    ClientName, ClientOrderId, Delivery, Family, NewOrder, Order, OrderId, OrderType, Routing,
-    Snapshot, Status, VenueName, VenueOrderId,
+    ClientName, ClientOrderId, Delivery, Family, Mode, NewOrder, Order, OrderId, OrderType,
+    Routing, Snapshot, Status, VenueName, VenueOrderId,
 };
 
 // Telemetry numbers the outcomes in this order.
@@ -30,6 +31,12 @@ pub enum Outcome {
 #[derive(Clone, Copy, Debug, ToSchema)]
 #[schema(value_type = String, format = DateTime)]
 pub struct Time(pub i64);
+
+impl Time {
+    fn from_seconds(seconds: i64) -> Self {
+        Self(seconds.saturating_mul(1000))
+    }
+}
 
 impl Serialize for Time {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
@@ -70,6 +77,26 @@ pub struct OrderView {
     pub price: Option<Decimal>,
     pub size: Option<Decimal>,
     pub notional: Option<Decimal>,
+    /// Set on a `gtd` order.
+    pub expires_at: Option<Time>,
+    pub post_only: bool,
+    pub reduce_only: bool,
+    pub round: bool,
+    /// The venue's own fields, as they were given.
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    #[schema(value_type = Object, required = false)]
+    pub options: BTreeMap<String, Value>,
+    /// The batch's mode, unless it was `independent`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub mode: Option<Mode>,
+    /// The order that this one was sent in place of.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(value_type = Option<String>)]
+    pub replaces: Option<OrderId>,
+    /// The latest order that was sent in this one's place.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(value_type = Option<String>)]
+    pub replaced_by: Option<OrderId>,
     /// Null for an order that was not sent.
     pub status: Option<Status>,
     #[schema(value_type = Option<String>)]
@@ -151,6 +178,11 @@ impl OrderView {
             price: order.price,
             size: order.size,
             notional: order.notional,
+            expires_at: order.expires_at.map(Time::from_seconds),
+            post_only: order.post_only,
+            reduce_only: order.reduce_only,
+            round: order.round,
+            options: order.options.clone(),
             ..Self::default()
         }
     }
@@ -195,6 +227,7 @@ impl OrderView {
         }
         if view.status != Some(then.status) {
             view.error = None;
+            view.presumed = false;
         }
         view.status = Some(then.status);
         view.filled_size = then.filled;
@@ -241,6 +274,14 @@ impl OrderView {
             price: intent.price,
             size: intent.size,
             notional: intent.notional,
+            expires_at: intent.expires_at.map(Time::from_seconds),
+            post_only: intent.post_only,
+            reduce_only: intent.reduce_only,
+            round: intent.round,
+            options: intent.options.clone(),
+            mode: intent.spread.map(|(mode, _)| mode),
+            replaces: intent.replaces,
+            replaced_by: state.replaced_by,
             status: Some(order.status()),
             venue_order_id: state.venue_order_id.clone(),
             filled_size: state.filled(),

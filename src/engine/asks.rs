@@ -42,6 +42,11 @@ impl Engine {
     }
 
     pub(super) fn serve_asks(&mut self, asks: Vec<WaitingAsk>, awaited: &mut Awaited) {
+        // The budget has aged during a freeze, and a successor may have been spending it.
+        if self.lease_check.is_some() {
+            self.queues.asks.extend(asks);
+            return;
+        }
         let now = self.now.monotonic;
         for waiting in asks {
             let ask = &waiting.ask;
@@ -85,6 +90,9 @@ impl Engine {
     }
 
     pub(super) fn release_grants(&mut self) {
+        if self.lease_check.is_some() {
+            return;
+        }
         let now = self.now.monotonic;
         for waiting in std::mem::take(&mut self.queues.grants) {
             let is_pending = self.log.verdict(waiting.commit, now) == Verdict::Pending;

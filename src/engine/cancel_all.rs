@@ -60,9 +60,9 @@ impl Engine {
         let mut live = self.cancel_matching(|order| filter.matches(order));
         // A venue or client that has left the configuration may still have orders.
         if live.is_empty()
-            && let Some(what) = self.unknown_name(&filter)
+            && let Some((what, name)) = self.unknown_name(&filter)
         {
-            let why = format!("no {what} has this name, so nothing was cancelled");
+            let why = format!("no {what} is named {name:?}, so nothing was cancelled");
             return Progress::Done(Answer::at_once(Reply::Refused(Refusal::Unprocessable(why))));
         }
 
@@ -88,16 +88,13 @@ impl Engine {
         self.advance_cancel_all(request, work)
     }
 
-    fn unknown_name(&self, filter: &Filter) -> Option<&'static str> {
-        if filter
-            .venue
-            .as_ref()
-            .is_some_and(|venue| venue.account.is_none())
-        {
-            return Some("venue");
+    /// What kind of name the configuration lacks, and the name.
+    fn unknown_name<'a>(&self, filter: &'a Filter) -> Option<(&'static str, &'a str)> {
+        if let Some(venue) = filter.venue.as_ref().filter(|own| own.account.is_none()) {
+            return Some(("venue", &venue.name));
         }
         let client = filter.client.as_ref()?;
-        (!self.policy.clients.contains_key(client)).then_some("client")
+        (!self.policy.clients.contains_key(client)).then_some(("client", client))
     }
 
     fn call_venues(
@@ -296,17 +293,17 @@ impl Engine {
                 && letters(&destination.market) == letters_given;
             is_similar.then_some(destination)
         });
-        let why = "no venue has this market, so nothing was cancelled";
+        let why = format!("no venue has the market {market:?}, so nothing was cancelled");
         match (similar, &filter.venue) {
             (Some(order), _) => Err(Refusal::Unprocessable(format!(
-                "no order is in this market, so nothing was cancelled; there are orders in {} on {}",
+                "no order is in the market {market:?}, so nothing was cancelled; there are orders in {} on {}",
                 order.market, order.venue
             ))),
             (None, Some(venue)) => Err(Refusal::Unprocessable(format!(
-                "{} has no such market, so nothing was cancelled",
+                "{} has no market {market:?}, so nothing was cancelled",
                 venue.name
             ))),
-            (None, None) => Ok(Some(why.to_owned())),
+            (None, None) => Ok(Some(why)),
         }
     }
 }

@@ -65,7 +65,8 @@ impl Engine {
             let name = order.venue.as_deref().unwrap_or_default();
             let Some(venue) = self.policy.venue(name) else {
                 let client = submission.origin.client.clone();
-                return Err(self.unknown_venue(&client));
+                let name = name.to_owned();
+                return Err(self.unknown_venue(&client, &name));
             };
             let market = order.market.as_deref().unwrap_or_default();
             submission.legs = vec![Leg::new(venue.clone(), market, order)];
@@ -73,7 +74,8 @@ impl Engine {
         };
         let Some(instrument) = self.policy.instrument(name) else {
             let names = self.policy.instruments.keys();
-            let message = format!("no instrument has this name; those configured are {names:?}");
+            let message =
+                format!("no instrument is named {name:?}; those configured are {names:?}");
             return Err(Problem::new(Code::UnknownInstrument, message));
         };
         for (venue, market) in &instrument.markets {
@@ -89,11 +91,11 @@ impl Engine {
         Ok(())
     }
 
-    pub(super) fn unknown_venue(&self, client: &ClientName) -> Problem {
+    pub(super) fn unknown_venue(&self, client: &ClientName, name: &str) -> Problem {
         let client = self.policy.clients.get(client);
         let mut names: Vec<_> = self.policy.venues.keys().collect();
         names.retain(|name| client.is_some_and(|client| client.may_use(name)));
-        let message = format!("no venue has this name; use one of {names:?}");
+        let message = format!("no venue is named {name:?}; use one of {names:?}");
         Problem::new(Code::UnknownVenue, message)
     }
 

@@ -64,7 +64,7 @@ impl Engine {
             return Err(problems::deposed());
         }
         let Some(venue) = self.policy.successor(&leg.venue) else {
-            return Err(self.unknown_venue(client));
+            return Err(self.unknown_venue(client, &leg.venue.name));
         };
         let rights = self.policy.clients.get(client);
         if !rights.is_some_and(|rights| rights.may_trade && rights.may_use(&venue.name)) {

@@ -40,7 +40,7 @@ impl Rules<'_> {
     pub fn check_market(&self, market: &str) -> Result<(), Problem> {
         for (owner, limits) in self.each() {
             if !limits.allows_market(market) {
-                let message = format!("this market is not among the {owner}'s allowed markets");
+                let message = format!("{market} is not among the {owner}'s allowed markets");
                 return Err(refusal(message));
             }
         }

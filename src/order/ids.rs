@@ -112,8 +112,6 @@ id! {
 }
 
 impl OrderId {
-    pub const FIRST: Self = Self(Ulid(0));
-
     /// Unix milliseconds.
     pub fn created_at(self) -> i64 {
         self.0.timestamp_ms().cast_signed()

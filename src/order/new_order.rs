@@ -8,19 +8,16 @@ use ordermux_core::{Decimal, OrderRequest, Side, TimeInForce};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use sha2::{Digest, Sha256};
-use utoipa::ToSchema;
 
 use super::ids::ClientOrderId;
 use super::intent::{OrderType, is_default};
 
 // Stored digests are made from this JSON. So the fields keep their order, and a new one must be
 // left out when it is at its default.
-/// Decimals may be strings or numbers. An unknown field is an error.
-#[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct NewOrder {
     /// 1 to 64 printable ASCII characters, unique per client.
     #[serde(default, skip_serializing_if = "is_default")]
-    #[schema(value_type = Option<String>)]
     pub client_order_id: Option<ClientOrderId>,
     #[serde(default, skip_serializing_if = "is_default")]
     pub venue: Option<String>,
@@ -41,7 +38,6 @@ pub struct NewOrder {
     /// On a market buy, the quote amount to spend.
     #[serde(default, skip_serializing_if = "is_default")]
     pub notional: Option<Decimal>,
-    #[schema(required = false)]
     pub time_in_force: TimeInForce,
     /// Unix seconds, or an RFC 3339 string.
     #[serde(default, skip_serializing_if = "is_default")]
@@ -55,7 +51,6 @@ pub struct NewOrder {
     pub round: bool,
     /// The venue's own fields.
     #[serde(default, skip_serializing_if = "is_default")]
-    #[schema(value_type = Object)]
     pub options: BTreeMap<String, Value>,
 }
 

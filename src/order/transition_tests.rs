@@ -150,7 +150,7 @@ fn a_sighting_overrules_absence_and_doubt_overrules_nothing() {
 #[test]
 fn a_cancel_outlasts_absence_and_the_day_is_released_only_by_a_final_figure() {
     let order_after = |changes: &[Change]| {
-        let order = Order::new(OrderId::FIRST, intent());
+        let order = Order::new(OrderId(ulid::Ulid::nil()), intent());
         changes
             .iter()
             .fold(order, |order, change| order.changed(change, 0).unwrap())
