@@ -84,10 +84,11 @@ impl Engine {
     }
 
     fn take_back(&mut self, orders: &[Arc<Order>]) {
-        // Every unfinished order is in memory, so one that is not has been withdrawn.
+        // Every order in flight is in memory, so one that is not has been withdrawn. Any other
+        // comes back, since an older version may have been done with an order that this one is not.
         let mut orders: Vec<_> = orders
             .iter()
-            .filter(|order| order.stage() == Stage::Done)
+            .filter(|order| order.stage() != Stage::Sending)
             .collect();
         // A late fill changes a leg as soon as it is back, and the change must reach its parent.
         orders.sort_by_key(|order| !order.intent.is_parent());

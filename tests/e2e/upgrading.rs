@@ -157,3 +157,32 @@ async fn an_inbox_that_was_cut_short_is_refused() {
     let refusal = Proxy::try_start(&stage.file(), "true").await.err().unwrap();
     assert!(refusal.contains("ordermux.db-inbox is damaged") && refusal.contains("empty it"));
 }
+
+/// Format 1 was done with an order once its trade had failed. Now such an order is followed longer.
+#[tokio::test]
+async fn an_order_that_format_1_had_finished_sooner_still_replays() {
+    let venue = Venue::Polymarket;
+    let mut rig = Setup::default().start().await;
+    rig.streams_up().await;
+    rig.sandbox.hold_settlement(venue, true);
+    let fok = json!({"side": "sell", "time_in_force": "fok"});
+    let order = with(resting(venue, "a"), fok);
+    let placed = rig.desk().placed(order.clone()).await;
+    rig.desk().sees(&placed, json!({"status": "filled"})).await;
+    let trades = rig
+        .sandbox
+        .trade_ids(venue, placed.text(&["venue_order_id"]));
+    assert!(rig.sandbox.fail_trade(venue, &trades[0]));
+    rig.desk().sees(&placed, json!({"filled_size": "0"})).await;
+    rig.proxy.signal("TERM");
+    rig.proxy.exit().await;
+    let db = rusqlite::Connection::open(rig.folder.path().join("ordermux.db")).unwrap();
+    db.execute("UPDATE orders SET stage = 4", []).unwrap();
+    drop(db);
+    rig.proxy = Proxy::start(&rig.file()).await;
+
+    let again = rig.desk().place(order).await;
+
+    assert_eq!(again["replayed"], true, "{again}");
+    assert_eq!(rig.count(venue, Route::Place), 1);
+}
