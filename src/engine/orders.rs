@@ -28,6 +28,10 @@ impl Engine {
             self.apply(parent, &Change::Leg(id, Some(order.as_leg())));
         }
         if let Some(old) = order.intent.replaces {
+            // An earlier replacement that was not found may yet appear.
+            if let Some(earlier) = self.order(old).and_then(|old| old.state.replaced_by) {
+                self.apply(earlier, &Change::CancelRequested);
+            }
             self.apply(old, &Change::ReplacedBy(Some(id)));
         }
         id

@@ -247,3 +247,31 @@ async fn deduct_filled_skips_a_replacement_of_which_too_little_is_left() {
     })
     .await;
 }
+
+#[tokio::test]
+async fn a_replacement_that_turns_up_after_a_second_one_is_cancelled() {
+    let venue = Venue::Polymarket;
+    let mut rig = Setup::default().polled().start().await;
+    let old = open(&rig, order(venue, "old", "20")).await;
+    rig.desk().cancel("Polymarket old").await;
+    rig.desk().sees(&old, json!({"filled_size": "0"})).await;
+    rig.sandbox.set_lookup_lag(venue, millis(600_000));
+    rig.sandbox.inject(venue, Route::Place, Fault::DropAfter, 1);
+    let mut lost = replace(&rig, pair(&old, order(venue, "lost", "21"))).await;
+    let lost = lost["place"].take();
+    let resolve = format!("/v1/orders/{}/resolve", lost.text(&["order_id"]));
+    let absent = json!({"status": "not_placed"});
+    rig.admin().post(&resolve, absent).await.ok();
+    let both = replace(&rig, pair(&old, order(venue, "second", "22"))).await;
+    assert_eq!(verdict(&both["place"]), "accepted", "{both}");
+
+    rig.sandbox.set_lookup_lag(venue, millis(0));
+    // A start reads every unfinished order at once.
+    rig.crash_and_restart().await;
+
+    within(millis(15_000), "the first replacement's end", async || {
+        rig.desk().order(&lost).await["status"] == "cancelled"
+    })
+    .await;
+    assert_eq!(rig.open_at(venue), 1);
+}
