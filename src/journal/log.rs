@@ -164,8 +164,14 @@ pub fn fold_oldest(db: &mut dyn Db, epoch: i64) -> Result<bool> {
 
 /// Folds the whole log, unless another replica takes the lead meanwhile.
 pub fn fold_all(db: &mut dyn Db, epoch: i64) -> Result<()> {
-    while head::fenced(db, epoch, |db| fold_oldest(db, epoch))? == Some(false) {
+    loop {
+        // A large commit takes seconds to decode, and PostgreSQL ends a transaction that idles.
+        let part = read_part(db, 0)?;
+        let batches = tables::batches(&part.records, epoch)?;
+        let folded = head::fenced(db, epoch, |db| fold(db, &batches, 0, part.through))?;
+        if folded.is_none() || part.is_last {
+            return Ok(());
+        }
         head::renew(db, epoch)?;
     }
-    Ok(())
 }

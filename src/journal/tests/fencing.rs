@@ -101,3 +101,18 @@ fn a_leader_whose_commits_the_database_lost_writes_no_more() {
     site.db().script("UPDATE head SET last_commit = 0").unwrap();
     assert!(matches!(run.attempt(Vec::new()), Appended::Fenced));
 }
+
+/// A cancel-all writes every open order in one commit, which takes seconds to decode.
+#[test]
+#[ignore = "needs PostgreSQL"]
+fn a_successor_folds_a_very_large_commit() {
+    let site = Site::postgres();
+    let mut first = site.lead();
+    let commit = first.next_commit(records((0..60_000).map(cancelled)));
+    assert!(site.log_only(&commit));
+    first.crash();
+
+    let second = site.lead();
+
+    assert!(second.with_client_id("59999").is_some());
+}
