@@ -7,11 +7,16 @@ use super::orders::{self, Orders, SELECT};
 use crate::order::Order;
 use crate::order::record::{Recall, Recalled};
 
-const FAMILIES: &str = "WITH RECURSIVE family (id, parent, replaced_by) AS (
-        SELECT id, parent, replaced_by FROM orders WHERE id $IN_ROWS
+/// A quote that is replaced all day makes a chain of any length. It is followed for 300 links, which
+/// is further than the engine looks.
+const FAMILIES: &str = "WITH RECURSIVE family (id, parent, replaced_by, links) AS (
+        SELECT id, parent, replaced_by, 0 FROM orders WHERE id $IN_ROWS
         UNION
-        SELECT kin.id, kin.parent, kin.replaced_by FROM family JOIN orders AS kin
-        ON kin.id = family.parent OR kin.id = family.replaced_by OR kin.parent = family.id
+        SELECT kin.id, kin.parent, kin.replaced_by,
+            family.links + CASE WHEN kin.id = family.replaced_by THEN 1 ELSE 0 END
+        FROM family JOIN orders AS kin
+        ON kin.id = family.parent OR kin.parent = family.id
+            OR kin.id = CASE WHEN family.links < 300 THEN family.replaced_by END
     )";
 
 pub fn count_keys(recall: &Recall) -> usize {

@@ -5,6 +5,7 @@ use crate::order::{Status, VenueFilter};
 
 on_both_databases!(
     recall_finds_an_order_by_any_id_with_all_its_relatives,
+    recall_reads_only_the_start_of_a_long_chain_of_replacements,
     pages_show_recent_changes_and_each_order_once,
     a_venue_is_matched_by_its_name_or_its_account,
     events_resume_only_from_an_id_that_the_journal_has,
@@ -46,6 +47,22 @@ fn recall_finds_an_order_by_any_id_with_all_its_relatives(site: &Site) {
     assert_eq!(numbers(&run.recall(by_client_id)), [4]);
     let at_once = at_once.map(|recalled| numbers(&recalled.unwrap().orders));
     assert_eq!(at_once, site.cluster.is_none().then(|| vec![4]));
+}
+
+fn recall_reads_only_the_start_of_a_long_chain_of_replacements(site: &Site) {
+    let mut run = site.lead();
+    let replaced = |number| {
+        let mut state = ended(number);
+        state["replaced_by"] = json!(id(number + 1));
+        order_with(number, 3, state, json!({}))
+    };
+    run.write(records((0..1000).map(replaced)));
+
+    let first = Recall {
+        order_ids: vec![id(0)],
+        ..Recall::default()
+    };
+    assert_eq!(numbers(&run.recall(first)), (0..=300).collect::<Vec<_>>());
 }
 
 fn list(run: &Run, filter: &Filter, limit: usize, recent: &Recent) -> Vec<u64> {
