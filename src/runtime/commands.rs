@@ -6,6 +6,7 @@ use std::task::{Context, Poll};
 use std::time::Duration;
 
 use futures_util::future::BoxFuture;
+use ordermux_core::Problem;
 use ordermux_core::clock::Monotonic;
 use tokio::sync::OwnedSemaphorePermit;
 use tokio::time::timeout;
@@ -13,6 +14,7 @@ use tokio::time::timeout;
 use super::term::{Term, is_placement};
 use super::{NoReply, Runtime};
 use crate::engine::{Command, OrderResult, Refusal, Reply, Role};
+use crate::order::{Mode, NewOrder};
 
 pub const SHUTTING_DOWN: &str = "ordermux is shutting down; nothing was sent";
 /// How long a deposed leader's reply waits to show what its successor knows.
@@ -105,7 +107,9 @@ impl Runtime {
 
     /// The engine bounds each of a command's waits. This is wider than all of them together.
     pub(super) fn patience_with(&self, command: &Command) -> Duration {
-        max_wait(command) + self.longest_venue_timeout() * 6 + Duration::from_secs(60)
+        let venues = self.config.load().venues.len();
+        let one_round = max_wait(command) + self.longest_venue_timeout() * 6;
+        one_round.saturating_mul(most_rounds(command, venues)) + Duration::from_secs(60)
     }
 
     /// The successor may have told other callers of later changes, and a reply must not go back
@@ -142,6 +146,27 @@ pub fn max_wait(command: &Command) -> Duration {
         Command::Replace(replace) => replace.max_wait,
         _ => Duration::ZERO,
     }
+}
+
+/// How many times a command may wait for budget and then for a venue, one time after another.
+fn most_rounds(command: &Command, venues: usize) -> u32 {
+    // An order by instrument may try each venue in turn.
+    let tries = |order: &Result<NewOrder, Problem>| match order {
+        Ok(order) if order.instrument.is_some() => venues,
+        _ => 1,
+    };
+    let rounds = match command {
+        Command::Place(place) if place.mode == Mode::StopOnFailure => {
+            place.orders.iter().map(tries).sum()
+        }
+        Command::Place(place) => place.orders.iter().map(tries).fold(1, usize::max),
+        Command::Replace(replace) => {
+            let orders = replace.replacements.iter().map(|pair| &pair.place);
+            orders.map(tries).fold(1, usize::max)
+        }
+        _ => 1,
+    };
+    u32::try_from(rounds).unwrap_or(u32::MAX)
 }
 
 fn order_results(reply: &mut Reply) -> Vec<&mut OrderResult> {
@@ -182,5 +207,39 @@ impl Drop for RunToEnd<'_> {
         if let Some(work) = self.work.take() {
             self.tokio.spawn(work);
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use serde_json::{Value, json};
+
+    use super::*;
+    use crate::engine::Place;
+    use crate::order::BatchId;
+
+    fn batch(mode: Mode, order: &Value, count: usize) -> Command {
+        let order: NewOrder = serde_json::from_str(&order.to_string()).unwrap();
+        Command::Place(Place {
+            client: "desk".into(),
+            batch_id: BatchId(ulid::Ulid(0)),
+            orders: vec![Ok(order); count],
+            mode,
+            max_wait: Duration::ZERO,
+            wait_for_fills: false,
+            dry_run: false,
+            idempotency_key: None,
+        })
+    }
+
+    #[test]
+    fn orders_that_go_one_after_another_each_get_their_time() {
+        let direct = json!({"venue": "xt", "side": "buy", "time_in_force": "gtc"});
+        let routed = json!({"instrument": "yes", "side": "buy", "time_in_force": "gtc"});
+        let rounds = |mode, order| most_rounds(&batch(mode, order, 150), 3);
+        assert_eq!(rounds(Mode::Independent, &direct), 1);
+        assert_eq!(rounds(Mode::Independent, &routed), 3);
+        assert_eq!(rounds(Mode::StopOnFailure, &direct), 150);
+        assert_eq!(rounds(Mode::StopOnFailure, &routed), 450);
     }
 }
