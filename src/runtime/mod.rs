@@ -140,6 +140,7 @@ impl Runtime {
         }
         let term = self.term();
         let trouble = match &self.cluster {
+            None if term.deposed.is_cancelled() => "another process has taken it".to_owned(),
             Some(cluster) if term.role == Role::Standby => {
                 cluster.membership.trouble()?.to_string()
             }

@@ -495,6 +495,20 @@ async fn a_second_process_on_the_same_file_is_refused() {
 }
 
 #[tokio::test]
+async fn a_proxy_whose_journal_another_has_taken_is_not_ready() {
+    let rig = Setup::default().start().await;
+    std::fs::remove_file(rig.folder.path().join("ordermux.db.lock")).unwrap();
+    let second = Proxy::start(&rig.file()).await;
+    second.api(DESK).placed(resting(Venue::Xt, "a")).await;
+
+    within(millis(10_000), "the first to notice", async || {
+        let readiness = rig.desk().get("/readyz").await;
+        readiness.status == 503 && rig.proxy.log().contains("another process has taken")
+    })
+    .await;
+}
+
+#[tokio::test]
 async fn a_batch_runs_to_its_end_after_a_hang_up_and_sigterm_waits_for_it() {
     let mut rig = Setup::default().start().await;
     rig.sandbox.inject(

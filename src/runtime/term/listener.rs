@@ -3,7 +3,7 @@
 use std::sync::{Arc, OnceLock, Weak};
 
 use super::Term;
-use crate::engine::Input;
+use crate::engine::{Input, Role};
 use crate::journal::{Appended, Listener};
 
 /// Passes the writer's results to its term, which is made after the writer.
@@ -28,7 +28,12 @@ impl Listener for TermListener {
         let result = match result {
             Appended::Written => Ok(()),
             Appended::Failed(error) => Err(error.to_string()),
-            Appended::Fenced => return term.depose(),
+            Appended::Fenced => {
+                if term.role == Role::Alone {
+                    tracing::error!("another process has taken the journal; stop this one");
+                }
+                return term.depose();
+            }
         };
         term.feed_unless(&term.deposed, Input::Appended(result));
     }
