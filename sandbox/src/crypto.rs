@@ -11,7 +11,9 @@ pub fn word(value: impl Into<u128>) -> B256 {
 
 pub fn hash_words(words: impl IntoIterator<Item = B256>) -> B256 {
     let mut hasher = Keccak256::new();
-    words.into_iter().for_each(|word| hasher.update(word));
+    for word in words {
+        hasher.update(word);
+    }
     hasher.finalize()
 }
 

@@ -5,6 +5,8 @@ use std::time::Duration;
 
 use rust_decimal::Decimal;
 
+use crate::switches::OrderError;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Venue {
     Polymarket,
@@ -97,6 +99,20 @@ pub struct RequestRecord {
     pub body: String,
 }
 
+/// A TCP connection that a venue accepted, as it stands now.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct ConnectionRecord {
+    pub tls: bool,
+    pub http2: bool,
+    pub websocket: bool,
+    /// From its newest request.
+    pub user_agent: Option<String>,
+    pub requests: usize,
+    /// A silent connection is open until its client closes it.
+    pub open: bool,
+    pub silent: bool,
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Route {
     Place,
@@ -145,6 +161,26 @@ pub enum Fault {
     EchoHeaders,
     /// CLOBs only: answer `delayed`, refuse cancels for 500 ms, then go live.
     Delayed,
+    /// Answer some orders of a placement with an error, and handle the others as usual.
+    OrderError(OrderError),
+    /// Answer by the clock of `age` seconds ago, with an `Age` header.
+    Cached {
+        age: u32,
+    },
+    /// Send a GOAWAY that leaves out the request's stream; not processed.
+    GoAwayBefore,
+    /// Send a GOAWAY that covers the request's stream, process, and close without replying.
+    GoAwayAfter,
+    /// Send a GOAWAY that covers the request's stream, reply as usual, and close.
+    GoAwayThenReply,
+    /// Reset the stream with REFUSED_STREAM; not processed.
+    RefuseStream,
+    /// Process, then reset the stream with INTERNAL_ERROR.
+    ResetAfter,
+    /// The connection goes silent for good, and stays open; not processed.
+    SilenceBefore,
+    /// Process, and then the connection goes silent.
+    SilenceAfter,
 }
 
 /// Seeded random faults on placements, cancels and lookups.

@@ -72,6 +72,8 @@ pub struct Reply {
     pub status: u16,
     pub headers: Vec<(&'static str, String)>,
     pub payload: Payload,
+    /// How many seconds it has lain in a cache.
+    pub age: Option<u32>,
 }
 
 /// Refusals travel as `Err`, so that a handler can leave early with `?`.
@@ -87,6 +89,7 @@ impl Reply {
             status,
             headers: Vec::new(),
             payload: Payload::Json(body),
+            age: None,
         }
     }
 
@@ -95,6 +98,7 @@ impl Reply {
             status,
             headers: Vec::new(),
             payload: Payload::Text(body.into()),
+            age: None,
         }
     }
 

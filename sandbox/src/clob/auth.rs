@@ -8,8 +8,9 @@ use serde_json::json;
 use super::{Clob, error, uuid};
 use crate::crypto::{self, hash_struct, word};
 use crate::engine::Engine;
+use crate::keys;
+use crate::types::Venue;
 use crate::wire::{Answer, Reply, Request};
-use crate::{Venue, keys};
 
 /// No venue publishes this; one Polymarket user reports about a minute.
 const MAX_SKEW_MS: u64 = 60_000;

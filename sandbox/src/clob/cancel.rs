@@ -6,12 +6,15 @@ use std::time::{Duration, Instant};
 use serde_json::{Map, Value, json};
 
 use super::auth::Credentials;
+use super::records::is_pending_settlement;
 use super::{CANCEL_BUCKET, Clob, error, uuid};
 use crate::engine::{Engine, Order, Status};
 use crate::json::Fields;
-use crate::site::Context;
+use crate::protocol::Context;
+use crate::switches::Quirk;
+use crate::types::Venue;
 use crate::wire::{Answer, Reply, Request};
-use crate::{Venue, clock, crypto};
+use crate::{clock, crypto};
 
 const SILENCE: Duration = Duration::from_secs(10);
 
@@ -32,6 +35,14 @@ impl Clob {
             (Venue::Kuest, Some(id), None) | (Venue::Kuest, None, Some(id)) => id,
             _ => return Err(invalid_id()),
         };
+        let engine = &*context.engine;
+        if engine.has(Quirk::CancelFailsByStatus) {
+            let order = engine.order_of(&caller.key, id);
+            if let Err(reason) = self.cancellable(engine, order) {
+                let status = if order.is_some() { 409 } else { 404 };
+                return Err(error(status, reason));
+            }
+        }
         self.cancel_ids(context, caller, &[id])
     }
 
@@ -73,18 +84,33 @@ impl Clob {
     ) -> Answer {
         let caller = self.caller(context.engine, request)?;
         self.draw(context, &bucket_name(caller), 1, CANCEL_BUCKET)?;
-        let chosen = |order: &Order| asset.is_none_or(|asset| asset == order.terms.listing.name);
-        let cancelled = context.engine.cancel_where(&caller.key, condition, chosen);
+        let engine = &*context.engine;
+        let mut keys = Vec::new();
+        let mut cancelled = Vec::new();
+        let mut refused = Map::new();
+        for order in engine.open_orders(&caller.key, condition) {
+            if asset.is_some_and(|asset| asset != order.terms.listing.name) {
+                continue;
+            }
+            match self.cancellable(engine, Some(order)) {
+                Ok(key) => {
+                    keys.push(key);
+                    cancelled.push(order.terms.id.clone());
+                }
+                Err(_) if order.status == Status::Delayed => {}
+                Err(reason) => {
+                    refused.insert(order.terms.id.clone(), reason.into());
+                }
+            }
+        }
+        for key in keys {
+            context.engine.cancel(key);
+        }
         // Charged afterwards, which can leave the bucket in debt.
         context
             .limits
             .charge(&bucket_name(caller), cancelled.len(), CANCEL_BUCKET);
-        Ok(self.report(
-            context,
-            caller,
-            cancelled.into_iter().map(|order| order.terms.id).collect(),
-            Map::new(),
-        ))
+        Ok(self.report(context, caller, cancelled, refused))
     }
 
     fn cancel_ids(&self, context: &mut Context, caller: &Credentials, ids: &[&str]) -> Answer {
@@ -92,26 +118,46 @@ impl Clob {
             return Err(invalid_id());
         }
         self.draw(context, &bucket_name(caller), ids.len(), CANCEL_BUCKET)?;
-        let (mut cancelled, mut refused, mut seen) = (Vec::new(), Map::new(), HashSet::new());
-        for id in ids.iter().filter(|id| seen.insert(**id)) {
-            let found = context
-                .engine
-                .order_of(&caller.key, id)
-                .map(|order| (order.key, order.status));
-            let reason = match (found, self.is_polymarket()) {
-                (Some((key, Status::Live)), _) => {
+        let mut cancelled = Vec::new();
+        let mut refused = Map::new();
+        let mut seen = HashSet::new();
+        for id in ids {
+            if !seen.insert(id) {
+                continue;
+            }
+            let order = context.engine.order_of(&caller.key, id);
+            match self.cancellable(context.engine, order) {
+                Ok(key) => {
                     context.engine.cancel(key);
                     cancelled.push(id.to_string());
-                    continue;
                 }
-                (Some((_, Status::Delayed)), true) => "order is delayed and can't be canceled yet",
-                (_, true) => "order can't be found - already canceled or matched",
-                (Some(_), false) => "order could not be cancelled",
-                (None, false) => "order not found",
-            };
-            refused.insert(id.to_string(), reason.into());
+                Err(reason) => {
+                    refused.insert(id.to_string(), reason.into());
+                }
+            }
         }
         Ok(self.report(context, caller, cancelled, refused))
+    }
+
+    /// The order's key, or the reason why it cannot be cancelled.
+    fn cancellable(&self, engine: &Engine, order: Option<&Order>) -> Result<usize, &'static str> {
+        if let Some(order) = order
+            && order.status == Status::Live
+            && !is_pending_settlement(engine, order)
+        {
+            return Ok(order.key);
+        }
+        Err(match (self.venue, order.map(|order| order.status)) {
+            (Venue::Polymarket, Some(Status::Delayed)) => {
+                "order is delayed and can't be canceled yet"
+            }
+            (Venue::Polymarket, Some(Status::Filled)) if engine.has(Quirk::MatchedCancelReason) => {
+                "matched orders can't be canceled"
+            }
+            (Venue::Polymarket, _) => "order can't be found - already canceled or matched",
+            (_, Some(_)) => "order could not be cancelled",
+            (_, None) => "order not found",
+        })
     }
 
     fn report(

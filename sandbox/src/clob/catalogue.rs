@@ -7,8 +7,9 @@ use serde_json::{Value, json};
 use super::{Clob, error};
 use crate::engine::{Engine, Fee, Listing, Market};
 use crate::json::{Fields, merged, number, plain};
+use crate::markets;
+use crate::types::Venue;
 use crate::wire::{Answer, Reply, Request};
-use crate::{Venue, markets};
 
 const MAX_BOOKS: usize = 500;
 

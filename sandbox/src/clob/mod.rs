@@ -5,6 +5,7 @@ mod cancel;
 mod catalogue;
 mod lookup;
 mod place;
+mod records;
 mod refusal;
 mod rules;
 mod signed;
@@ -16,9 +17,10 @@ use alloy_primitives::{hex, keccak256};
 use serde_json::{Value, json};
 
 use crate::engine::{Engine, Event, Rules};
-use crate::site::{Bucket, Context, Protocol, Push, Session, Window};
+use crate::protocol::{Bucket, Context, Logout, Protocol, Push, Session, Window};
+use crate::switches::Quirk;
+use crate::types::{Options, Route, Venue};
 use crate::wire::{Answer, Reply, Request};
-use crate::{Options, Route, Venue};
 use auth::Credentials;
 use cancel::Heartbeat;
 
@@ -120,7 +122,7 @@ impl Clob {
             ("GET", ["data", "trades"]) => Endpoint::Trades,
             _ if self.venue == Venue::Forkast => return None,
             ("GET", ["time"]) => Endpoint::Time,
-            ("GET", ["version"]) if self.is_polymarket() => Endpoint::Version,
+            ("GET", ["version"]) => Endpoint::Version,
             ("GET", ["auth", "derive-api-key"]) => Endpoint::DeriveKey,
             ("GET", ["markets-by-token", _]) => Endpoint::MarketByToken,
             ("GET", ["clob-markets", _]) => Endpoint::ClobMarket,
@@ -253,6 +255,9 @@ impl Protocol for Clob {
 
     fn handle(&mut self, context: &mut Context, request: &Request) -> Answer {
         let endpoint = self.endpoint(request).ok_or_else(Reply::not_found)?;
+        if is_switched_off(context.engine, request) {
+            return Err(Reply::not_found());
+        }
         self.admit(context, endpoint)?;
         if request.is_mislabelled() {
             return Err(error(415, "expected application/json"));
@@ -313,8 +318,19 @@ impl Protocol for Clob {
         self.stream_frame(engine, body, stream, sequence)
     }
 
-    fn advance(&mut self, engine: &mut Engine) {
+    fn advance(&mut self, engine: &mut Engine) -> Option<Logout> {
         self.cancel_for_silence(engine);
+        None
+    }
+}
+
+/// Kuest's sources disagree on whether these routes exist.
+fn is_switched_off(engine: &Engine, request: &Request) -> bool {
+    match (request.method.as_str(), request.path.as_str()) {
+        ("POST", "/v1/heartbeats") => engine.has(Quirk::NoV1HeartbeatRoute),
+        ("POST", "/heartbeats") => engine.has(Quirk::NoBareHeartbeatRoute),
+        ("DELETE", "/orders") => engine.has(Quirk::NoBatchCancel),
+        _ => false,
     }
 }
 

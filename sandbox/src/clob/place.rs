@@ -5,23 +5,19 @@ use rust_decimal::Decimal;
 use serde_json::{Value, json};
 
 use super::auth::Credentials;
+use super::records::is_pending_settlement;
 use super::refusal::Refusal;
-use super::signed::{Layout, Signed};
+use super::signed::{Entry, Layout};
 use super::{Clob, ORDER_BUCKET, catalogue, error, ulid};
+use crate::crypto;
 use crate::engine::{Engine, Kill, Market, Order, Status, Terms, TimeInForce};
 use crate::json::{Fields, merged, plain, scaled};
-use crate::site::Context;
+use crate::protocol::Context;
+use crate::switches::{OrderError, Quirk};
+use crate::types::Venue;
 use crate::wire::{Answer, Reply, Request};
-use crate::{Venue, crypto};
 
 const MAX_BATCH: usize = 15;
-
-pub struct Entry<'a> {
-    wire: &'a Value,
-    pub order: Signed,
-    pub time_in_force: TimeInForce,
-    post_only: bool,
-}
 
 impl Clob {
     pub(super) fn place_one(&self, context: &mut Context, request: &Request) -> Answer {
@@ -32,7 +28,7 @@ impl Clob {
             .unwrap_or_default();
         let refusal = result.text("errorMsg").filter(|text| !text.is_empty());
         let reply = match (self.venue, refusal) {
-            (Venue::Polymarket, Some(text)) => error(400, text),
+            (Venue::Polymarket, Some(text)) => error(status_for(text), text),
             (Venue::Polymarket, None) | (_, Some(_)) => Reply::ok(result),
             (_, None) => Reply::json(201, result),
         };
@@ -84,10 +80,14 @@ impl Clob {
         if !self.is_polymarket() && entries.iter().any(paused) {
             return Err(error(409, "condition_paused"));
         }
-        Ok(entries
-            .iter()
-            .map(|entry| self.place_entry(context, caller, entry))
-            .collect())
+        let mut results = Vec::new();
+        for (index, entry) in entries.iter().enumerate() {
+            results.push(match context.error_for(index) {
+                Some(error) => self.fail_entry(context, caller, entry, error),
+                None => self.place_entry(context, caller, entry),
+            });
+        }
+        Ok(results)
     }
 
     fn read_entry<'a>(&self, caller: &Credentials, wire: &'a Value) -> Result<Entry<'a>, Reply> {
@@ -144,33 +144,70 @@ impl Clob {
         let Some(market) = market_of(engine, entry) else {
             return self.refused(&Refusal::UnknownToken, "");
         };
-        let Some(digest) = self.verify(
-            &entry.order,
-            catalogue::is_neg_risk(&market.listing),
-            caller.address,
-        ) else {
+        let Some(digest) = self.digest(market, caller, entry) else {
             return self.refused(&Refusal::Signature, "");
         };
-        let terms = self
-            .terms(engine, market, caller, entry, digest)
-            .and_then(|terms| {
-                let kill = engine.would_kill(&terms).filter(|_| !context.delayed);
-                match kill {
-                    // The catalogue has no refusal for a FAK that finds nothing: it is accepted, unmatched.
-                    Some(Kill::NoMatch) if !self.is_polymarket() => Ok(terms),
-                    Some(why) => Err(Refusal::Killed {
-                        why,
-                        buy: terms.buy,
-                    }),
-                    None => Ok(terms),
-                }
-            });
-        match terms.map(|terms| engine.place(terms, context.delayed).cloned()) {
-            Ok(order) => order
-                .map(|order| self.accepted(engine, &order, digest))
-                .unwrap_or_default(),
-            Err(refusal) => self.refused(&refusal, &digest.to_string()),
+        let terms = match self.terms(engine, market, caller, entry, digest) {
+            Ok(terms) => terms,
+            Err(refusal) => return self.refused(&refusal, &digest.to_string()),
+        };
+        let kill = match engine.would_kill(&terms) {
+            _ if context.delayed => None,
+            // The catalogue has no refusal for a FAK that finds nothing: it is accepted, unmatched.
+            Some(Kill::NoMatch) if !self.is_polymarket() => None,
+            kill => kill,
+        };
+        if let Some(why) = kill {
+            let refusal = Refusal::Killed {
+                why,
+                buy: terms.buy,
+            };
+            if engine.has(Quirk::KilledOrdersPushed) && !terms.time_in_force.rests() {
+                engine.place(terms, false);
+            }
+            return self.refused(&refusal, &digest.to_string());
         }
+        match engine.place(terms, context.delayed).cloned() {
+            Some(order) => self.accepted(engine, &order, digest),
+            None => Value::Null,
+        }
+    }
+
+    /// Answers an entry with an injected error.
+    fn fail_entry(
+        &self,
+        context: &mut Context,
+        caller: &Credentials,
+        entry: &Entry,
+        error: &OrderError,
+    ) -> Value {
+        let mut id = None;
+        if error.booked {
+            let result = self.place_entry(context, caller, entry);
+            let given = result.text("orderID").or(result.text("orderId"));
+            id = given.map(str::to_owned);
+        } else if self.is_polymarket()
+            && let Some(market) = market_of(context.engine, entry)
+        {
+            id = self.digest(market, caller, entry).map(|it| it.to_string());
+        }
+        let id = id.filter(|_| error.with_id);
+        if self.replies_as_page() {
+            return json!({
+                "success": true, "errorMsg": error.text, "errorCode": null, "orderId": id, "orderHashes": [],
+            });
+        }
+        let status = if self.is_polymarket() { "" } else { "error" };
+        json!({
+            "success": self.is_polymarket(), "errorMsg": error.text, "status": status,
+            "orderID": id.unwrap_or_default(), "makingAmount": "", "takingAmount": "",
+        })
+    }
+
+    /// `None` unless the signature holds.
+    fn digest(&self, market: &Market, caller: &Credentials, entry: &Entry) -> Option<B256> {
+        let neg_risk = catalogue::is_neg_risk(&market.listing);
+        self.verify(&entry.order, neg_risk, caller.address)
     }
 
     fn terms(
@@ -189,7 +226,7 @@ impl Clob {
                 &format!("{digest} {}", engine.orders().len()),
             ),
         };
-        if engine.order(&id).is_some() {
+        if engine.remembers(&id) {
             return Err(Refusal::Duplicate);
         }
         if market.paused {
@@ -232,12 +269,13 @@ impl Clob {
     fn accepted(&self, engine: &Engine, order: &Order, digest: B256) -> Value {
         let status = match order.status {
             Status::Delayed => "delayed",
+            _ if is_pending_settlement(engine, order) => "pending_settlement",
             _ if !order.trades.is_empty() => "matched",
             Status::Live => "live",
             _ => "unmatched",
         };
         let result = json!({"success": true, "errorMsg": "", "status": status});
-        let trades: Vec<_> = engine.fills(order).map(|trade| trade.id.as_str()).collect();
+        let trades = engine.trade_ids(order);
         if self.replies_as_page() {
             let hashes: Vec<_> = trades.iter().map(|id| keccak256(id).to_string()).collect();
             return merged(
@@ -250,7 +288,8 @@ impl Clob {
             Venue::Kuest => scaled(amount, 6),
             _ => plain(amount.trunc_with_scale(6)),
         };
-        let (shares, dollars) = (show(order.matched.size), show(order.matched.quote));
+        let shares = show(order.matched.size);
+        let dollars = show(order.matched.quote);
         let (making, taking) = if order.terms.buy {
             (dollars, shares)
         } else {
@@ -292,6 +331,17 @@ impl Clob {
             blank,
             json!({"success": true, "errorMsg": text, "status": "", "orderID": id}),
         )
+    }
+}
+
+/// Polymarket picks the status by the words, whatever the fault was.
+fn status_for(text: &str) -> u16 {
+    if text.contains("not found") {
+        404
+    } else if text.contains("unauthorized") {
+        401
+    } else {
+        400
     }
 }
 

@@ -4,10 +4,10 @@ use alloy_primitives::U256;
 use rust_decimal::{Decimal, dec};
 
 use super::Clob;
-use super::place::Entry;
 use super::refusal::Refusal;
-use crate::Venue;
+use super::signed::Entry;
 use crate::engine::{FUNDS, Market, TimeInForce, floor_to};
+use crate::types::Venue;
 
 const CENT: Decimal = dec!(0.01);
 const UNIT: Decimal = dec!(0.000001);

@@ -5,8 +5,10 @@ use serde_json::Value;
 
 use super::Clob;
 use crate::crypto::{self, hash_struct, word};
+use crate::engine::TimeInForce;
 use crate::json::Fields;
-use crate::{Venue, keys};
+use crate::keys;
+use crate::types::Venue;
 
 const V1: &str = "Order(uint256 salt,address maker,address signer,address taker,uint256 tokenId,\
     uint256 makerAmount,uint256 takerAmount,uint256 expiration,uint256 nonce,uint256 feeRateBps,uint8 side,\
@@ -42,6 +44,14 @@ pub struct Signed {
     pub fee_rate: Option<U256>,
     contents: B256,
     signature: Vec<u8>,
+}
+
+/// One item of a placement.
+pub struct Entry<'a> {
+    pub wire: &'a Value,
+    pub order: Signed,
+    pub time_in_force: TimeInForce,
+    pub post_only: bool,
 }
 
 fn uint(digits: &str) -> Option<U256> {

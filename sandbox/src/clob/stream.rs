@@ -1,12 +1,17 @@
 //! The user channel of Polymarket and Kuest.
 
+use std::collections::BTreeSet;
+
+use alloy_primitives::keccak256;
 use serde_json::{Value, json};
 
+use super::refusal::Refusal;
 use super::{Clob, uuid};
-use crate::Venue;
-use crate::engine::{Engine, Event, Order, Trade};
-use crate::json::{Fields, merged};
-use crate::site::{Push, Session, Subscription};
+use crate::engine::{Engine, Event, Kill, Order, Settlement, Status, TimeInForce, Trade};
+use crate::json::{Fields, merged, plain};
+use crate::protocol::{Push, Session, Subscription};
+use crate::switches::Quirk;
+use crate::types::Venue;
 
 const TOPIC: &str = "user";
 
@@ -65,17 +70,7 @@ impl Clob {
             Event::Rested(order) => vec![self.order_event(engine, order, "PLACEMENT")],
             Event::Filled(order, _) => vec![self.order_event(engine, order, "UPDATE")],
             Event::Closed(order) => vec![self.order_event(engine, order, "CANCELLATION")],
-            Event::Trade(trade) => {
-                let mut accounts: Vec<_> = engine
-                    .parties(trade)
-                    .map(|order| &order.terms.account)
-                    .collect();
-                accounts.dedup();
-                accounts
-                    .into_iter()
-                    .map(|account| self.trade_event(engine, trade, account))
-                    .collect()
-            }
+            Event::Trade(trade) => self.trade_events(engine, trade),
         }
     }
 
@@ -86,6 +81,9 @@ impl Clob {
         stream: u64,
         sequence: u64,
     ) -> String {
+        if engine.has(Quirk::PushesInArrays) {
+            return format!("[{body}]");
+        }
         if self.is_polymarket() {
             return body.to_string();
         }
@@ -101,16 +99,48 @@ impl Clob {
             "event_type": "order", "type": kind, "order_owner": record.field("owner"),
             "created_at": (order.created_ms / 1000).to_string(), "timestamp": engine.now_ms.to_string(),
         });
-        let (account, group) = (
-            order.terms.account.clone(),
-            order.terms.listing.group.clone(),
-        );
+        let mut body = merged(record, extra);
+        if engine.has(Quirk::DollarSizeInPushes)
+            && let Some(dollars) = order.terms.budget
+        {
+            body = merged(body, json!({"original_size": plain(dollars)}));
+        }
+        if engine.has(Quirk::KilledOrdersPushed)
+            && let Some(why) = kill_of(order)
+        {
+            let refusal = Refusal::Killed {
+                why,
+                buy: order.terms.buy,
+            };
+            let status = format!("CANCELED_{}", refusal.polymarket(&order.terms.id));
+            body = merged(
+                body,
+                json!({"status": status, "size_matched": "", "created_at": ""}),
+            );
+        }
         Push {
             topic: TOPIC,
-            account,
-            group,
-            body: merged(record, extra),
+            account: order.terms.account.clone(),
+            group: order.terms.listing.group.clone(),
+            body,
         }
+    }
+
+    fn trade_events(&self, engine: &Engine, trade: &Trade) -> Vec<Push> {
+        let orders = engine.legs(trade).flat_map(|leg| engine.parties(leg));
+        let accounts: BTreeSet<_> = orders.map(|order| &order.terms.account).collect();
+        let repeats = engine.has(Quirk::NewEngine) && trade.settlement == Settlement::Confirmed;
+        let mut pushes = Vec::new();
+        for account in accounts {
+            pushes.push(self.trade_event(engine, trade, account));
+            if repeats {
+                let mut repeat = self.trade_event(engine, trade, account);
+                let hash = keccak256(format!("{} again", trade.id)).to_string();
+                repeat.body = merged(repeat.body, json!({"transaction_hash": hash}));
+                pushes.push(repeat);
+            }
+        }
+        pushes
     }
 
     fn trade_event(&self, engine: &Engine, trade: &Trade, account: &str) -> Push {
@@ -130,5 +160,17 @@ impl Clob {
             group: trade.listing.group.clone(),
             body: merged(record, extra),
         }
+    }
+}
+
+/// Why an immediate order ended with nothing filled, if it did.
+fn kill_of(order: &Order) -> Option<Kill> {
+    if order.status != Status::Killed || !order.trades.is_empty() {
+        return None;
+    }
+    match order.terms.time_in_force {
+        TimeInForce::Fok => Some(Kill::NotFullyFilled),
+        TimeInForce::Ioc => Some(Kill::NoMatch),
+        TimeInForce::Gtc | TimeInForce::Gtd => None,
     }
 }

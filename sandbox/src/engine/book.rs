@@ -5,51 +5,16 @@ use std::sync::Arc;
 
 use rust_decimal::Decimal;
 
-use super::Terms;
-
-/// What a taker pays. Makers pay nothing.
-#[derive(Clone, Copy)]
-pub enum Fee {
-    /// `rate × shares × p × (1 - p)`, to 5 decimals.
-    Curve(Decimal),
-    /// A share of the quote amount.
-    Quote(Decimal),
-    /// A share of whichever asset the taker receives.
-    Received(Decimal),
-}
-
-impl Fee {
-    pub fn rate(self) -> Decimal {
-        let (Self::Curve(rate) | Self::Quote(rate) | Self::Received(rate)) = self;
-        rate
-    }
-
-    pub(super) fn charge(self, buy: bool, price: Decimal, size: Decimal) -> Decimal {
-        match self {
-            Self::Curve(rate) => {
-                (rate * size * price * (Decimal::ONE - price).max(Decimal::ZERO)).round_dp(5)
-            }
-            Self::Received(rate) if buy => rate * size,
-            Self::Quote(rate) | Self::Received(rate) => rate * size * price,
-        }
-    }
-}
-
-/// The rules of a market that never change.
-pub struct Listing {
-    /// A token id or a symbol.
-    pub name: String,
-    /// What lists and pauses go by: the condition id, Nado's product id, or the symbol again.
-    pub group: String,
-    pub step: Decimal,
-    pub minimum: Decimal,
-    pub fee: Fee,
-}
+use super::listing::Listing;
+use super::order::Terms;
+use crate::switches::SelfTrade;
 
 pub struct Market {
     pub listing: Arc<Listing>,
     pub tick: Decimal,
     pub paused: bool,
+    /// Whether the background traders stay away.
+    pub quiet: bool,
     /// Keyed by [`rank`].
     bids: BTreeMap<Decimal, Level>,
     asks: BTreeMap<Decimal, Level>,
@@ -75,6 +40,10 @@ pub(super) struct Match {
 pub(super) struct Sweep {
     pub matches: Vec<Match>,
     pub complete: bool,
+    /// The account's own resting orders that it would reach, and not trade with.
+    pub own_orders: Vec<usize>,
+    /// Whether it would stop while it still crosses the book, so that its remainder cannot rest.
+    pub is_cut_short: bool,
 }
 
 /// Sorts the best price first on either side. Its own inverse.
@@ -91,13 +60,13 @@ impl Market {
         gap: Decimal,
         size: Decimal,
     ) -> Self {
-        let (bids, asks) = (BTreeMap::new(), BTreeMap::new());
         let mut market = Self {
             listing: Arc::new(listing),
             tick,
             paused: false,
-            bids,
-            asks,
+            quiet: false,
+            bids: BTreeMap::new(),
+            asks: BTreeMap::new(),
         };
         let ladder = |from, gap| (0..5).map(move |n| (from + gap * Decimal::from(n), size));
         market.seed(true, ladder(best.0, -gap));
@@ -133,7 +102,12 @@ impl Market {
             .is_some_and(|best| rank(buy, limit) <= rank(buy, best))
     }
 
-    pub(super) fn sweep(&self, terms: &Terms) -> Sweep {
+    pub(super) fn sweep(
+        &self,
+        terms: &Terms,
+        self_trade: SelfTrade,
+        is_own: impl Fn(usize) -> bool,
+    ) -> Sweep {
         let mut sweep = Sweep::default();
         let mut left = terms.budget.or(terms.size).unwrap_or_default();
         for (key, level) in self.side(!terms.buy) {
@@ -152,6 +126,17 @@ impl Market {
                 } else {
                     left
                 };
+                let own = maker.filter(|maker| self_trade != SelfTrade::Match && is_own(*maker));
+                if let Some(own) = own
+                    && wanted > Decimal::ZERO
+                {
+                    sweep.own_orders.push(own);
+                    if self_trade == SelfTrade::CancelResting {
+                        continue;
+                    }
+                    sweep.is_cut_short = true;
+                    return sweep;
+                }
                 let size = wanted.min(offered);
                 if size > Decimal::ZERO {
                     left -= if terms.budget.is_some() {

@@ -2,7 +2,9 @@
 
 use std::collections::{BTreeSet, HashMap};
 
-use super::{Engine, Market, Order, Trade};
+use super::Engine;
+use super::book::Market;
+use super::order::{Order, Trade};
 use crate::clock;
 
 /// Keys by account, and by account and market group.
@@ -62,6 +64,10 @@ impl Engine {
 
     pub fn order(&self, id: &str) -> Option<&Order> {
         self.orders.get(*self.order_ids.get(id)?)
+    }
+
+    pub fn order_mut(&mut self, id: &str) -> Option<&mut Order> {
+        self.orders.get_mut(*self.order_ids.get(id)?)
     }
 
     pub fn order_of(&self, account: &str, id: &str) -> Option<&Order> {
@@ -129,6 +135,23 @@ impl Engine {
     /// Oldest first.
     pub fn fills<'a>(&'a self, order: &'a Order) -> impl DoubleEndedIterator<Item = &'a Trade> {
         order.trades.iter().filter_map(|key| self.trades.get(*key))
+    }
+
+    /// Oldest first.
+    pub fn trade_ids(&self, order: &Order) -> Vec<String> {
+        let mut ids: Vec<_> = self.fills(order).map(|trade| trade.id.clone()).collect();
+        ids.dedup();
+        ids
+    }
+
+    /// Every match that has this trade's id.
+    pub fn legs<'a>(&'a self, trade: &'a Trade) -> impl Iterator<Item = &'a Trade> {
+        let first = self.trade_ids.get(&trade.id);
+        let from_first = first.and_then(|first| self.trades.get(*first..));
+        from_first
+            .unwrap_or_default()
+            .iter()
+            .take_while(|leg| leg.id == trade.id)
     }
 
     /// The clients' orders in a trade, taker first.

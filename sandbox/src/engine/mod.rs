@@ -1,26 +1,34 @@
 //! The matching engine behind every venue. It knows no wire format, and trusts the terms it is given.
 
+mod behaviour;
 mod book;
-mod late;
+mod listing;
 mod lookup;
+mod matching;
 mod order;
+mod queue;
+mod settlement;
 
-use std::collections::{BTreeSet, HashMap, VecDeque};
+use std::collections::{BTreeSet, HashMap};
 use std::time::Duration;
 
 use rust_decimal::{Decimal, dec};
 
-pub use book::{Fee, Listing, Market, floor_to, on_grid};
-use book::{Match, Sweep};
+pub use behaviour::Behaviour;
+pub use book::{Market, floor_to, on_grid};
+pub use listing::{Fee, Listing};
 use lookup::Index;
-pub use order::{Event, Order, Settlement, Status, Terms, TimeInForce, Totals, Trade};
+pub use matching::Kill;
+pub use order::{Charge, Event, Order, Settlement, Status, Terms, TimeInForce, Totals, Trade};
+use queue::Queue;
 
 use crate::clock;
+use crate::switches::{Quirk, SelfTrade};
 
 /// Balances are unlimited, except that no single order may be worth more than this.
 pub const FUNDS: Decimal = dec!(10_000_000);
 const MATCHING_DELAY: Duration = Duration::from_millis(500);
-const SETTLEMENT_DELAY: Duration = Duration::from_millis(300);
+const CANCEL_DELAY: Duration = Duration::from_millis(300);
 
 /// How one venue's engine differs from the next.
 pub struct Rules {
@@ -31,14 +39,6 @@ pub struct Rules {
     pub expiry_margin: i64,
 }
 
-/// Why an order would end on arrival with nothing filled.
-#[derive(Clone, Copy)]
-pub enum Kill {
-    WouldCross,
-    NotFullyFilled,
-    NoMatch,
-}
-
 pub struct Engine {
     pub markets: Vec<Market>,
     /// The venue's clock, as of the last [`Engine::advance`].
@@ -46,6 +46,10 @@ pub struct Engine {
     pub lag: Duration,
     pub settlement_held: bool,
     pub events: Vec<Event>,
+    /// The switches that a test has set.
+    pub chosen: Behaviour,
+    /// The switches that chaos has set.
+    pub by_chance: Behaviour,
     rules: Rules,
     orders: Vec<Order>,
     trades: Vec<Trade>,
@@ -56,8 +60,10 @@ pub struct Engine {
     history: Index,
     traded: Index,
     expiries: BTreeSet<(i64, usize)>,
-    delayed: VecDeque<usize>,
-    settling: VecDeque<usize>,
+    delayed: Queue,
+    cancelling: Queue,
+    settling: Queue,
+    reconfirming: Queue,
 }
 
 impl Engine {
@@ -68,6 +74,8 @@ impl Engine {
             lag: Duration::ZERO,
             settlement_held: false,
             events: Vec::new(),
+            chosen: Behaviour::default(),
+            by_chance: Behaviour::default(),
             rules,
             orders: Vec::new(),
             trades: Vec::new(),
@@ -78,13 +86,35 @@ impl Engine {
             history: Index::default(),
             traded: Index::default(),
             expiries: BTreeSet::new(),
-            delayed: VecDeque::new(),
-            settling: VecDeque::new(),
+            delayed: Queue::default(),
+            cancelling: Queue::default(),
+            settling: Queue::default(),
+            reconfirming: Queue::default(),
         }
     }
 
     pub fn now_seconds(&self) -> i64 {
         self.now_ms / 1000
+    }
+
+    pub fn has(&self, quirk: Quirk) -> bool {
+        self.chosen.has(quirk) || self.by_chance.has(quirk)
+    }
+
+    pub fn self_trade(&self) -> SelfTrade {
+        if self.chosen.self_trade != SelfTrade::Match {
+            return self.chosen.self_trade;
+        }
+        if self.has(Quirk::NewEngine) {
+            return SelfTrade::CancelIncoming;
+        }
+        self.by_chance.self_trade
+    }
+
+    /// Whether an order with this id would be refused as a repeat.
+    pub fn remembers(&self, id: &str) -> bool {
+        self.order(id)
+            .is_some_and(|order| order.is_open() || !self.has(Quirk::ForgetsEndedIds))
     }
 
     /// Sets the clock and does whatever has come due.
@@ -98,27 +128,13 @@ impl Engine {
             self.expiries.pop_first();
             self.close(key, Status::Expired);
         }
-        while let Some(key) = self.delayed.pop_front_if(|key| {
-            self.orders
-                .get(*key)
-                .is_none_or(|o| clock::since(o.born) >= MATCHING_DELAY)
-        }) {
+        while let Some(key) = self.delayed.pop_after(MATCHING_DELAY) {
             self.execute(key);
         }
-        while !self.settlement_held
-            && let Some(key) = self.settling.pop_front_if(|key| {
-                self.trades
-                    .get(*key)
-                    .is_none_or(|t| clock::since(t.born) >= SETTLEMENT_DELAY)
-            })
-        {
-            self.settle(key, Settlement::Confirmed);
+        while let Some(key) = self.cancelling.pop_after(CANCEL_DELAY) {
+            self.close(key, Status::Cancelled);
         }
-    }
-
-    /// For venues that refuse such an order instead of accepting and ending it.
-    pub fn would_kill(&self, terms: &Terms) -> Option<Kill> {
-        kill(terms, &self.sweep(terms))
+        self.settle_due();
     }
 
     pub fn place(&mut self, terms: Terms, delayed: bool) -> Option<&Order> {
@@ -150,11 +166,12 @@ impl Engine {
             updated_ms: self.now_ms,
             born: clock::now(),
             forgotten: false,
+            shown_status: None,
         };
         self.events.push(Event::Accepted(order.clone()));
         self.orders.push(order);
         if delayed {
-            self.delayed.push_back(key);
+            self.delayed.push(key);
         } else {
             self.execute(key);
         }
@@ -166,7 +183,11 @@ impl Engine {
         self.orders
             .get(key)
             .filter(|order| order.status == Status::Live)?;
-        self.close(key, Status::Cancelled);
+        if self.has(Quirk::SlowCancels) {
+            self.cancelling.push(key);
+        } else {
+            self.close(key, Status::Cancelled);
+        }
         self.orders.get(key)
     }
 
@@ -187,141 +208,10 @@ impl Engine {
             .collect()
     }
 
-    /// A stranger takes up to `size` of a resting order. Returns the trade id.
-    pub fn fill(&mut self, id: &str, size: Decimal) -> Option<String> {
-        let order = self
-            .order(id)
-            .filter(|order| order.status == Status::Live)?;
-        let found = Match {
-            maker: Some(order.key),
-            price: order.terms.price?,
-            size: size.min(order.unfilled()),
-        };
-        let terms = order.terms.clone();
-        self.trade_against(&terms, None, found, false);
-        self.trades.last().map(|trade| trade.id.clone())
-    }
-
-    /// False once the trade is final.
-    pub fn fail_trade(&mut self, id: &str) -> bool {
-        self.trade_ids
-            .get(id)
-            .copied()
-            .is_some_and(|key| self.settle(key, Settlement::Failed))
-    }
-
-    pub fn forget(&mut self, id: &str) {
-        if let Some(order) = self
-            .order_ids
-            .get(id)
-            .and_then(|key| self.orders.get_mut(*key))
-        {
-            order.forgotten = true;
-        }
-    }
-
     pub fn market_mut(&mut self, name: &str) -> Option<&mut Market> {
         self.markets
             .iter_mut()
             .find(|market| market.listing.name == name)
-    }
-
-    fn sweep(&self, terms: &Terms) -> Sweep {
-        self.market(&terms.listing.name)
-            .map(|market| market.sweep(terms))
-            .unwrap_or_default()
-    }
-
-    fn execute(&mut self, key: usize) {
-        let Some(order) = self.orders.get_mut(key).filter(|order| order.is_open()) else {
-            return;
-        };
-        order.status = Status::Live;
-        let terms = order.terms.clone();
-        let sweep = self.sweep(&terms);
-        if kill(&terms, &sweep).is_some() {
-            return self.close(key, Status::Killed);
-        }
-        let count = sweep.matches.len();
-        for (done, found) in (1..).zip(sweep.matches) {
-            self.trade_against(&terms, Some(key), found, sweep.complete && done == count);
-        }
-        let Some(order) = self
-            .orders
-            .get(key)
-            .filter(|order| order.is_open())
-            .cloned()
-        else {
-            return;
-        };
-        match (self.market_mut(&terms.listing.name), terms.price) {
-            (Some(market), Some(price)) if terms.time_in_force.rests() => {
-                market.rest(terms.buy, price, key, order.unfilled());
-                self.events.push(Event::Rested(order));
-            }
-            _ => self.close(key, Status::Killed),
-        }
-    }
-
-    /// Books one match. `terms` are the taker's, or the maker's when the taker is a stranger.
-    fn trade_against(
-        &mut self,
-        terms: &Terms,
-        taker: Option<usize>,
-        found: Match,
-        completes_taker: bool,
-    ) {
-        let Match { maker, price, size } = found;
-        let (listing, taker_buys) = (&terms.listing, terms.buy == taker.is_some());
-        if let Some(market) = self.market_mut(&listing.name) {
-            market.take(!taker_buys, price, maker, size);
-        }
-        let serial = self.trades.len();
-        let trade = Trade {
-            id: (self.rules.trade_id)(self.now_ms, serial),
-            listing: listing.clone(),
-            taker,
-            maker,
-            taker_buys,
-            price,
-            size,
-            taker_fee: listing.fee.charge(taker_buys, price, size),
-            settlement: if self.rules.settles_on_chain {
-                Settlement::Matched
-            } else {
-                Settlement::Confirmed
-            },
-            time_ms: self.now_ms,
-            born: clock::now(),
-        };
-        self.events.push(Event::Trade(trade.clone()));
-        for key in trade.parties() {
-            let Some(order) = self.orders.get_mut(key) else {
-                continue;
-            };
-            order.matched.add(&trade, key);
-            order.trades.push(serial);
-            order.updated_ms = self.now_ms;
-            let complete = if taker == Some(key) {
-                completes_taker
-            } else {
-                order.unfilled().is_zero()
-            };
-            if complete {
-                order.status = Status::Filled;
-                self.open.remove(&order.terms.account, &listing.group, key);
-            }
-            self.traded
-                .insert(&order.terms.account, &listing.group, serial);
-            self.events
-                .push(Event::Filled(order.clone(), trade.clone()));
-        }
-        if self.rules.settles_on_chain {
-            self.settling.push_back(serial);
-        }
-        self.traded.insert(Self::EVERYONE, &listing.group, serial);
-        self.trade_ids.insert(trade.id.clone(), serial);
-        self.trades.push(trade);
     }
 
     fn close(&mut self, key: usize, status: Status) {
@@ -337,32 +227,5 @@ impl Engine {
             market.take(terms.buy, price, Some(key), order.unfilled());
         }
         self.events.push(Event::Closed(order));
-    }
-
-    fn settle(&mut self, key: usize, outcome: Settlement) -> bool {
-        let Some(trade) = self
-            .trades
-            .get_mut(key)
-            .filter(|t| t.settlement == Settlement::Matched)
-        else {
-            return false;
-        };
-        trade.settlement = outcome;
-        for key in trade.parties().filter(|_| outcome == Settlement::Failed) {
-            if let Some(order) = self.orders.get_mut(key) {
-                order.failed.add(trade, key);
-            }
-        }
-        self.events.push(Event::Trade(trade.clone()));
-        true
-    }
-}
-
-fn kill(terms: &Terms, sweep: &Sweep) -> Option<Kill> {
-    match terms.time_in_force {
-        _ if terms.post_only && !sweep.matches.is_empty() => Some(Kill::WouldCross),
-        TimeInForce::Fok if !sweep.complete => Some(Kill::NotFullyFilled),
-        TimeInForce::Ioc if sweep.matches.is_empty() => Some(Kill::NoMatch),
-        _ => None,
     }
 }

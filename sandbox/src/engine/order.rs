@@ -5,8 +5,8 @@ use std::time::Instant;
 
 use rust_decimal::Decimal;
 
-use super::Listing;
-use crate::OrderRecord;
+use super::listing::Listing;
+use crate::types::OrderRecord;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum TimeInForce {
@@ -29,7 +29,7 @@ pub struct Terms {
     pub client_id: Option<String>,
     /// Who may see and cancel the order: an API key or a Nado subaccount.
     pub account: String,
-    /// Where the funds are: a CLOB maker or XT's `bizType`.
+    /// Where the funds are: a CLOB maker, Nado's margin mode or XT's `bizType`.
     pub wallet: String,
     pub listing: Arc<Listing>,
     pub buy: bool,
@@ -59,7 +59,7 @@ pub enum Status {
     Filled,
     Cancelled,
     Expired,
-    /// Ended on arrival by its time in force or its post-only flag.
+    /// Ended on arrival by its time in force, its post-only flag or a self-trade.
     Killed,
 }
 
@@ -74,7 +74,13 @@ impl Totals {
     pub fn add(&mut self, trade: &Trade, key: usize) {
         self.size += trade.size;
         self.quote += trade.quote();
-        self.fee += trade.fee_of(key);
+        self.fee += trade.fee_of(key).amount;
+    }
+
+    pub fn remove(&mut self, trade: &Trade, key: usize) {
+        self.size -= trade.size;
+        self.quote -= trade.quote();
+        self.fee -= trade.fee_of(key).amount;
     }
 }
 
@@ -92,6 +98,8 @@ pub struct Order {
     pub updated_ms: i64,
     pub(super) born: Instant,
     pub forgotten: bool,
+    /// A word that stands in for its status.
+    pub shown_status: Option<String>,
 }
 
 impl Order {
@@ -133,11 +141,24 @@ impl Order {
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Settlement {
     Matched,
+    /// Only events have this step and the next.
+    Retrying,
+    Mined,
     Confirmed,
     Failed,
 }
 
+/// The fee that one side of a trade paid.
+#[derive(Clone, Default)]
+pub struct Charge {
+    pub amount: Decimal,
+    /// `None` for the asset in which the venue usually charges.
+    pub asset: Option<Arc<str>>,
+}
+
 /// One taker against one maker. A side is `None` when it is not a client.
+///
+/// Neighbours that share an id are the legs of one trade at the venue, and settle together.
 #[derive(Clone)]
 pub struct Trade {
     pub id: String,
@@ -147,7 +168,8 @@ pub struct Trade {
     pub taker_buys: bool,
     pub price: Decimal,
     pub size: Decimal,
-    pub taker_fee: Decimal,
+    pub taker_fee: Charge,
+    pub maker_fee: Charge,
     pub settlement: Settlement,
     pub time_ms: i64,
     pub(super) born: Instant,
@@ -158,11 +180,11 @@ impl Trade {
         self.price * self.size
     }
 
-    pub fn fee_of(&self, key: usize) -> Decimal {
+    pub fn fee_of(&self, key: usize) -> &Charge {
         if self.taker == Some(key) {
-            self.taker_fee
+            &self.taker_fee
         } else {
-            Decimal::ZERO
+            &self.maker_fee
         }
     }
 

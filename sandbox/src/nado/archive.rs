@@ -7,13 +7,13 @@ use rust_decimal::Decimal;
 use serde_json::{Value, json};
 
 use super::products::{self, signed_x18, x18};
-use super::query::signed_record;
+use super::records::signed_record;
 use super::signing::{self, Subaccount};
 use super::{Failure, Outcome, QUERY_WINDOWS, envelope, fail, need, spend};
 use crate::crypto;
 use crate::engine::{Engine, Market, Order, Totals, Trade};
 use crate::json::{Fields, merged};
-use crate::site::Context;
+use crate::protocol::Context;
 use crate::wire::Reply;
 
 const MAX_LIMIT: usize = 500;
@@ -41,8 +41,8 @@ struct Filter {
 pub fn answer(context: &mut Context, query: Option<(&str, &Value)>) -> Reply {
     let outcome = need(query).and_then(|(kind, query)| {
         let filter = Filter::read(query)?;
-        let weight =
-            2 + filter.limit * filter.subaccounts.len() / if kind == "orders" { 20 } else { 10 };
+        let weight = 2 + filter.limit * filter.subaccounts.len().max(1)
+            / if kind == "orders" { 20 } else { 10 };
         spend(context, "archive queries", weight, &QUERY_WINDOWS)?;
         match kind {
             "orders" => orders(context.engine, query, &filter),
@@ -176,7 +176,9 @@ fn orders(engine: &Engine, query: &Value, filter: &Filter) -> Outcome {
 
 fn totals<'a>(trades: impl Iterator<Item = &'a Trade>, order: &Order) -> Totals {
     let mut totals = Totals::default();
-    trades.for_each(|trade| totals.add(trade, order.key));
+    for trade in trades {
+        totals.add(trade, order.key);
+    }
     totals
 }
 
@@ -227,11 +229,10 @@ fn matches(engine: &Engine, filter: &Filter) -> Value {
         .into_iter()
         .map(|fill| Row::real(engine, fill))
         .collect();
-    // Background traders match once a second on every product, so the newest row shows how far indexing has come.
-    if let Some(market) = filter
-        .markets(engine)
-        .next()
-        .filter(|_| filter.subaccounts.is_empty())
+    // Background traders match once a second, so the newest row shows how far indexing has come.
+    let busy = filter.markets(engine).find(|market| !market.quiet);
+    if let Some(market) = busy
+        && filter.subaccounts.is_empty()
     {
         let indexed_ms = engine
             .now_ms

@@ -5,13 +5,14 @@ use serde_json::{Value, json};
 
 use super::place::Item;
 use super::products::{self, x18};
-use super::query::open_record;
+use super::records::open_record;
 use super::signing::{self, ENDPOINT, Subaccount};
-use super::{EXECUTE_WINDOWS, Outcome, fail, need, spend};
+use super::{EXECUTE_WINDOWS, Outcome, fail, need, not_found, spend};
 use crate::crypto::{self, hash_words, word};
 use crate::engine::{Engine, Order};
 use crate::json::Fields;
-use crate::site::Context;
+use crate::protocol::Context;
+use crate::switches::Quirk;
 
 const BY_DIGEST: &str =
     "Cancellation(bytes32 sender,uint32[] productIds,bytes32[] digests,uint64 nonce)";
@@ -103,7 +104,7 @@ pub fn and_place(context: &mut Context, body: &Value) -> Outcome {
         ),
         Err(_) if guarded => fail(2121, "The order was not placed because the cancel failed."),
         Err(failure) if body.has("required_unfilled_amount") => Err(failure),
-        _ => Ok(json!({"digest": item.place(context)?})),
+        _ => Ok(json!({"digest": item.place(context, 0)?})),
     }
 }
 
@@ -161,6 +162,9 @@ impl Cancellation {
         let Some(first) = found.first() else {
             return not_found();
         };
+        if engine.has(Quirk::MissingDigestFailsCancel) && found.len() < self.digests.len() {
+            return not_found();
+        }
         if let Some(required) = body.text("required_unfilled_amount") {
             if self.digests.len() != 1 {
                 return fail(
@@ -181,10 +185,6 @@ impl Cancellation {
             .filter_map(|key| engine.cancel(key).cloned())
             .collect())
     }
-}
-
-pub fn not_found<T>() -> Outcome<T> {
-    fail(2020, "Order with the provided digest could not be found.")
 }
 
 fn report(cancelled: &[Order]) -> Value {

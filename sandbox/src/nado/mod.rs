@@ -1,10 +1,12 @@
 //! Nado: the gateway, the archive and the subscription socket.
 
+mod appendix;
 mod archive;
 mod cancel;
 mod place;
 mod products;
 mod query;
+mod records;
 mod signing;
 mod stream;
 
@@ -12,9 +14,9 @@ use serde_json::{Value, json};
 
 use crate::engine::{Engine, Event, Rules};
 use crate::json::{Fields, merged};
-use crate::site::{Context, Protocol, Push, Session, Window};
+use crate::protocol::{Context, Protocol, Push, Session, Window};
+use crate::types::{Options, Route};
 use crate::wire::{Answer, Reply, Request};
-use crate::{Options, Route};
 
 const EXECUTE_WINDOWS: [Window; 2] = [Window(100, 10), Window(600, 60)];
 const QUERY_WINDOWS: [Window; 2] = [Window(400, 10), Window(2400, 60)];
@@ -35,6 +37,10 @@ type Outcome<T = Value> = Result<T, Failure>;
 
 fn fail<T>(code: u32, text: impl Into<String>) -> Outcome<T> {
     Err(Failure::Coded(code, text.into()))
+}
+
+fn not_found<T>() -> Outcome<T> {
+    fail(2020, "Order with the provided digest could not be found.")
 }
 
 fn need<T>(value: Option<T>) -> Outcome<T> {

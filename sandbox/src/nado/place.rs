@@ -4,16 +4,19 @@ use alloy_primitives::{Address, B256, I256};
 use rust_decimal::{Decimal, dec};
 use serde_json::{Value, json};
 
+use super::appendix::Appendix;
 use super::products::{self, x18};
 use super::signing::{self, Subaccount};
 use super::{EXECUTE_WINDOWS, Failure, Outcome, fail, need, spend};
 use crate::crypto::word;
 use crate::engine::{Engine, FUNDS, Kill, Market, Terms, TimeInForce, on_grid};
 use crate::json::Fields;
-use crate::site::Context;
+use crate::protocol::Context;
+use crate::switches::{Quirk, SelfTrade};
 
 const ORDER: &str = "Order(bytes32 sender,int128 priceX18,int128 amount,uint64 expiration,uint64 nonce,uint128 appendix)";
 const MAX_BATCH: usize = 50;
+const INTERNAL_ERROR: u32 = 5000;
 const MAX_OPEN: usize = 500;
 /// The customary expiration of an order that is good till cancelled.
 const NEVER: u64 = u32::MAX as u64;
@@ -29,58 +32,6 @@ pub struct Item<'a> {
     appendix: Appendix,
 }
 
-#[derive(Clone, Copy)]
-pub struct Appendix(pub u128);
-
-impl Appendix {
-    fn bits(self, from: u32, count: u32) -> u128 {
-        self.0 >> from & ((1 << count) - 1)
-    }
-
-    pub fn is_isolated(self) -> bool {
-        self.bits(8, 1) == 1
-    }
-
-    pub fn order_type(self) -> &'static str {
-        match self.bits(9, 2) {
-            0 => "default",
-            1 => "ioc",
-            2 => "fok",
-            _ => "post_only",
-        }
-    }
-
-    fn is_taker(self) -> bool {
-        matches!(self.order_type(), "ioc" | "fok")
-    }
-
-    fn is_reduce_only(self) -> bool {
-        self.bits(11, 1) == 1
-    }
-
-    fn check(self) -> Outcome<()> {
-        if self.bits(0, 8) != 1 {
-            return fail(2095, "The order version in the appendix is not supported.");
-        }
-        if self.bits(12, 2) != 0 {
-            return fail(
-                2009,
-                "The order type is not supported: triggers have their own service.",
-            );
-        }
-        if self.bits(14, 24) != 0 {
-            return fail(2065, "The reserved bits of the appendix must be zero.");
-        }
-        if self.bits(38, 10) != 0 && self.bits(48, 16) == 0 {
-            return fail(2118, "Invalid builder.");
-        }
-        if self.is_reduce_only() && !self.is_taker() {
-            return fail(2067, "Only taker orders can be set as reduce only.");
-        }
-        Ok(())
-    }
-}
-
 pub fn one(context: &mut Context, body: &Value) -> Outcome {
     let item = Item::read(body)?;
     spend(
@@ -90,7 +41,7 @@ pub fn one(context: &mut Context, body: &Value) -> Outcome {
         &EXECUTE_WINDOWS,
     )?;
     item.authorise()?;
-    Ok(json!({"digest": item.place(context)?}))
+    Ok(json!({"digest": item.place(context, 0)?}))
 }
 
 pub fn many(context: &mut Context, body: &Value) -> Outcome {
@@ -118,17 +69,22 @@ pub fn many(context: &mut Context, body: &Value) -> Outcome {
         &EXECUTE_WINDOWS,
     )?;
     let mut results = Vec::new();
-    for item in &items {
+    for (index, item) in items.iter().enumerate() {
         // An item's failure has a text and no code.
-        let (digest, error) = match item.authorise().and_then(|_| item.place(context)) {
-            Ok(digest) => (Some(digest), None),
-            Err(Failure::Coded(_, text)) => (None, Some(text)),
-            Err(_) => (None, Some("The provided signature is malformed.".into())),
+        let error = match item.authorise().and_then(|_| item.place(context, index)) {
+            Ok(_) => None,
+            Err(Failure::Coded(_, text)) => Some(text),
+            Err(_) => Some("The provided signature is malformed.".into()),
         };
+        let with_id = context.error_for(index).is_some_and(|error| error.with_id);
+        let digest = (error.is_none() || with_id).then(|| item.digest().to_string());
         results.push(json!({"digest": digest, "error": error}));
         if error.is_some() && body.is_true("stop_on_failure") {
             break;
         }
+    }
+    if context.engine.has(Quirk::SkippedItemsAreNull) {
+        results.resize(items.len(), json!({"digest": null, "error": null}));
     }
     Ok(results.into())
 }
@@ -164,8 +120,19 @@ impl<'a> Item<'a> {
             .authorise(self.digest(), self.wire.field("signature"))
     }
 
-    /// Places an authorised order and returns its digest.
-    pub fn place(&self, context: &mut Context) -> Outcome<String> {
+    /// Places an authorised order, which is at `index` in its request, and returns its digest.
+    pub fn place(&self, context: &mut Context, index: usize) -> Outcome<String> {
+        let Some(error) = context.error_for(index) else {
+            return self.book(context);
+        };
+        if error.booked {
+            // The injected error stands in for whatever the engine says.
+            let _ = self.book(context);
+        }
+        fail(error.code.unwrap_or(INTERNAL_ERROR), &error.text)
+    }
+
+    fn book(&self, context: &mut Context) -> Outcome<String> {
         let engine = &mut *context.engine;
         signing::check_deadline(engine, self.nonce)?;
         let terms = self.terms(engine)?;
@@ -180,21 +147,36 @@ impl<'a> Item<'a> {
                 "You have reached the maximum number of open orders for this market.",
             );
         }
-        match engine.would_kill(&terms) {
-            Some(Kill::WouldCross) => fail(
-                2008,
-                "The order cannot be placed as it is post-only and crosses the book.",
-            ),
-            Some(Kill::NotFullyFilled) => {
-                fail(2031, "The Fill or Kill order could not be entirely filled.")
-            }
-            Some(Kill::NoMatch) => fail(2056, "The IOC order does not cross the book."),
-            None => need(
-                engine
-                    .place(terms, false)
-                    .map(|order| order.terms.id.clone()),
-            ),
+        if engine.reducible(&terms) == Some(Decimal::ZERO) {
+            return fail(2064, "Reduce only order increases position.");
         }
+        let refuses_self_trade = engine.self_trade() == SelfTrade::Refuse && !terms.post_only;
+        if refuses_self_trade && engine.would_meet_own(&terms) {
+            // The matches before the account's own order stand.
+            if engine.would_trade(&terms) {
+                engine.place(terms, false);
+            }
+            return fail(2073, "Self-match is not allowed.");
+        }
+        let accepts_unfilled = engine.has(Quirk::UnfilledOrdersAccepted);
+        match engine.would_kill(&terms) {
+            Some(Kill::WouldCross) => {
+                return fail(
+                    2008,
+                    "The order cannot be placed as it is post-only and crosses the book.",
+                );
+            }
+            Some(Kill::NotFullyFilled) if !accepts_unfilled => {
+                return fail(2031, "The Fill or Kill order could not be entirely filled.");
+            }
+            Some(Kill::NoMatch) if !accepts_unfilled && !engine.would_meet_own(&terms) => {
+                return fail(2056, "The IOC order does not cross the book.");
+            }
+            _ => {}
+        }
+        let id = terms.id.clone();
+        engine.place(terms, false);
+        Ok(id)
     }
 
     fn digest(&self) -> B256 {
@@ -217,11 +199,11 @@ impl<'a> Item<'a> {
 
     fn terms(&self, engine: &Engine) -> Outcome<Terms> {
         let id = self.digest().to_string();
-        if engine.order(&id).is_some() {
+        if engine.remembers(&id) {
             return fail(2013, "An order with the same digest already exists.");
         }
         let market = products::product(engine, self.product)?;
-        self.appendix.check()?;
+        self.appendix.check(engine)?;
         self.check_market(market)?;
         let (price, size) = self.price_and_size(market)?;
         let expiration = i64::try_from(self.expiration).unwrap_or(i64::MAX);
@@ -234,11 +216,16 @@ impl<'a> Item<'a> {
             _ if self.expiration >= NEVER => TimeInForce::Gtc,
             _ => TimeInForce::Gtd,
         };
+        let margin_mode = if self.appendix.is_isolated() {
+            "isolated"
+        } else {
+            "cross"
+        };
         Ok(Terms {
             id,
             client_id: self.wire.bare("id"),
             account: self.sender.hex(),
-            wallet: self.sender.hex(),
+            wallet: margin_mode.into(),
             listing: market.listing.clone(),
             buy: self.amount > 0,
             price: Some(price),
@@ -267,7 +254,7 @@ impl<'a> Item<'a> {
             );
         }
         if isolated && !perp {
-            return fail(2083, "Isolated margin is only available on perp products.");
+            return fail(2083, "Isolated orders cannot be placed on a spot product.");
         }
         if !isolated && products::is_isolated_only(&market.listing) {
             return fail(2122, "This market is isolated-only.");
@@ -277,16 +264,16 @@ impl<'a> Item<'a> {
 
     fn price_and_size(&self, market: &Market) -> Outcome<(Decimal, Decimal)> {
         if self.price <= 0 {
-            return fail(2055, "The order price must be greater than zero.");
+            return fail(2055, "The order price must be greater than 0.");
         }
         if self.amount == 0 {
-            return fail(2002, "The order amount must not be zero.");
+            return fail(2002, "The order amount is zero.");
         }
         let read = |value| {
             Decimal::try_from_i128_with_scale(value, 18).map(|value| value.abs().normalize())
         };
         let (Ok(price), Ok(size)) = (read(self.price), read(self.amount.max(-i128::MAX))) else {
-            return fail(2091, "The order amount or price is too large.");
+            return fail(2091, "The order amount is too large.");
         };
         let listing = &market.listing;
         if !on_grid(price, market.tick) {

@@ -3,14 +3,14 @@
 use alloy_primitives::hex;
 use serde_json::{Map, Value, json};
 
-use super::place::Appendix;
-use super::products::{self, product, signed_x18, x18};
+use super::products::{self, product, x18};
+use super::records::open_record;
 use super::signing::{self, Subaccount};
-use super::{Failure, Outcome, QUERY_WINDOWS, cancel, envelope, need, spend};
+use super::{Failure, Outcome, QUERY_WINDOWS, envelope, need, not_found, spend};
 use crate::crypto;
-use crate::engine::{Engine, Market, Order};
+use crate::engine::{Engine, Market};
 use crate::json::{Fields, merged};
-use crate::site::{Context, Window};
+use crate::protocol::{Context, Window};
 use crate::wire::{Reply, Request};
 
 const MAX_PRODUCTS: usize = 200;
@@ -115,7 +115,7 @@ fn answer(engine: &Engine, kind: &str, query: &Value) -> Outcome {
                 .order(&digest.to_string())
                 .filter(|order| order.terms.listing.group == *group);
             let order = order.filter(|order| order.is_open() && !order.forgotten);
-            order.map(open_record).map_or_else(cancel::not_found, Ok)?
+            order.map(open_record).map_or_else(not_found, Ok)?
         }
         "subaccount_orders" => merged(
             resting(engine, &sender()?, market()?),
@@ -184,41 +184,4 @@ fn resting(engine: &Engine, sender: &str, market: &Market) -> Value {
         .open_orders(sender, Some(&market.listing.group))
         .filter(|order| !order.forgotten);
     json!({"product_id": products::id(&market.listing), "orders": orders.map(open_record).collect::<Value>()})
-}
-
-/// The fields that the gateway's and the archive's records share.
-pub fn signed_record(order: &Order) -> (Value, Appendix) {
-    let wire = order.terms.wire();
-    let signed = wire.field("order");
-    let record = json!({
-        "product_id": products::id(&order.terms.listing), "digest": order.terms.id,
-        "price_x18": signed.field("priceX18"), "amount": signed.field("amount"), "nonce": signed.field("nonce"),
-        "expiration": signed.field("expiration"), "appendix": signed.field("appendix"),
-    });
-    (
-        record,
-        Appendix(signed.quoted("appendix").unwrap_or_default()),
-    )
-}
-
-/// Adds the client's `id`, if the order had one.
-pub fn with_id(record: Value, order: &Order) -> Value {
-    match order
-        .terms
-        .client_id
-        .as_ref()
-        .and_then(|id| id.parse::<u64>().ok())
-    {
-        Some(id) => merged(record, json!({"id": id})),
-        None => record,
-    }
-}
-
-pub fn open_record(order: &Order) -> Value {
-    let (record, appendix) = signed_record(order);
-    let state = json!({
-        "sender": order.terms.account, "unfilled_amount": signed_x18(order.unfilled(), order.terms.buy),
-        "order_type": appendix.order_type(), "placed_at": order.created_ms / 1000,
-    });
-    with_id(merged(record, state), order)
 }

@@ -3,13 +3,14 @@
 use serde_json::{Value, json};
 
 use super::products::{self, x18};
-use super::query::{signed_record, with_id};
+use super::records::{signed_record, with_id};
 use super::signing::{self, ENDPOINT, MAX_LEAD_MS, Subaccount};
 use super::{Failure, Outcome, fail, need};
 use crate::crypto::word;
 use crate::engine::{Engine, Event, Order, Trade};
 use crate::json::{Fields, merged, scaled};
-use crate::site::{Push, Session, Subscription};
+use crate::protocol::{Push, Session, Subscription};
+use crate::switches::Quirk;
 
 const LOGIN: &str = "StreamAuthentication(bytes32 sender,uint64 expiration)";
 const ORDER_UPDATE: &str = "order_update";
@@ -23,6 +24,8 @@ pub fn command(engine: &Engine, session: &mut Session, text: &str) -> Value {
         Some("unsubscribe") => subscribe(session, command.field("stream"), false),
         _ => Err(Failure::Malformed),
     };
+    let is_refused_login = command.text("method") == Some("authenticate") && outcome.is_err();
+    session.closing = is_refused_login && engine.has(Quirk::RefusedLoginCloses);
     let reply = json!({"result": null, "id": command.field("id")});
     match outcome {
         Ok(()) => reply,
@@ -48,7 +51,8 @@ fn log_in(engine: &Engine, session: &mut Session, command: &Value) -> Outcome<()
     }
     let digest = signing::digest(ENDPOINT, LOGIN, &[sender.0, word(expiration)]);
     // The docs ask for the owner's signature, and no source shows a linked signer logging in.
-    if sender.authorise(digest, command.field("signature"))? != sender.owner() {
+    let signer = sender.authorise(digest, command.field("signature"))?;
+    if signer != sender.owner() && !engine.has(Quirk::LinkedSignerLogsIn) {
         return fail(
             2028,
             "The provided signature does not match with the sender's.",
@@ -106,13 +110,14 @@ pub fn events(engine: &Engine, event: &Event) -> Vec<Push> {
 }
 
 fn fill(engine: &Engine, order: &Order, trade: &Trade) -> Push {
-    let signed = |size| products::signed_x18(size, order.terms.buy);
+    let is_positive = order.terms.buy || engine.has(Quirk::UnsignedFillSizes);
+    let signed = |size| products::signed_x18(size, is_positive);
     let fields = json!({
         "subaccount": order.terms.account, "order_digest": order.terms.id,
         "appendix": signed_record(order).1.0.to_string(), "filled_qty": signed(trade.size),
         "remaining_qty": signed(order.unfilled()), "original_qty": signed(order.terms.size.unwrap_or_default()),
         "price": x18(trade.price), "is_taker": trade.taker == Some(order.key), "is_bid": order.terms.buy,
-        "fee": x18(trade.fee_of(order.key)), "submission_idx": trade.id,
+        "fee": x18(trade.fee_of(order.key).amount), "submission_idx": trade.id,
     });
     push(engine, order, FILL, fields)
 }

@@ -1,9 +1,9 @@
-//! Which fault, if any, meets the next request, and what the odd-reply faults do to a reply.
+//! Which injected fault, if any, meets the next request, and what the odd-reply faults do to a reply.
 
 use serde_json::{Value, json};
 
+use crate::types::{Fault, Route};
 use crate::wire::{Payload, Reply};
-use crate::{Chaos, Fault, Route};
 
 const MAX_INJECTED: usize = 10_000;
 /// Where the venues keep the per-item part of a reply.
@@ -19,70 +19,38 @@ const ITEM_LISTS: [&str; 9] = [
     "/orders",
 ];
 
-#[derive(Default)]
-pub struct Faults {
-    injected: Vec<(Route, Fault, u32)>,
-    /// Its seed doubles as the generator's state.
-    pub chaos: Option<Chaos>,
+struct Injected {
+    route: Route,
+    fault: Fault,
+    /// `u32::MAX` never runs out.
+    times: u32,
 }
+
+#[derive(Default)]
+pub struct Faults(Vec<Injected>);
 
 impl Faults {
     pub fn inject(&mut self, route: Route, fault: Fault, times: u32) {
-        if times > 0 && self.injected.len() < MAX_INJECTED {
-            self.injected.push((route, fault, times));
+        if times > 0 && self.0.len() < MAX_INJECTED {
+            self.0.push(Injected {
+                route,
+                fault,
+                times,
+            });
         }
     }
 
-    /// The oldest injected fault that matches, or else a throw of the dice.
+    /// The oldest fault that matches.
     pub fn next(&mut self, route: Route) -> Option<Fault> {
-        let Some((_, fault, times)) = self
-            .injected
-            .iter_mut()
-            .find(|(on, ..)| *on == route || *on == Route::Any)
-        else {
-            return self.random(route);
-        };
-        let fault = fault.clone();
-        if *times != u32::MAX {
-            *times -= 1;
+        let matches = |injected: &&mut Injected| [route, Route::Any].contains(&injected.route);
+        let injected = self.0.iter_mut().find(matches)?;
+        let fault = injected.fault.clone();
+        if injected.times != u32::MAX {
+            injected.times -= 1;
         }
-        self.injected.retain(|(.., times)| *times > 0);
+        self.0.retain(|injected| injected.times > 0);
         Some(fault)
     }
-
-    fn random(&mut self, route: Route) -> Option<Fault> {
-        let chaos = self
-            .chaos
-            .as_mut()
-            .filter(|_| matches!(route, Route::Place | Route::Cancel | Route::Lookup))?;
-        if split_mix(&mut chaos.seed) % 1000 >= u64::from(chaos.per_mille) {
-            return None;
-        }
-        let status = [500, 502, 503, 504]
-            .into_iter()
-            .nth((split_mix(&mut chaos.seed) % 4) as usize)?;
-        let body = "upstream error".to_owned();
-        Some(match split_mix(&mut chaos.seed) % 6 {
-            0 => Fault::DropBefore,
-            1 => Fault::DropAfter,
-            2 => Fault::StallBefore(chaos.stall),
-            3 => Fault::StallAfter(chaos.stall),
-            4 => Fault::Reply {
-                status,
-                body,
-                retry_after: None,
-            },
-            _ => Fault::ReplyAfter { status, body },
-        })
-    }
-}
-
-/// SplitMix64: a seed gives the same faults whatever the dependencies' versions.
-fn split_mix(state: &mut u64) -> u64 {
-    *state = state.wrapping_add(0x9e37_79b9_7f4a_7c15);
-    let mixed = (*state ^ (*state >> 30)).wrapping_mul(0xbf58_476d_1ce4_e5b9);
-    let mixed = (mixed ^ (mixed >> 27)).wrapping_mul(0x94d0_49bb_1331_11eb);
-    mixed ^ (mixed >> 31)
 }
 
 /// Applies an odd-reply fault. A reply without a list counts as its own only item.

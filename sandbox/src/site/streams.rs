@@ -1,65 +1,16 @@
-//! Private WebSocket connections: who is subscribed to what, and the task that serves each.
+//! A venue's private WebSocket connections, and which of them gets each push.
 
-use std::collections::HashMap;
-use std::sync::Arc;
-use std::time::Duration;
+use std::collections::BTreeMap;
 
-use futures_util::{SinkExt, StreamExt};
 use serde_json::Value;
 use tokio::sync::mpsc;
-use tokio::time::{Instant, timeout, timeout_at};
-use yawc::{Frame, HttpWebSocket, OpCode};
 
-use super::Site;
-use crate::clock;
+use super::delivery::{Delivery, Outgoing};
+use crate::protocol::{Logout, Push, Session};
 
 const MAX_CONNECTIONS: usize = 256;
-const MAX_SUBSCRIPTIONS: usize = 256;
 /// A reader that falls this many frames behind is disconnected.
 const MAX_BACKLOG: usize = 16_384;
-const WRITE_TIMEOUT: Duration = Duration::from_secs(10);
-/// Every venue expects a ping more often than this.
-const IDLE_TIMEOUT: Duration = Duration::from_secs(60);
-
-#[derive(PartialEq, Eq)]
-pub struct Subscription {
-    pub topic: &'static str,
-    pub account: String,
-    /// `None` for every market.
-    pub group: Option<String>,
-}
-
-#[derive(Default)]
-pub struct Session {
-    pub login: Option<String>,
-    subscriptions: Vec<Subscription>,
-    /// Set to hang up after the reply.
-    pub closing: bool,
-}
-
-impl Session {
-    pub fn subscribe(&mut self, subscription: Subscription, wanted: bool) {
-        self.subscriptions.retain(|held| *held != subscription);
-        if wanted && self.subscriptions.len() < MAX_SUBSCRIPTIONS {
-            self.subscriptions.push(subscription);
-        }
-    }
-
-    fn wants(&self, push: &Push) -> bool {
-        self.subscriptions.iter().any(|held| {
-            held.topic == push.topic
-                && held.account == push.account
-                && held.group.as_ref().is_none_or(|group| *group == push.group)
-        })
-    }
-}
-
-pub struct Push {
-    pub topic: &'static str,
-    pub account: String,
-    pub group: String,
-    pub body: Value,
-}
 
 struct Connection {
     session: Session,
@@ -70,7 +21,8 @@ struct Connection {
 /// Removing a connection drops its sender, which ends its task.
 #[derive(Default)]
 pub struct Streams {
-    connections: HashMap<u64, Connection>,
+    pub delivery: Delivery,
+    connections: BTreeMap<u64, Connection>,
     opened: u64,
 }
 
@@ -79,90 +31,97 @@ impl Streams {
         self.connections.is_empty()
     }
 
-    pub fn subscribed(&self) -> usize {
-        let sessions = self
-            .connections
+    pub fn subscribers(&self) -> impl Iterator<Item = &Session> {
+        self.connections
             .values()
-            .map(|connection| &connection.session);
-        sessions
-            .filter(|session| session.login.is_some() && !session.subscriptions.is_empty())
-            .count()
+            .map(|connection| &connection.session)
+            .filter(|session| session.is_subscribed())
+    }
+
+    pub fn open(&mut self) -> Option<(u64, mpsc::Receiver<String>)> {
+        if self.connections.len() >= MAX_CONNECTIONS {
+            return None;
+        }
+        let (frames, outbox) = mpsc::channel(MAX_BACKLOG);
+        let connection = Connection {
+            session: Session::default(),
+            frames,
+            pushed: 0,
+        };
+        self.opened += 1;
+        self.connections.insert(self.opened, connection);
+        Some((self.opened, outbox))
+    }
+
+    pub fn close(&mut self, id: u64) {
+        self.connections.remove(&id);
     }
 
     pub fn close_all(&mut self) {
         self.connections.clear();
     }
 
-    /// `frame` turns the body, the connection's number and its count of pushes into the text to send.
-    pub fn publish(&mut self, push: &Push, frame: impl Fn(&Value, u64, u64) -> String) {
-        self.connections.retain(|id, connection| {
-            if !connection.session.wants(push) {
-                return true;
-            }
-            connection.pushed += 1;
-            connection
-                .frames
-                .try_send(frame(&push.body, *id, connection.pushed))
-                .is_ok()
-        });
-    }
-
-    fn open(&mut self) -> Option<(u64, mpsc::Receiver<String>)> {
-        if self.connections.len() >= MAX_CONNECTIONS {
-            return None;
-        }
-        let (frames, outbox) = mpsc::channel(MAX_BACKLOG);
-        self.opened += 1;
-        self.connections.insert(
-            self.opened,
-            Connection {
-                session: Session::default(),
-                frames,
-                pushed: 0,
-            },
-        );
-        Some((self.opened, outbox))
-    }
-}
-
-pub async fn serve(site: Arc<Site>, mut socket: HttpWebSocket) {
-    let Some((id, mut outbox)) = site.with(|state| state.streams.open()) else {
-        return;
-    };
-    let mut deadline = Instant::from_std(clock::now()) + IDLE_TIMEOUT;
-    loop {
-        tokio::select! {
-            text = outbox.recv() => {
-                let Some(text) = text else { break };
-                if !matches!(timeout(WRITE_TIMEOUT, socket.send(Frame::text(text))).await, Ok(Ok(()))) {
-                    break;
-                }
-            }
-            frame = timeout_at(deadline, socket.next()) => {
-                let Ok(Some(frame)) = frame else { break };
-                deadline = Instant::from_std(clock::now()) + IDLE_TIMEOUT;
-                if frame.opcode() == OpCode::Text {
-                    receive(&site, id, &String::from_utf8_lossy(frame.payload()));
-                }
-            }
-        }
-    }
-    site.with(|state| state.streams.connections.remove(&id));
-    // The peer may be gone already, and there is nobody to tell.
-    let _ = timeout(WRITE_TIMEOUT, socket.close()).await;
-}
-
-fn receive(site: &Site, id: u64, text: &str) {
-    site.with(|state| {
-        let Some(connection) = state.streams.connections.get_mut(&id) else {
+    /// Lets `answer` act on a connection's session, and sends its reply at once.
+    pub fn answer(&mut self, id: u64, answer: impl FnOnce(&mut Session) -> Option<String>) {
+        let Some(connection) = self.connections.get_mut(&id) else {
             return;
         };
-        let reply = state
-            .protocol
-            .on_frame(&state.engine, &mut connection.session, text);
-        let overflowed = reply.is_some_and(|reply| connection.frames.try_send(reply).is_err());
-        if overflowed || connection.session.closing {
-            state.streams.connections.remove(&id);
+        let reply = answer(&mut connection.session);
+        let is_closing = connection.session.closing;
+        if let Some(reply) = reply {
+            self.send(id, reply);
         }
-    });
+        if is_closing {
+            self.close(id);
+        }
+    }
+
+    pub fn log_out(&mut self, logout: Logout) {
+        if let Some(notice) = &logout.notice {
+            self.broadcast(notice);
+        }
+        for connection in self.connections.values_mut() {
+            connection.session = Session::default();
+        }
+    }
+
+    /// Sends the text to every subscriber, whatever its topics.
+    pub fn broadcast(&mut self, text: &str) {
+        for (id, connection) in &self.connections {
+            if connection.session.is_subscribed() {
+                self.delivery.accept(Outgoing {
+                    connection: *id,
+                    text: text.into(),
+                });
+            }
+        }
+    }
+
+    /// `frame` turns the body, the connection's number and its count of pushes into the text to send.
+    pub fn publish(&mut self, push: &Push, frame: impl Fn(&Value, u64, u64) -> String) {
+        for (id, connection) in &mut self.connections {
+            if connection.session.wants(push) {
+                connection.pushed += 1;
+                self.delivery.accept(Outgoing {
+                    connection: *id,
+                    text: frame(&push.body, *id, connection.pushed),
+                });
+            }
+        }
+    }
+
+    pub fn send_due(&mut self) {
+        while let Some(push) = self.delivery.next_due() {
+            self.send(push.connection, push.text);
+        }
+    }
+
+    fn send(&mut self, id: u64, text: String) {
+        let Some(connection) = self.connections.get(&id) else {
+            return;
+        };
+        if connection.frames.try_send(text).is_err() {
+            self.close(id);
+        }
+    }
 }

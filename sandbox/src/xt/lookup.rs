@@ -5,7 +5,8 @@ use serde_json::{Value, json};
 
 use super::{ACCOUNT, INVALID, NO_SUCH_ORDER, Outcome, symbols};
 use crate::engine::{Engine, Order, Status, TimeInForce, Trade};
-use crate::json::plain;
+use crate::json::{merged, plain};
+use crate::switches::Quirk;
 use crate::wire::Request;
 
 const MAX_IDS: usize = 150;
@@ -38,7 +39,7 @@ pub fn open(engine: &Engine, request: &Request) -> Value {
     let orders = engine.open_orders(ACCOUNT, symbol(request).as_deref());
     orders
         .filter(|order| engine.shows(order) && passes(request, order, "side", "type"))
-        .map(order_json)
+        .map(|order| order_json(engine, order))
         .collect()
 }
 
@@ -56,9 +57,9 @@ pub fn history(engine: &Engine, request: &Request) -> Outcome {
     page(
         request,
         orders.map(|order| (&order.terms.id, order.created_ms, order)),
-        order_json,
+        |order| order_json(engine, order),
         |order| {
-            let state = state(order);
+            let state = state(engine, order);
             let hidden = state == "NEW"
                 || state == "CANCELED" && request.param("hiddenCanceled") == Some("true");
             engine.shows(order)
@@ -153,7 +154,7 @@ fn passes(request: &Request, order: &Order, side_key: &str, type_key: &str) -> b
 fn shown(engine: &Engine, order: Option<&Order>) -> Outcome {
     order
         .filter(|order| engine.shows(order))
-        .map(order_json)
+        .map(|order| order_json(engine, order))
         .ok_or(NO_SUCH_ORDER)
 }
 
@@ -169,24 +170,66 @@ fn kind(order: &Order) -> &'static str {
     }
 }
 
-fn state(order: &Order) -> &'static str {
+fn state<'a>(engine: &Engine, order: &'a Order) -> &'a str {
+    if let Some(word) = &order.shown_status {
+        return word;
+    }
     match order.status {
         Status::Delayed | Status::Live if order.trades.is_empty() => "NEW",
         Status::Delayed | Status::Live => "PARTIALLY_FILLED",
         Status::Filled => "FILLED",
         Status::Cancelled => "CANCELED",
+        Status::Killed if engine.has(Quirk::KilledIsCanceled) => "CANCELED",
         Status::Expired | Status::Killed => "EXPIRED",
     }
 }
 
-/// Fees come out of what the order receives.
-fn fee_currency(order: &Order) -> &str {
+/// Fees come out of what the order receives, unless they are paid in another coin.
+fn fee_currency<'a>(trade: &'a Trade, order: &'a Order) -> &'a str {
+    if let Some(asset) = &trade.fee_of(order.key).asset {
+        return asset;
+    }
     let (base, quote) = symbols::currencies(&order.terms.listing);
     if order.terms.buy { base } else { quote }
 }
 
-pub fn order_json(order: &Order) -> Value {
-    let (terms, matched) = (&order.terms, order.matched);
+/// What the order has paid in each currency, in the order of first use.
+fn fees<'a>(engine: &'a Engine, order: &'a Order) -> Vec<(&'a str, Decimal)> {
+    let mut fees: Vec<(&str, Decimal)> = Vec::new();
+    for trade in engine.fills(order) {
+        let currency = fee_currency(trade, order);
+        let amount = trade.fee_of(order.key).amount;
+        match fees.iter_mut().find(|(known, _)| *known == currency) {
+            Some((_, total)) => *total += amount,
+            None => fees.push((currency, amount)),
+        }
+    }
+    if fees.len() > 1 {
+        fees.retain(|(_, total)| !total.is_zero());
+    }
+    fees
+}
+
+/// `fee` has room for one currency, so `deductServices` lists them all once another coin has paid.
+fn fee_fields(engine: &Engine, order: &Order) -> Value {
+    let fees = fees(engine, order);
+    let show = |(currency, total): &(&str, Decimal)| json!({"fee": plain(*total), "feeCurrency": currency});
+    let Some(first) = fees.first().map(show) else {
+        return json!({"fee": null, "feeCurrency": null});
+    };
+    let names_asset = |trade: &Trade| trade.fee_of(order.key).asset.is_some();
+    if engine.has(Quirk::NoDeductServices) || !engine.fills(order).any(names_asset) {
+        return first;
+    }
+    merged(
+        first,
+        json!({"deductServices": fees.iter().map(show).collect::<Value>()}),
+    )
+}
+
+pub fn order_json(engine: &Engine, order: &Order) -> Value {
+    let terms = &order.terms;
+    let matched = order.matched;
     let time_in_force = match terms.time_in_force {
         _ if terms.post_only => "GTX",
         TimeInForce::Gtc | TimeInForce::Gtd => "GTC",
@@ -201,7 +244,7 @@ pub fn order_json(order: &Order) -> Value {
     };
     let asked = terms.budget.or(terms.size).unwrap_or_default();
     let traded = !order.trades.is_empty();
-    json!({
+    let record = json!({
         "symbol": terms.listing.name, "orderId": terms.id, "clientOrderId": terms.client_id,
         "side": side(order), "type": kind(order), "timeInForce": time_in_force, "bizType": terms.wallet,
         "price": terms.price.map(plain), "origQty": terms.size.map(plain),
@@ -210,10 +253,10 @@ pub fn order_json(order: &Order) -> Value {
         "leavingQty": plain(if order.is_open() { asked - executed } else { Decimal::ZERO }),
         "tradeBase": plain(matched.size), "tradeQuote": plain(matched.quote),
         "avgPrice": matched.quote.checked_div(matched.size).map(|price| plain(price.round_dp(12))),
-        "fee": traded.then(|| plain(matched.fee)), "feeCurrency": traded.then(|| fee_currency(order)),
-        "state": state(order), "closed": !order.is_open(), "time": order.created_ms,
+        "state": state(engine, order), "closed": !order.is_open(), "time": order.created_ms,
         "updatedTime": (traded || !order.is_open()).then_some(order.updated_ms),
-    })
+    });
+    merged(record, fee_fields(engine, order))
 }
 
 fn fill_json((trade, order): (&Trade, &Order)) -> Value {
@@ -221,7 +264,7 @@ fn fill_json((trade, order): (&Trade, &Order)) -> Value {
         "symbol": trade.listing.name, "tradeId": trade.id, "orderId": order.terms.id, "orderSide": side(order),
         "orderType": kind(order), "bizType": order.terms.wallet, "time": trade.time_ms,
         "price": plain(trade.price), "quantity": plain(trade.size), "quoteQty": plain(trade.quote()),
-        "fee": plain(trade.fee_of(order.key)), "feeCurrency": fee_currency(order),
+        "fee": plain(trade.fee_of(order.key).amount), "feeCurrency": fee_currency(trade, order),
         "takerMaker": if trade.taker == Some(order.key) { "TAKER" } else { "MAKER" },
     })
 }

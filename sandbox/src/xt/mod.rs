@@ -9,9 +9,11 @@ mod trade;
 use serde_json::{Value, json};
 
 use crate::engine::{Engine, Event, Rules};
-use crate::site::{Context, Protocol, Push, Session, Window};
+use crate::keys;
+use crate::protocol::{Context, ListenKey, Logout, Protocol, Push, Session, Window};
+use crate::switches::Quirk;
+use crate::types::{Options, Route};
 use crate::wire::{Answer, Reply, Request};
-use crate::{Options, Route, keys};
 
 /// The sandbox has one XT account.
 const ACCOUNT: &str = keys::XT_API_KEY;
@@ -20,6 +22,7 @@ pub struct Xt {
     prefix: String,
     /// Whether batch results have the docs' shape rather than the SDK's.
     page: bool,
+    listen_key: ListenKey,
 }
 
 /// A message code and its argument.
@@ -56,6 +59,7 @@ impl Xt {
         Self {
             prefix: options.xt_path_prefix.trim_end_matches('/').into(),
             page: options.page_protocols,
+            listen_key: ListenKey::default(),
         }
     }
 
@@ -161,8 +165,8 @@ impl Protocol for Xt {
             Endpoint::Time => json!({"serverTime": engine.now_ms}),
             Endpoint::Symbols => symbols::catalogue(engine, request),
             Endpoint::Depth => symbols::depth(engine, request)?,
-            Endpoint::PlaceOne => self.place_one(engine, &request.json)?,
-            Endpoint::PlaceMany => self.place_many(engine, &request.json)?,
+            Endpoint::PlaceOne => self.place_one(context, &request.json)?,
+            Endpoint::PlaceMany => self.place_many(context, &request.json)?,
             Endpoint::CancelOne => trade::cancel_one(engine, request.last_segment())?,
             Endpoint::CancelMany => trade::cancel_many(engine, &request.json)?,
             Endpoint::CancelOpen => trade::cancel_open(engine, &request.json)?,
@@ -172,7 +176,7 @@ impl Protocol for Xt {
             Endpoint::OpenOrders => lookup::open(engine, request),
             Endpoint::History => lookup::history(engine, request)?,
             Endpoint::Trades => lookup::trades(engine, request)?,
-            Endpoint::StreamToken => json!({"accessToken": stream::LISTEN_KEY}),
+            Endpoint::StreamToken => json!({"accessToken": self.listen_key.issue(engine.now_ms)}),
             Endpoint::Stream => return Ok(Reply::text(101, "")),
         };
         Ok(Reply::ok(
@@ -189,18 +193,36 @@ impl Protocol for Xt {
     }
 
     fn on_frame(&self, _: &Engine, session: &mut Session, text: &str) -> Option<String> {
-        Some(stream::command(session, text))
+        Some(stream::command(&self.listen_key, session, text))
     }
 
-    fn pushes(&self, _: &Engine, event: &Event) -> Vec<Push> {
-        stream::events(event)
+    fn pushes(&self, engine: &Engine, event: &Event) -> Vec<Push> {
+        stream::events(engine, event)
+    }
+
+    fn advance(&mut self, engine: &mut Engine) -> Option<Logout> {
+        if !self.listen_key.lapse_if_due(engine.now_ms) {
+            return None;
+        }
+        let notice = json!({"code": 401, "msg": "token expire"}).to_string();
+        Some(Logout {
+            notice: engine.has(Quirk::ListenKeyExpiryIsTold).then_some(notice),
+        })
+    }
+
+    fn listen_key(&mut self) -> Option<&mut ListenKey> {
+        Some(&mut self.listen_key)
     }
 }
 
 impl From<Refusal> for Reply {
     fn from(Refusal(code, argument): Refusal) -> Self {
-        Reply::ok(json!({"rc": 1, "mc": code, "ma": argument.as_slice(), "result": null}))
+        failure(code, argument)
     }
+}
+
+fn failure(code: &str, argument: Option<String>) -> Reply {
+    Reply::ok(json!({"rc": 1, "mc": code, "ma": argument.as_slice(), "result": null}))
 }
 
 /// An 18-digit id that grows with time. It is odd, so a trip through a float always changes it.

@@ -3,21 +3,20 @@
 use serde_json::{Value, json};
 
 use super::{ACCOUNT, lookup, symbols};
-use crate::engine::{Event, Order, Trade};
+use crate::engine::{Engine, Event, Order, Trade};
 use crate::json::{Fields, plain};
-use crate::site::{Push, Session, Subscription};
+use crate::protocol::{ListenKey, Push, Session, Subscription};
 
-pub const LISTEN_KEY: &str = "sandbox.listen.key.7f3a9c1e5b";
 const ORDER: &str = "order";
 const TRADE: &str = "trade";
 
-pub fn command(session: &mut Session, text: &str) -> String {
+pub fn command(key: &ListenKey, session: &mut Session, text: &str) -> String {
     if text == "ping" {
         return "pong".into();
     }
     let command: Value = serde_json::from_str(text).unwrap_or_default();
     let (code, message) = match (command.text("method"), command.list("params")) {
-        _ if command.text("listenKey") != Some(LISTEN_KEY) => (2, "invalid_listen_key"),
+        _ if command.text("listenKey") != Some(&key.current()) => (2, "invalid_listen_key"),
         (Some(method @ ("subscribe" | "unsubscribe")), Some(topics)) => {
             session.login = Some(ACCOUNT.into());
             for topic in [ORDER, TRADE]
@@ -40,16 +39,16 @@ pub fn command(session: &mut Session, text: &str) -> String {
     json!({"id": command.field("id"), "code": code, "msg": message}).to_string()
 }
 
-pub fn events(event: &Event) -> Vec<Push> {
+pub fn events(engine: &Engine, event: &Event) -> Vec<Push> {
     match event {
         Event::Rested(_) | Event::Trade(_) => Vec::new(),
-        Event::Accepted(order) | Event::Closed(order) => vec![order_push(order)],
-        Event::Filled(order, trade) => vec![trade_push(order, trade), order_push(order)],
+        Event::Accepted(order) | Event::Closed(order) => vec![order_push(engine, order)],
+        Event::Filled(order, trade) => vec![trade_push(order, trade), order_push(engine, order)],
     }
 }
 
-fn order_push(order: &Order) -> Push {
-    let record = lookup::order_json(order);
+fn order_push(engine: &Engine, order: &Order) -> Push {
+    let record = lookup::order_json(engine, order);
     let of = |key| record.field(key);
     let (base, quote) = symbols::currencies(&order.terms.listing);
     let data = json!({

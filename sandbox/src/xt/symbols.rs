@@ -7,7 +7,11 @@ use serde_json::{Value, json};
 use super::{INVALID, Outcome, Refusal};
 use crate::engine::{Engine, Fee, Listing, Market};
 use crate::json::{number, plain};
+use crate::switches::Quirk;
 use crate::wire::Request;
+
+const HUGE_MAX: &str = "1000000000000000000000000000000";
+const FAR_BID: [&str; 2] = ["0.00000000001", "1000000000000000"];
 
 pub fn markets() -> Vec<Market> {
     // Symbol, tick, step, least quote amount, best bid and ask, gap between levels, size of a level.
@@ -89,19 +93,25 @@ pub fn catalogue(engine: &Engine, request: &Request) -> Value {
                 .any(|name| name.eq_ignore_ascii_case(&market.listing.name))
         })
     };
-    let symbols: Value = engine.markets.iter().filter(named).map(describe).collect();
+    let symbols: Value = engine
+        .markets
+        .iter()
+        .filter(named)
+        .map(|market| describe(engine, market))
+        .collect();
     let version = format!("{:x}", keccak256(symbols.to_string()));
     let unchanged = request.param("version") == Some(&version);
     json!({"time": engine.now_ms, "version": version, "symbols": (!unchanged).then_some(symbols)})
 }
 
-fn describe(market: &Market) -> Value {
+fn describe(engine: &Engine, market: &Market) -> Value {
     let listing = &market.listing;
     let (base, quote) = currencies(listing);
+    let max = engine.has(Quirk::HugeFilterMax).then_some(HUGE_MAX);
     // A filter states a step only where the precision does not imply it.
     let filter = |name, step: rust_decimal::Decimal| {
         let step = (step.mantissa() != 1).then(|| plain(step));
-        json!({"filter": name, "min": step, "max": null, "tickSize": step})
+        json!({"filter": name, "min": step, "max": max, "tickSize": step})
     };
     json!({
         "symbol": listing.name, "state": "ONLINE", "tradingEnabled": !market.paused, "openapiEnabled": true,
@@ -124,13 +134,17 @@ pub fn depth(engine: &Engine, request: &Request) -> Outcome {
         .filter(|limit| (1..=500).contains(limit))
         .ok_or(INVALID)?;
     let side = |buy| {
-        market
+        let mut levels: Vec<_> = market
             .depth(buy)
             .take(limit as usize)
-            .map(|(p, q)| [plain(p), plain(q)])
-            .collect::<Value>()
+            .map(|(price, size)| [plain(price), plain(size)])
+            .collect();
+        if buy && engine.has(Quirk::HugeFarBid) && levels.len() < limit as usize {
+            levels.push(FAR_BID.map(str::to_owned));
+        }
+        levels
     };
-    Ok(
-        json!({"timestamp": engine.now_ms, "lastUpdateId": engine.now_ms << 18, "bids": side(true), "asks": side(false)}),
-    )
+    Ok(json!({
+        "timestamp": engine.now_ms, "lastUpdateId": engine.now_ms << 18, "bids": side(true), "asks": side(false),
+    }))
 }

@@ -3,9 +3,12 @@
 use rust_decimal::Decimal;
 use serde_json::{Value, json};
 
-use super::{ACCOUNT, INVALID, NO_SUCH_ORDER, Outcome, Refusal, Xt, snowflake, symbols};
+use super::{ACCOUNT, INVALID, NO_SUCH_ORDER, Outcome, Refusal, Xt, failure, snowflake, symbols};
 use crate::engine::{Engine, FUNDS, Market, Order, Terms, TimeInForce, on_grid};
 use crate::json::{Fields, amount, literal, merged, plain};
+use crate::protocol::Context;
+use crate::switches::Quirk;
+use crate::wire::Reply;
 
 const MAX_BATCH: usize = 100;
 const MAX_CANCELS: usize = 299;
@@ -14,34 +17,55 @@ const SINGLE_ID_LENGTH: usize = 22;
 const QUOTE_PLACES: u32 = 8;
 
 impl Xt {
-    pub(super) fn place_one(&self, engine: &mut Engine, item: &Value) -> Outcome {
-        Ok(json!({"orderId": self.place(engine, item, SINGLE_ID_LENGTH)?}))
+    pub(super) fn place_one(&self, context: &mut Context, item: &Value) -> Result<Value, Reply> {
+        let Some(error) = context.error_for(0) else {
+            return Ok(json!({"orderId": self.place(context.engine, item, SINGLE_ID_LENGTH)?}));
+        };
+        if error.booked {
+            // The injected error stands in for whatever the engine says.
+            let _ = self.place(context.engine, item, SINGLE_ID_LENGTH);
+        }
+        Err(failure(&error.text, None))
     }
 
-    pub(super) fn place_many(&self, engine: &mut Engine, body: &Value) -> Outcome {
+    pub(super) fn place_many(&self, context: &mut Context, body: &Value) -> Outcome {
         let items = body
             .list("items")
             .filter(|items| (1..=MAX_BATCH).contains(&items.len()))
             .ok_or(INVALID)?;
         client_id(body.field("clientBatchId"), BATCH_ID_LENGTH)?;
-        let batch = snowflake(engine.now_ms - 1, engine.orders().len());
-        let result = |(index, item): (usize, &Value)| {
-            let placed = self.place(engine, item, BATCH_ID_LENGTH);
-            let reason = placed.as_ref().err().map(|refusal| refusal.0);
-            let verdict = if self.page {
-                // The docs' sample gives a reason even for an order that was accepted.
-                let text = reason.unwrap_or("invalid price precision");
-                json!({"index": index.to_string(), "reject": reason.is_some().to_string(), "reason": text})
-            } else {
-                json!({"index": index, "rejected": reason.is_some(), "reason": reason})
-            };
-            merged(
-                verdict,
-                json!({"clientOrderId": item.field("clientOrderId"), "orderId": placed.ok()}),
-            )
+        let batch = snowflake(context.engine.now_ms - 1, context.engine.orders().len());
+        let mut results = Vec::new();
+        for (index, item) in items.iter().enumerate() {
+            results.push(self.place_item(context, index, item));
+        }
+        Ok(json!({"batchId": batch, "items": results}))
+    }
+
+    fn place_item(&self, context: &mut Context, index: usize, item: &Value) -> Value {
+        let error = context.error_for(index);
+        let mut id = None;
+        let mut reason = None;
+        if error.is_none_or(|error| error.booked) {
+            match self.place(context.engine, item, BATCH_ID_LENGTH) {
+                Ok(placed) => id = Some(placed),
+                Err(Refusal(code, _)) => reason = Some(code),
+            }
+        }
+        if let Some(error) = error {
+            id = id.filter(|_| error.with_id);
+            reason = Some(error.text.as_str());
+        }
+        let verdict = if self.page {
+            // The docs' sample gives a reason even for an order that was accepted.
+            let text = reason.unwrap_or("invalid price precision");
+            json!({"index": index.to_string(), "reject": reason.is_some().to_string(), "reason": text})
+        } else {
+            json!({"index": index, "rejected": reason.is_some(), "reason": reason})
         };
-        Ok(
-            json!({"batchId": batch, "items": items.iter().enumerate().map(result).collect::<Value>()}),
+        merged(
+            verdict,
+            json!({"clientOrderId": item.field("clientOrderId"), "orderId": id}),
         )
     }
 
@@ -165,6 +189,9 @@ pub fn cancel_many(engine: &mut Engine, body: &Value) -> Outcome {
 
 pub fn cancel_open(engine: &mut Engine, body: &Value) -> Outcome {
     let wallet = one_of(body, "bizType", &["SPOT", "LEVER"])?;
+    if wallet == "LEVER" && engine.has(Quirk::MarginWipeRefused) {
+        return Err(Refusal("AUTH_106", None));
+    }
     let symbol = body
         .text("symbol")
         .filter(|symbol| !symbol.is_empty())
