@@ -51,6 +51,12 @@ quirks! {
     PushesInArrays = "pushes_in_arrays" on "polymarket",
     /// A FOK or FAK that found nothing is also booked, and pushed with blank figures.
     KilledOrdersPushed = "killed_orders_pushed" on "polymarket",
+    /// A delayed order is answered `live`, so even a FAK fills after its reply.
+    DelayedIsLive = "delayed_is_live" on "polymarket",
+    /// A stranger who takes from a resting order does so on the other outcome, at 1 - p.
+    TakerOnOtherOutcome = "taker_on_other_outcome" on "polymarket" | "kuest" | "forkast",
+    /// Trades are listed oldest first.
+    OldestTradesFirst = "oldest_trades_first" on "polymarket" | "kuest" | "forkast",
     /// Reads by id find open orders only.
     EndedOrdersUnreadable = "ended_orders_unreadable" on "polymarket" | "kuest" | "forkast",
     /// Each trade fails on chain, and is confirmed 300 ms later.
@@ -61,6 +67,16 @@ quirks! {
     EndedIsUnmatched = "ended_is_unmatched" on "kuest" | "forkast",
     /// A single cancel fails with 404 or 409, rather than with a reason.
     CancelFailsByStatus = "cancel_fails_by_status" on "kuest" | "forkast",
+    /// A self-trade is listed twice under one id, as `TAKER` and as `MAKER`.
+    SelfTradeHasTwoRows = "self_trade_has_two_rows" on "kuest" | "forkast",
+    /// Listed trades have their times in RFC 3339.
+    IsoTradeTimes = "iso_trade_times" on "kuest" | "forkast",
+    /// The list of trades is cut at the newest 20, and does not say so.
+    ShortTradeList = "short_trade_list" on "forkast",
+    /// A placement's results have no `status`.
+    NoStatusInReplies = "no_status_in_replies" on "forkast",
+    /// Lists are bare arrays, with no paging.
+    BareLists = "bare_lists" on "kuest",
     /// An order with an unsettled trade reads `pending_settlement`, is unlisted and refuses cancels.
     PendingSettlement = "pending_settlement" on "kuest",
     /// `/v1/heartbeats` is 404.
@@ -99,12 +115,20 @@ quirks! {
     MarginWipeRefused = "margin_wipe_refused" on "xt",
     /// Takers pay their fees in `xt`.
     FeesInPlatformCoin = "fees_in_platform_coin" on "xt",
-    /// Orders never list `deductServices`, so only their trades show every fee.
+    /// Orders have no `deductServices`, so only their trades show every fee.
     NoDeductServices = "no_deduct_services" on "xt",
     /// A cancel takes effect 300 ms after it is acknowledged.
     SlowCancels = "slow_cancels" on "xt",
     /// An IOC remainder and a crossing GTX end `CANCELED`, rather than `EXPIRED`.
     KilledIsCanceled = "killed_is_canceled" on "xt",
+    /// One id that is not open fails a whole batch cancel.
+    ClosedIdFailsCancel = "closed_id_fails_cancel" on "xt",
+    /// Lists show `LEVER` orders and trades only when `bizType` asks for them.
+    ListsOmitMargin = "lists_omit_margin" on "xt",
+    /// The next page begins with the row that `fromId` names.
+    InclusiveFromId = "inclusive_from_id" on "xt",
+    /// An order push has only the symbol, the id and the state.
+    ShortOrderPushes = "short_order_pushes" on "xt",
     /// Open streams are told when the listen key lapses.
     ListenKeyExpiryIsTold = "listen_key_expiry_is_told" on "xt",
 }

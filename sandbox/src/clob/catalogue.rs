@@ -42,7 +42,8 @@ pub fn markets(venue: Venue) -> Vec<Market> {
     let outcomes = |yes: &&str| {
         let mirrored = (Decimal::ONE - ask, Decimal::ONE - bid);
         [(yes.to_string(), (bid, ask)), (opposite(yes), mirrored)].map(|(name, best)| {
-            let (group, fee) = (condition(yes), Fee::Curve(rate));
+            let group = condition(yes);
+            let fee = Fee::Curve(rate);
             let listing = Listing {
                 name,
                 group,
@@ -56,7 +57,7 @@ pub fn markets(venue: Venue) -> Vec<Market> {
     tokens.iter().flat_map(outcomes).collect()
 }
 
-fn opposite(token: &str) -> String {
+pub fn opposite(token: &str) -> String {
     (token.parse::<U256>().unwrap_or_default() ^ U256::ONE).to_string()
 }
 
@@ -181,7 +182,8 @@ impl Clob {
                 levels.rev().collect()
             }
         };
-        let (bids, asks) = (side(true), side(false));
+        let bids = side(true);
+        let asks = side(false);
         let mut trades = engine
             .trades_of(Engine::EVERYONE, Some(&listing.group))
             .take(100);

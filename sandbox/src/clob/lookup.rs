@@ -4,7 +4,7 @@ use base64::Engine as _;
 use base64::engine::general_purpose::STANDARD;
 use serde_json::{Value, json};
 
-use super::records::is_pending_settlement;
+use super::records::{TradeRow, is_pending_settlement, taker_listing};
 use super::{Clob, error};
 use crate::engine::{Engine, Order, Trade};
 use crate::json::Fields;
@@ -17,6 +17,7 @@ const END_CURSOR: &str = "LTE=";
 const MAX_IDS: usize = 500;
 /// Forkast has no paging.
 const MAX_UNPAGED: usize = 10_000;
+const SHORT_LIST: usize = 20;
 
 impl Clob {
     pub(super) fn order(&self, engine: &Engine, request: &Request) -> Answer {
@@ -126,21 +127,23 @@ impl Clob {
             .or(request.param("taker"));
         let ours =
             |order: &Order| order.terms.account == *account && passes(wallet, &order.terms.wallet);
+        let is_wanted = |trade: &&Trade| {
+            before.is_none_or(|before| trade.time_ms / 1000 < before)
+                && passes(
+                    request.param("asset_id"),
+                    &taker_listing(engine, trade).name,
+                )
+                && engine
+                    .legs(trade)
+                    .flat_map(|leg| engine.parties(leg))
+                    .any(ours)
+        };
         let trades = trades
             .take_while(|trade| after.is_none_or(|after| trade.time_ms / 1000 > after))
-            .filter(|trade| {
-                before.is_none_or(|before| trade.time_ms / 1000 < before)
-                    && passes(request.param("asset_id"), &trade.listing.name)
-                    && engine
-                        .legs(trade)
-                        .flat_map(|leg| engine.parties(leg))
-                        .any(ours)
-            });
-        // The legs of one trade are neighbours, and make one row.
-        let mut previous = None;
-        let trades = trades.filter(|trade| previous.replace(&trade.id) != Some(&trade.id));
-        self.page(engine, request, trades, |trade| {
-            self.trade_row(engine, trade, account)
+            .filter(is_wanted);
+        let rows = trade_rows(engine, trades);
+        self.page(engine, request, rows, |row| {
+            self.trade_row(engine, row, account)
         })
     }
 
@@ -152,7 +155,7 @@ impl Clob {
         rows: impl Iterator<Item = T>,
         show: impl Fn(T) -> Value,
     ) -> Answer {
-        if self.venue == Venue::Forkast {
+        if self.venue == Venue::Forkast || engine.has(Quirk::BareLists) {
             return Ok(Reply::ok(rows.take(MAX_UNPAGED).map(show).collect()));
         }
         let decode = |cursor| {
@@ -178,6 +181,38 @@ impl Clob {
             json!({"count": data.len(), "data": data, "next_cursor": next, "limit": PAGE}),
         ))
     }
+}
+
+/// Turns matches, newest first, into the rows of a list.
+fn trade_rows<'a>(
+    engine: &'a Engine,
+    trades: impl Iterator<Item = &'a Trade> + 'a,
+) -> Box<dyn Iterator<Item = TradeRow<'a>> + 'a> {
+    // The legs of one trade are neighbours, and make one row.
+    let mut previous = None;
+    let trades = trades.filter(move |trade| previous.replace(&trade.id) != Some(&trade.id));
+    let rows = trades.flat_map(|trade| {
+        let has_two_rows = engine.has(Quirk::SelfTradeHasTwoRows) && engine.is_self_trade(trade);
+        let copies: &[bool] = if has_two_rows {
+            &[false, true]
+        } else {
+            &[false]
+        };
+        copies.iter().map(move |&is_makers_copy| TradeRow {
+            trade,
+            is_makers_copy,
+        })
+    });
+    let limit = if engine.has(Quirk::ShortTradeList) {
+        SHORT_LIST
+    } else {
+        usize::MAX
+    };
+    let rows = rows.take(limit);
+    if engine.has(Quirk::OldestTradesFirst) {
+        return Box::new(rows.collect::<Vec<_>>().into_iter().rev());
+    }
+    Box::new(rows)
 }
 
 fn is_readable(engine: &Engine, order: &Order) -> bool {

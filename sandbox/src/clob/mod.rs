@@ -3,6 +3,7 @@
 mod auth;
 mod cancel;
 mod catalogue;
+mod endpoint;
 mod lookup;
 mod place;
 mod records;
@@ -18,11 +19,11 @@ use serde_json::{Value, json};
 
 use crate::engine::{Engine, Event, Rules};
 use crate::protocol::{Bucket, Context, Logout, Protocol, Push, Session, Window};
-use crate::switches::Quirk;
 use crate::types::{Options, Route, Venue};
 use crate::wire::{Answer, Reply, Request};
 use auth::Credentials;
 use cancel::Heartbeat;
+use endpoint::{Endpoint, is_switched_off};
 
 /// Polymarket's standard tier, per signer.
 const ORDER_BUCKET: Bucket = Bucket {
@@ -41,35 +42,6 @@ pub struct Clob {
     /// By API key, which is also the engine's account.
     credentials: HashMap<String, Credentials>,
     heartbeats: HashMap<String, Heartbeat>,
-}
-
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum Endpoint {
-    Health,
-    Time,
-    Version,
-    CreateKey,
-    DeriveKey,
-    MarketByToken,
-    ClobMarket,
-    Market,
-    TickSize,
-    NegRisk,
-    FeeRate,
-    Book,
-    Books,
-    PlaceOne,
-    PlaceMany,
-    CancelOne,
-    CancelMany,
-    CancelAll,
-    CancelMarket,
-    Order,
-    OrdersById,
-    OpenOrders,
-    Trades,
-    Heartbeat,
-    Stream,
 }
 
 impl Clob {
@@ -106,89 +78,20 @@ impl Clob {
         self.venue == Venue::Polymarket
     }
 
-    fn endpoint(&self, request: &Request) -> Option<Endpoint> {
-        let segments: Vec<_> = request.path.split('/').skip(1).collect();
-        Some(match (request.method.as_str(), segments.as_slice()) {
-            ("GET", [""]) => Endpoint::Health,
-            ("POST", ["auth", "api-key"]) => Endpoint::CreateKey,
-            ("GET", ["book"]) => Endpoint::Book,
-            ("POST", ["books"]) => Endpoint::Books,
-            ("POST", ["order"]) => Endpoint::PlaceOne,
-            ("POST", ["orders"]) => Endpoint::PlaceMany,
-            ("DELETE", ["order"]) => Endpoint::CancelOne,
-            ("GET", ["data", "order", _]) => Endpoint::Order,
-            ("POST", ["data", "orders"]) if !self.is_polymarket() => Endpoint::OrdersById,
-            ("GET", ["data", "orders"]) => Endpoint::OpenOrders,
-            ("GET", ["data", "trades"]) => Endpoint::Trades,
-            _ if self.venue == Venue::Forkast => return None,
-            ("GET", ["time"]) => Endpoint::Time,
-            ("GET", ["version"]) => Endpoint::Version,
-            ("GET", ["auth", "derive-api-key"]) => Endpoint::DeriveKey,
-            ("GET", ["markets-by-token", _]) => Endpoint::MarketByToken,
-            ("GET", ["clob-markets", _]) => Endpoint::ClobMarket,
-            ("GET", ["markets", _]) => Endpoint::Market,
-            ("GET", ["tick-size"]) => Endpoint::TickSize,
-            ("GET", ["neg-risk"]) => Endpoint::NegRisk,
-            ("GET", ["fee-rate"]) => Endpoint::FeeRate,
-            ("DELETE", ["orders"]) => Endpoint::CancelMany,
-            ("DELETE", ["cancel-all"]) => Endpoint::CancelAll,
-            ("DELETE", ["cancel-market-orders"]) => Endpoint::CancelMarket,
-            ("POST", ["v1", "heartbeats"]) => Endpoint::Heartbeat,
-            ("POST", ["heartbeats"]) if self.venue == Venue::Kuest => Endpoint::Heartbeat,
-            ("GET", ["ws", "user"]) => Endpoint::Stream,
-            _ => return None,
-        })
-    }
-
     /// The edge's limits, which count requests per IP.
-    fn admit(&self, context: &mut Context, endpoint: Endpoint) -> Result<(), Reply> {
-        let (name, windows): (_, &[Window]) = match (self.is_polymarket(), endpoint) {
-            (true, Endpoint::PlaceOne) => {
-                ("POST /order", &[Window(5000, 10), Window(120_000, 600)])
-            }
-            (true, Endpoint::CancelOne) => {
-                ("DELETE /order", &[Window(5000, 10), Window(120_000, 600)])
-            }
-            (true, Endpoint::PlaceMany) => {
-                ("POST /orders", &[Window(2000, 10), Window(21_000, 600)])
-            }
-            (true, Endpoint::CancelMany) => {
-                ("DELETE /orders", &[Window(2000, 10), Window(15_000, 600)])
-            }
-            (true, Endpoint::CancelAll) => {
-                ("DELETE /cancel-all", &[Window(250, 10), Window(6000, 600)])
-            }
-            (true, Endpoint::CancelMarket) => {
-                ("cancel by market", &[Window(1500, 10), Window(21_000, 600)])
-            }
-            (true, Endpoint::OpenOrders) => ("GET /data/orders", &[Window(500, 10)]),
-            (true, Endpoint::Trades) => ("GET /data/trades", &[Window(500, 10)]),
-            (true, Endpoint::Book) => ("GET /book", &[Window(1500, 10)]),
-            (true, Endpoint::TickSize) => ("GET /tick-size", &[Window(200, 10)]),
-            (true, Endpoint::CreateKey | Endpoint::DeriveKey) => ("/auth", &[Window(100, 10)]),
-            (false, Endpoint::PlaceOne) => {
-                ("POST /order", &[Window(2400, 10), Window(24_000, 600)])
-            }
-            (false, Endpoint::CancelOne) => {
-                ("DELETE /order", &[Window(2400, 10), Window(24_000, 600)])
-            }
-            (false, Endpoint::Book) => ("GET /book", &[Window(200, 10)]),
-            (false, Endpoint::Books) => ("POST /books", &[Window(80, 10)]),
-            (false, Endpoint::Trades) => ("GET /data/trades", &[Window(150, 10)]),
-            _ => ("", &[]),
-        };
+    fn admit(&self, context: &mut Context, endpoint: Endpoint) -> Result<(), u32> {
+        let limits = &mut *context.limits;
         let overall = Window(if self.is_polymarket() { 9000 } else { 5000 }, 10);
-        context
-            .limits
-            .admit("all requests", 1, &[overall])
-            .map_err(too_many)?;
+        limits.admit("all requests", 1, &[overall])?;
         if self.is_polymarket() && endpoint.route() == Route::Lookup {
-            context
-                .limits
-                .admit("ledger reads", 1, &[Window(900, 10)])
-                .map_err(too_many)?;
+            limits.admit("ledger reads", 1, &[Window(900, 10)])?;
         }
-        context.limits.admit(name, 1, windows).map_err(too_many)
+        let (name, windows) = if self.is_polymarket() {
+            endpoint.polymarket_limit()
+        } else {
+            endpoint.kuest_limit()
+        };
+        limits.admit(name, 1, windows)
     }
 
     /// Draws on one of Polymarket's signer buckets, which count orders rather than requests.
@@ -225,40 +128,20 @@ impl Clob {
     }
 }
 
-impl Endpoint {
-    fn route(self) -> Route {
-        match self {
-            Self::Health => Route::Any,
-            Self::Time => Route::Time,
-            Self::CreateKey | Self::DeriveKey => Route::Auth,
-            Self::Version | Self::MarketByToken | Self::ClobMarket | Self::Market => Route::Market,
-            Self::TickSize | Self::NegRisk | Self::FeeRate => Route::Market,
-            Self::Book | Self::Books => Route::Book,
-            Self::PlaceOne | Self::PlaceMany => Route::Place,
-            Self::CancelOne | Self::CancelMany | Self::CancelAll | Self::CancelMarket => {
-                Route::Cancel
-            }
-            Self::Order | Self::OrdersById | Self::OpenOrders | Self::Trades => Route::Lookup,
-            Self::Heartbeat => Route::Heartbeat,
-            Self::Stream => Route::Stream,
-        }
-    }
-}
-
 impl Protocol for Clob {
     fn classify(&self, request: &Request) -> (Route, Option<String>) {
         (
-            self.endpoint(request).map_or(Route::Any, Endpoint::route),
+            Endpoint::of(self.venue, request).map_or(Route::Any, Endpoint::route),
             None,
         )
     }
 
     fn handle(&mut self, context: &mut Context, request: &Request) -> Answer {
-        let endpoint = self.endpoint(request).ok_or_else(Reply::not_found)?;
+        let endpoint = Endpoint::of(self.venue, request).ok_or_else(Reply::not_found)?;
         if is_switched_off(context.engine, request) {
             return Err(Reply::not_found());
         }
-        self.admit(context, endpoint)?;
+        self.admit(context, endpoint).map_err(too_many)?;
         if request.is_mislabelled() {
             return Err(error(415, "expected application/json"));
         }
@@ -321,16 +204,6 @@ impl Protocol for Clob {
     fn advance(&mut self, engine: &mut Engine) -> Option<Logout> {
         self.cancel_for_silence(engine);
         None
-    }
-}
-
-/// Kuest's sources disagree on whether these routes exist.
-fn is_switched_off(engine: &Engine, request: &Request) -> bool {
-    match (request.method.as_str(), request.path.as_str()) {
-        ("POST", "/v1/heartbeats") => engine.has(Quirk::NoV1HeartbeatRoute),
-        ("POST", "/heartbeats") => engine.has(Quirk::NoBareHeartbeatRoute),
-        ("DELETE", "/orders") => engine.has(Quirk::NoBatchCancel),
-        _ => false,
     }
 }
 

@@ -268,13 +268,17 @@ impl Clob {
 
     fn accepted(&self, engine: &Engine, order: &Order, digest: B256) -> Value {
         let status = match order.status {
+            Status::Delayed if engine.has(Quirk::DelayedIsLive) => "live",
             Status::Delayed => "delayed",
             _ if is_pending_settlement(engine, order) => "pending_settlement",
             _ if !order.trades.is_empty() => "matched",
             Status::Live => "live",
             _ => "unmatched",
         };
-        let result = json!({"success": true, "errorMsg": "", "status": status});
+        let mut result = json!({"success": true, "errorMsg": ""});
+        if !engine.has(Quirk::NoStatusInReplies) {
+            result = merged(result, json!({"status": status}));
+        }
         let trades = engine.trade_ids(order);
         if self.replies_as_page() {
             let hashes: Vec<_> = trades.iter().map(|id| keccak256(id).to_string()).collect();
@@ -290,11 +294,8 @@ impl Clob {
         };
         let shares = show(order.matched.size);
         let dollars = show(order.matched.quote);
-        let (making, taking) = if order.terms.buy {
-            (dollars, shares)
-        } else {
-            (shares, dollars)
-        };
+        let making = if order.terms.buy { &dollars } else { &shares };
+        let taking = if order.terms.buy { &shares } else { &dollars };
         let result = merged(
             result,
             json!({"orderID": order.terms.id, "makingAmount": making, "takingAmount": taking}),
@@ -326,7 +327,8 @@ impl Clob {
                 ..
             }
         );
-        let (id, text) = (if killed { digest } else { "" }, refusal.polymarket(digest));
+        let id = if killed { digest } else { "" };
+        let text = refusal.polymarket(digest);
         merged(
             blank,
             json!({"success": true, "errorMsg": text, "status": "", "orderID": id}),

@@ -6,7 +6,7 @@ use rust_decimal::Decimal;
 use serde_json::{Value, json};
 
 use super::{Clob, catalogue, ulid};
-use crate::engine::{Engine, Order, Settlement, Status, TimeInForce, Trade};
+use crate::engine::{Engine, Listing, Order, Settlement, Status, TimeInForce, Trade};
 use crate::json::{Fields, merged, plain};
 use crate::switches::Quirk;
 use crate::types::Venue;
@@ -20,6 +20,23 @@ struct Party<'a> {
     order_id: String,
     wallet: String,
     account: &'a str,
+}
+
+pub struct TradeRow<'a> {
+    pub trade: &'a Trade,
+    /// Whether this is a self-trade's second row.
+    pub is_makers_copy: bool,
+}
+
+/// The market in which the taker traded.
+pub fn taker_listing<'a>(engine: &'a Engine, trade: &'a Trade) -> &'a Listing {
+    if trade.taker.is_none()
+        && engine.has(Quirk::TakerOnOtherOutcome)
+        && let Some(other) = engine.market(&catalogue::opposite(&trade.listing.name))
+    {
+        return &other.listing;
+    }
+    &trade.listing
 }
 
 pub fn is_pending_settlement(engine: &Engine, order: &Order) -> bool {
@@ -42,12 +59,19 @@ impl Clob {
     }
 
     /// A trade in a read.
-    pub(super) fn trade_row(&self, engine: &Engine, trade: &Trade, account: &str) -> Value {
-        let row = self.trade_json(engine, trade, account);
-        if engine.has(Quirk::StatusPrefixes) {
-            return prefix_status(row, "TRADE_STATUS_");
+    pub(super) fn trade_row(&self, engine: &Engine, row: TradeRow, account: &str) -> Value {
+        let mut record = self.trade_json(engine, row.trade, account);
+        if row.is_makers_copy {
+            record = merged(record, json!({"type": "MAKER"}));
         }
-        row
+        if engine.has(Quirk::IsoTradeTimes) {
+            let time = iso(row.trade.time_ms);
+            record = merged(record, json!({"match_time": time, "last_update": time}));
+        }
+        if engine.has(Quirk::StatusPrefixes) {
+            record = prefix_status(record, "TRADE_STATUS_");
+        }
+        record
     }
 
     pub(super) fn order_json(&self, engine: &Engine, order: &Order) -> Value {
@@ -128,10 +152,17 @@ impl Clob {
                 "side": self.trade_side(!leg.taker_buys),
             }));
         }
-        let price = match quote.checked_div(size) {
+        let mut price = match quote.checked_div(size) {
             Some(average) if makers.len() > 1 => average.round_dp(6),
             _ => trade.price,
         };
+        let listing = taker_listing(engine, trade);
+        let mut taker_buys = trade.taker_buys;
+        if listing.name != *asset {
+            // Buying one outcome at p is selling the other at 1 - p.
+            price = Decimal::ONE - price;
+            taker_buys = !taker_buys;
+        }
         let taker = self.party(engine, trade, trade.taker, "taker");
         let role_key = if self.is_polymarket() {
             "trader_side"
@@ -145,10 +176,10 @@ impl Clob {
         };
         let time = (trade.time_ms / 1000).to_string();
         json!({
-            "id": trade.id, "taker_order_id": taker.order_id, "market": trade.listing.group, "asset_id": asset,
-            "side": self.trade_side(trade.taker_buys), "size": plain(size), "price": plain(price),
+            "id": trade.id, "taker_order_id": taker.order_id, "market": listing.group, "asset_id": listing.name,
+            "side": self.trade_side(taker_buys), "size": plain(size), "price": plain(price),
             "status": trade_status(trade), "fee_rate_bps": self.base_fee().to_string(),
-            "match_time": time, "last_update": time, "outcome": catalogue::outcome(engine, &trade.listing),
+            "match_time": time, "last_update": time, "outcome": catalogue::outcome(engine, listing),
             "bucket_index": 0, "owner": self.owner(taker.account), "maker_address": taker.wallet,
             "transaction_hash": transaction_hash(engine, trade), role_key: role, "maker_orders": makers,
         })

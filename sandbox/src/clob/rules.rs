@@ -22,16 +22,15 @@ pub struct Amounts {
 impl Clob {
     pub(super) fn amounts(&self, entry: &Entry, market: &Market) -> Result<Amounts, Refusal> {
         let order = &entry.order;
-        let (gives, gets) = (
-            from_units(order.maker_amount)?,
-            from_units(order.taker_amount)?,
-        );
+        let gives = from_units(order.maker_amount)?;
+        let gets = from_units(order.taker_amount)?;
         let (dollars, shares) = if order.buy {
             (gives, gets)
         } else {
             (gets, gives)
         };
-        let (tick, minimum) = (market.tick, market.listing.minimum);
+        let tick = market.tick;
+        let minimum = market.listing.minimum;
         let rests = entry.time_in_force.rests();
         let by_budget = order.buy && !rests;
         // No source says that the share minimum binds immediate orders.

@@ -71,8 +71,11 @@ impl Clob {
     pub(super) fn read_order(&self, order: &Value) -> Option<Signed> {
         let quoted = |key| uint(order.text(key)?);
         let account = |key| crypto::address(order.text(key)?);
-        let (maker, signer, token) = (account("maker")?, account("signer")?, quoted("tokenId")?);
-        let (maker_amount, taker_amount) = (quoted("makerAmount")?, quoted("takerAmount")?);
+        let maker = account("maker")?;
+        let signer = account("signer")?;
+        let token = quoted("tokenId")?;
+        let maker_amount = quoted("makerAmount")?;
+        let taker_amount = quoted("takerAmount")?;
         let buy = order
             .text("side")
             .filter(|side| matches!(*side, "BUY" | "SELL"))?

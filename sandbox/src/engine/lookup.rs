@@ -154,6 +154,12 @@ impl Engine {
             .take_while(|leg| leg.id == trade.id)
     }
 
+    pub fn is_self_trade(&self, trade: &Trade) -> bool {
+        let mut accounts = self.parties(trade).map(|order| &order.terms.account);
+        let first = accounts.next();
+        first.is_some() && first == accounts.next()
+    }
+
     /// The clients' orders in a trade, taker first.
     pub fn parties<'a>(&'a self, trade: &Trade) -> impl Iterator<Item = &'a Order> + use<'a> {
         trade.parties().filter_map(|key| self.orders.get(key))

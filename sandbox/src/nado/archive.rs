@@ -198,7 +198,8 @@ fn order_record(engine: &Engine, order: &Order) -> Option<Value> {
             .fills(order)
             .filter(|trade| !order.forgotten && engine.shows_trade(trade))
     };
-    let (first, last) = (indexed().next()?, indexed().next_back()?);
+    let first = indexed().next()?;
+    let last = indexed().next_back()?;
     let [base, quote, fee] = flows(totals(indexed(), order), order.terms.buy);
     let (record, appendix) = signed_record(order);
     let fills = json!({
@@ -271,10 +272,8 @@ impl Row {
     }
 
     fn background(market: &Market, second: i64) -> Self {
-        let (price, size) = (
-            market.best(false).unwrap_or(market.tick),
-            market.listing.step,
-        );
+        let price = market.best(false).unwrap_or(market.tick);
+        let size = market.listing.step;
         let flows = flows(
             Totals {
                 size,
@@ -299,7 +298,8 @@ impl Row {
     }
 
     fn entry(&self) -> Value {
-        let ([base, quote, fee], [all_base, all_quote, all_fees]) = (&self.flows, &self.cumulative);
+        let [base, quote, fee] = &self.flows;
+        let [all_base, all_quote, all_fees] = &self.cumulative;
         json!({
             "submission_idx": self.index.to_string(), "digest": self.digest, "order": self.signed.field("order"),
             "base_filled": base, "quote_filled": quote, "fee": fee, "builder_fee": "0", "sequencer_fee": "0",

@@ -40,10 +40,8 @@ pub fn by_digest(context: &mut Context, body: &Value) -> Outcome {
 
 pub fn by_product(context: &mut Context, body: &Value) -> Outcome {
     let tx = body.field("tx");
-    let (sender, products) = (
-        Subaccount::read(tx.field("sender"))?,
-        signing::product_ids(tx, "productIds")?,
-    );
+    let sender = Subaccount::read(tx.field("sender"))?;
+    let products = signing::product_ids(tx, "productIds")?;
     let nonce: u64 = need(tx.quoted("nonce"))?;
     spend(
         context,
@@ -78,10 +76,8 @@ pub fn by_product(context: &mut Context, body: &Value) -> Outcome {
 
 /// Not atomic: the cancel stands even when the new order is dropped.
 pub fn and_place(context: &mut Context, body: &Value) -> Outcome {
-    let (tx, item) = (
-        Cancellation::read(body.field("cancel_tx"))?,
-        Item::read(body.field("place_order"))?,
-    );
+    let tx = Cancellation::read(body.field("cancel_tx"))?;
+    let item = Item::read(body.field("place_order"))?;
     spend(
         context,
         &tx.sender.budget(),

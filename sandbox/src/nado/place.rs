@@ -181,11 +181,9 @@ impl<'a> Item<'a> {
 
     fn digest(&self) -> B256 {
         let signed = |value: i128| B256::from(I256::try_from(value).unwrap_or_default().into_raw());
-        let (price, amount, appendix) = (
-            signed(self.price),
-            signed(self.amount),
-            word(self.appendix.0),
-        );
+        let price = signed(self.price);
+        let amount = signed(self.amount);
+        let appendix = word(self.appendix.0);
         let fields = [
             self.sender.0,
             price,
@@ -240,10 +238,8 @@ impl<'a> Item<'a> {
     }
 
     fn check_market(&self, market: &Market) -> Outcome<()> {
-        let (perp, isolated) = (
-            products::is_perp(&market.listing),
-            self.appendix.is_isolated(),
-        );
+        let perp = products::is_perp(&market.listing);
+        let isolated = self.appendix.is_isolated();
         if market.paused {
             return fail(2069, "Trading is blocked for this market.");
         }

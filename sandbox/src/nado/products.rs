@@ -96,7 +96,8 @@ pub fn is_isolated_only(listing: &Listing) -> bool {
 
 /// The middle of the book, or whichever side is left.
 pub fn oracle(market: &Market) -> Option<Decimal> {
-    let (bid, ask) = (market.best(true), market.best(false));
+    let bid = market.best(true);
+    let ask = market.best(false);
     Some((bid.or(ask)? + ask.or(bid)?) / Decimal::TWO)
 }
 
@@ -132,7 +133,8 @@ pub fn symbol(market: &Market) -> Value {
 
 /// Lending and funding are not simulated, but the official client insists on their fields.
 pub fn summary(market: &Market) -> Value {
-    let (price, one) = (x18(oracle(market).unwrap_or_default()), x18(Decimal::ONE));
+    let price = x18(oracle(market).unwrap_or_default());
+    let one = x18(Decimal::ONE);
     let common = json!({
         "product_id": id(&market.listing), "oracle_price_x18": price,
         "book_info": merged(increments(market), json!({"collected_fees": "0"})),

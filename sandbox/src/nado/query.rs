@@ -107,10 +107,8 @@ fn answer(engine: &Engine, kind: &str, query: &Value) -> Outcome {
             need(query.bare("depth").filter(|depth| *depth <= 100))?,
         ),
         "order" => {
-            let (group, digest) = (
-                &market()?.listing.group,
-                need(query.text("digest").and_then(crypto::bytes32))?,
-            );
+            let group = &market()?.listing.group;
+            let digest = need(query.text("digest").and_then(crypto::bytes32))?;
             let order = engine
                 .order(&digest.to_string())
                 .filter(|order| order.terms.listing.group == *group);

@@ -36,10 +36,8 @@ pub fn command(engine: &Engine, session: &mut Session, text: &str) -> Value {
 
 fn log_in(engine: &Engine, session: &mut Session, command: &Value) -> Outcome<()> {
     let tx = command.field("tx");
-    let (sender, expiration) = (
-        Subaccount::read(tx.field("sender"))?,
-        need(tx.quoted::<u64>("expiration"))?,
-    );
+    let sender = Subaccount::read(tx.field("sender"))?;
+    let expiration = need(tx.quoted::<u64>("expiration"))?;
     if session.login.is_some() {
         return fail(2038, "The connection is already authenticated.");
     }

@@ -88,7 +88,8 @@ impl Limits {
         if !self.enforced {
             return bucket.burst;
         }
-        let (now, full) = (clock::now(), bucket.burst * TOKEN);
+        let now = clock::now();
+        let full = bucket.burst * TOKEN;
         let (updated, level) = self.buckets.entry(name.into()).or_insert((now, full));
         let refill = ((now - *updated).as_micros() as i64).saturating_mul(bucket.per_second);
         *level = level.saturating_add(refill).min(full) - count as i64 * TOKEN;

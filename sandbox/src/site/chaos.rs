@@ -172,6 +172,7 @@ fn reporting_quirks(venue: Venue) -> &'static [Quirk] {
             Quirk::MatchedCancelReason,
             Quirk::PushesInArrays,
             Quirk::EndedOrdersUnreadable,
+            Quirk::TakerOnOtherOutcome,
             Quirk::SettlementSteps,
         ],
         Venue::Kuest => &[
@@ -181,8 +182,18 @@ fn reporting_quirks(venue: Venue) -> &'static [Quirk] {
             Quirk::PendingSettlement,
             Quirk::CamelCaseOrders,
             Quirk::EmptyLastCursor,
+            Quirk::TakerOnOtherOutcome,
+            Quirk::SelfTradeHasTwoRows,
+            Quirk::IsoTradeTimes,
         ],
-        Venue::Forkast => &[Quirk::EndedIsUnmatched, Quirk::CancelFailsByStatus],
+        Venue::Forkast => &[
+            Quirk::EndedIsUnmatched,
+            Quirk::CancelFailsByStatus,
+            Quirk::TakerOnOtherOutcome,
+            Quirk::SelfTradeHasTwoRows,
+            Quirk::IsoTradeTimes,
+            Quirk::NoStatusInReplies,
+        ],
         Venue::Nado => &[
             Quirk::MissingDigestFailsCancel,
             Quirk::UnfilledOrdersAccepted,
@@ -195,6 +206,8 @@ fn reporting_quirks(venue: Venue) -> &'static [Quirk] {
             Quirk::FeesInPlatformCoin,
             Quirk::SlowCancels,
             Quirk::KilledIsCanceled,
+            Quirk::InclusiveFromId,
+            Quirk::ShortOrderPushes,
         ],
     }
 }

@@ -10,6 +10,8 @@ use crate::switches::Quirk;
 use crate::wire::Request;
 
 const MAX_IDS: usize = 150;
+/// Rows come in order of arrival, so their times are out of order where the clock was set back.
+const CLOCK_SLACK_MS: i64 = 60_000;
 
 pub fn by_query(engine: &Engine, request: &Request) -> Outcome {
     match (request.param("orderId"), request.param("clientOrderId")) {
@@ -38,7 +40,7 @@ pub fn by_ids(engine: &Engine, request: &Request) -> Outcome {
 pub fn open(engine: &Engine, request: &Request) -> Value {
     let orders = engine.open_orders(ACCOUNT, symbol(request).as_deref());
     orders
-        .filter(|order| engine.shows(order) && passes(request, order, "side", "type"))
+        .filter(|order| engine.shows(order) && passes(engine, request, order, "side", "type"))
         .map(|order| order_json(engine, order))
         .collect()
 }
@@ -52,9 +54,10 @@ pub fn history(engine: &Engine, request: &Request) -> Outcome {
     let orders = engine.history(
         ACCOUNT,
         symbol(request).as_deref(),
-        from.map_or(usize::MAX, |order| order.key),
+        from.map_or(usize::MAX, |order| order.key + 1),
     );
     page(
+        engine,
         request,
         orders.map(|order| (&order.terms.id, order.created_ms, order)),
         |order| order_json(engine, order),
@@ -65,7 +68,7 @@ pub fn history(engine: &Engine, request: &Request) -> Outcome {
             engine.shows(order)
                 && !hidden
                 && request.param("state").is_none_or(|wanted| wanted == state)
-                && passes(request, order, "side", "type")
+                && passes(engine, request, order, "side", "type")
         },
     )
 }
@@ -86,11 +89,12 @@ pub fn trades(engine: &Engine, request: &Request) -> Outcome {
         }
     };
     page(
+        engine,
         request,
         fills.map(|fill| (&fill.0.id, fill.0.time_ms, fill)),
         fill_json,
         |(trade, order)| {
-            engine.shows_trade(trade) && passes(request, order, "orderSide", "orderType")
+            engine.shows_trade(trade) && passes(engine, request, order, "orderSide", "orderType")
         },
     )
 }
@@ -99,8 +103,9 @@ fn pages_back(request: &Request) -> bool {
     request.param("direction") == Some("PREV")
 }
 
-/// One page of `rows`, which are id, time and item, newest first. `fromId` is exclusive.
+/// One page of `rows`, which are id, time and item, newest first.
 fn page<'a, T: Copy>(
+    engine: &Engine,
     request: &Request,
     rows: impl Iterator<Item = (&'a String, i64, T)>,
     show: impl Fn(T) -> Value,
@@ -109,39 +114,44 @@ fn page<'a, T: Copy>(
     let limit =
         Some(request.number("limit").unwrap_or(20)).filter(|limit| (1..=100).contains(limit));
     let limit = limit.ok_or(INVALID)? as usize;
-    let (start, end) = (
-        request.number("startTime").unwrap_or(0),
-        request.number("endTime").unwrap_or(i64::MAX),
-    );
+    let start = request.number("startTime").unwrap_or(0);
+    let end = request.number("endTime").unwrap_or(i64::MAX);
     let from = request.number("fromId");
     let rows = rows
-        .take_while(|(_, time, _)| *time >= start)
-        .filter(|(_, time, item)| *time <= end && wanted(*item));
+        .take_while(|(_, time, _)| *time >= start.saturating_sub(CLOCK_SLACK_MS))
+        .filter(|(_, time, item)| (start..=end).contains(time) && wanted(*item));
     let rows = rows.map(|(id, _, item)| (id.parse::<i64>().unwrap_or_default(), item));
-    let (items, has_prev, has_next) = if let Some(from) = from.filter(|_| pages_back(request)) {
-        let mut newer: Vec<_> = rows.take_while(|(id, _)| *id > from).collect();
-        (
-            newer.split_off(newer.len().saturating_sub(limit)),
-            !newer.is_empty(),
-            true,
-        )
-    } else {
-        let mut older = rows.filter(|(id, _)| from.is_none_or(|from| *id < from));
-        (
-            older.by_ref().take(limit).collect(),
-            from.is_some(),
-            older.next().is_some(),
-        )
+    let reply = |rows: Vec<(i64, T)>, has_prev: bool, has_next: bool| {
+        let items: Value = rows.into_iter().map(|(_, item)| show(item)).collect();
+        Ok(json!({"hasPrev": has_prev, "hasNext": has_next, "items": items}))
     };
-    let items: Value = items.into_iter().map(|(_, item)| show(item)).collect();
-    Ok(json!({"hasPrev": has_prev, "hasNext": has_next, "items": items}))
+    if let Some(from) = from.filter(|_| pages_back(request)) {
+        let mut newer: Vec<_> = rows.take_while(|(id, _)| *id > from).collect();
+        let nearest = newer.split_off(newer.len().saturating_sub(limit));
+        return reply(nearest, !newer.is_empty(), true);
+    }
+    let is_inclusive = engine.has(Quirk::InclusiveFromId);
+    let is_older = |id: i64| from.is_none_or(|from| id < from || is_inclusive && id == from);
+    let mut older = rows.filter(|(id, _)| is_older(*id));
+    let nearest = older.by_ref().take(limit).collect();
+    reply(nearest, from.is_some(), older.next().is_some())
 }
 
 fn symbol(request: &Request) -> Option<String> {
     request.param("symbol").map(str::to_lowercase)
 }
 
-fn passes(request: &Request, order: &Order, side_key: &str, type_key: &str) -> bool {
+fn passes(
+    engine: &Engine,
+    request: &Request,
+    order: &Order,
+    side_key: &str,
+    type_key: &str,
+) -> bool {
+    let is_unasked_margin = order.terms.wallet == "LEVER" && request.param("bizType").is_none();
+    if is_unasked_margin && engine.has(Quirk::ListsOmitMargin) {
+        return false;
+    }
     [
         ("bizType", order.terms.wallet.as_str()),
         (side_key, side(order)),
@@ -212,19 +222,20 @@ fn fees<'a>(engine: &'a Engine, order: &'a Order) -> Vec<(&'a str, Decimal)> {
 
 /// `fee` has room for one currency, so `deductServices` lists them all once another coin has paid.
 fn fee_fields(engine: &Engine, order: &Order) -> Value {
-    let fees = fees(engine, order);
-    let show = |(currency, total): &(&str, Decimal)| json!({"fee": plain(*total), "feeCurrency": currency});
-    let Some(first) = fees.first().map(show) else {
-        return json!({"fee": null, "feeCurrency": null});
-    };
-    let names_asset = |trade: &Trade| trade.fee_of(order.key).asset.is_some();
-    if engine.has(Quirk::NoDeductServices) || !engine.fills(order).any(names_asset) {
+    let mut listed = Vec::new();
+    for (currency, total) in fees(engine, order) {
+        listed.push(json!({"fee": plain(total), "feeCurrency": currency}));
+    }
+    let unpaid = json!({"fee": null, "feeCurrency": null});
+    let first = listed.first().cloned().unwrap_or(unpaid);
+    if engine.has(Quirk::NoDeductServices) {
         return first;
     }
-    merged(
-        first,
-        json!({"deductServices": fees.iter().map(show).collect::<Value>()}),
-    )
+    let names_asset = |trade: &Trade| trade.fee_of(order.key).asset.is_some();
+    if !engine.fills(order).any(names_asset) {
+        listed.clear();
+    }
+    merged(first, json!({"deductServices": listed}))
 }
 
 pub fn order_json(engine: &Engine, order: &Order) -> Value {

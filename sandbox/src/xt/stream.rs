@@ -6,6 +6,7 @@ use super::{ACCOUNT, lookup, symbols};
 use crate::engine::{Engine, Event, Order, Trade};
 use crate::json::{Fields, plain};
 use crate::protocol::{ListenKey, Push, Session, Subscription};
+use crate::switches::Quirk;
 
 const ORDER: &str = "order";
 const TRADE: &str = "trade";
@@ -50,6 +51,10 @@ pub fn events(engine: &Engine, event: &Event) -> Vec<Push> {
 fn order_push(engine: &Engine, order: &Order) -> Push {
     let record = lookup::order_json(engine, order);
     let of = |key| record.field(key);
+    if engine.has(Quirk::ShortOrderPushes) {
+        let data = json!({"s": of("symbol"), "i": of("orderId"), "st": of("state")});
+        return push(ORDER, order, data);
+    }
     let (base, quote) = symbols::currencies(&order.terms.listing);
     let data = json!({
         "s": of("symbol"), "i": of("orderId"), "ci": of("clientOrderId"), "st": of("state"), "sd": of("side"),

@@ -181,6 +181,10 @@ pub fn cancel_many(engine: &mut Engine, body: &Value) -> Outcome {
         .list("orderIds")
         .filter(|ids| (1..=MAX_CANCELS).contains(&ids.len()))
         .ok_or(INVALID)?;
+    let is_open = |id| engine.order(id).is_some_and(Order::is_open);
+    if engine.has(Quirk::ClosedIdFailsCancel) && !ids.iter().filter_map(literal).all(is_open) {
+        return Err(NO_SUCH_ORDER);
+    }
     for id in ids.iter().filter_map(literal) {
         cancel(engine, id);
     }

@@ -7,13 +7,13 @@ use base64::Engine as _;
 use base64::engine::general_purpose::URL_SAFE;
 use hmac::{Hmac, KeyInit, Mac};
 use jiff::Timestamp;
-use ordermux_sandbox::{Options, Sandbox, Venue, keys};
-use reqwest::{Method, RequestBuilder};
+use ordermux_sandbox::{Alpn, Options, Quirk, Sandbox, Venue, keys};
+use reqwest::{Certificate, ClientBuilder, Method, RequestBuilder};
 use serde_json::{Value, json};
 use sha2::Sha256;
 
 /// A moment shortly before the deadlines in the signed Nado messages.
-const NADO_NOW_MS: i64 = 1_797_811_170_000;
+pub const NADO_NOW_MS: i64 = 1_797_811_170_000;
 pub const PATIENCE: Duration = Duration::from_secs(20);
 
 #[expect(clippy::disallowed_methods, reason = "the tests' one clock")]
@@ -39,20 +39,49 @@ impl Client {
             reason = "reqwest needs some provider, and ring is the one the workspace builds"
         )]
         let _ = rustls::crypto::ring::default_provider().install_default();
-        let http = reqwest::Client::builder()
-            .no_proxy()
-            .tls_certs_only([])
-            .timeout(PATIENCE)
-            .build()
-            .unwrap();
         let page = options.page_protocols;
         let sandbox = Sandbox::start(options).await.unwrap();
         sandbox.set_clock_skew(Venue::Nado, NADO_NOW_MS - wall_clock().as_millisecond());
         Self {
+            http: builder(&sandbox).build().unwrap(),
             sandbox,
-            http,
             page,
         }
+    }
+
+    pub async fn quirky(venue: Venue, quirks: &[Quirk]) -> Self {
+        let client = Self::start().await;
+        for quirk in quirks {
+            client.sandbox.set_quirk(venue, *quirk, true);
+        }
+        client
+    }
+
+    pub async fn secure(alpn: Alpn) -> Self {
+        let mut client = Self::start().await;
+        client.sandbox.serve_tls(alpn).unwrap();
+        client.http = builder(&client.sandbox).build().unwrap();
+        client
+    }
+
+    pub async fn get(&self, venue: Venue, path: &str) -> Value {
+        json(self.request(venue, Method::GET, path, "")).await
+    }
+
+    /// Sends a batch of one, and returns that item's result.
+    pub async fn send(&self, venue: Venue, order: Value) -> Value {
+        let reply = json(self.batch(venue, &[order])).await;
+        items(venue, &reply)[0].clone()
+    }
+
+    /// Whether each order is open, and what it has filled.
+    pub fn states(&self, venue: Venue) -> Vec<String> {
+        let mut states = Vec::new();
+        for order in self.sandbox.orders(venue) {
+            let state = if order.open { "open" } else { "ended" };
+            states.push(format!("{state} {}", order.filled));
+        }
+        states
     }
 
     /// One valid order that rests.
@@ -93,7 +122,11 @@ impl Client {
         let headers = match venue {
             Venue::Nado => vec![("accept-encoding".into(), "deflate".into())],
             Venue::Xt => xt_headers(&method, path, body),
-            _ => self.clob_headers(venue, &format!("{method}{path}{body}")),
+            Venue::Forkast => self.clob_headers(venue, &format!("{method}{path}{body}")),
+            Venue::Polymarket | Venue::Kuest => {
+                let without_query = path.split('?').next().unwrap();
+                self.clob_headers(venue, &format!("{method}{without_query}{body}"))
+            }
         };
         let request = self
             .http
@@ -140,6 +173,31 @@ impl Client {
     }
 }
 
+/// Trusts this sandbox's certificate authority and no other.
+pub fn builder(sandbox: &Sandbox) -> ClientBuilder {
+    let ca = sandbox
+        .ca_pem()
+        .map(|pem| Certificate::from_pem(pem.as_bytes()).unwrap());
+    reqwest::Client::builder()
+        .no_proxy()
+        .tls_certs_only(ca)
+        .user_agent("wire-tests")
+        .timeout(PATIENCE)
+}
+
+/// The per-order results in the reply to a batch.
+pub fn items(venue: Venue, reply: &Value) -> &Value {
+    match venue {
+        Venue::Nado => &reply["data"],
+        Venue::Xt => &reply["result"]["items"],
+        _ => reply,
+    }
+}
+
+pub async fn status(request: RequestBuilder) -> u16 {
+    request.send().await.unwrap().status().as_u16()
+}
+
 fn xt_headers(method: &Method, path: &str, body: &str) -> Vec<(String, String)> {
     let mut headers = vec![
         ("validate-algorithms".to_owned(), "HmacSHA256".to_owned()),
@@ -154,7 +212,12 @@ fn xt_headers(method: &Method, path: &str, body: &str) -> Vec<(String, String)> 
         .iter()
         .map(|(name, value)| format!("{name}={value}"))
         .collect();
-    let message = format!("{}#{method}#{path}#{body}", pairs.join("&"));
+    // A query has to come sorted by key.
+    let message = format!(
+        "{}#{method}#{}#{body}",
+        pairs.join("&"),
+        path.replace('?', "#")
+    );
     let mac = hmac(
         keys::XT_API_SECRET.as_bytes(),
         message.trim_end_matches('#'),

@@ -3,11 +3,13 @@
 use std::time::Duration;
 
 use jiff::fmt::rfc2822::DateTimeParser;
-use ordermux_sandbox::{Chaos, Fault, Route, Venue};
+use ordermux_sandbox::{Chaos, Fault, OrderError, Route, Venue};
 use reqwest::Method;
+use rust_decimal::dec;
 use serde_json::{Value, json};
 
-use crate::client::{Client, json, text, until, wall_clock};
+use crate::client::{Client, items, json, text, until, wall_clock};
+use crate::signing::{DEFAULT, nado, polymarket};
 
 #[tokio::test]
 async fn a_fault_strikes_before_or_after_the_order_is_placed() {
@@ -170,4 +172,97 @@ async fn a_deep_book_matches_its_oldest_orders_first() {
         .map(|order| order.filled.to_string())
         .collect();
     assert_eq!(oldest, ["0.01", "0.005", "0"]);
+}
+
+#[tokio::test]
+async fn an_order_error_meets_one_item_of_a_batch() {
+    for venue in Venue::ALL {
+        for (booked, with_id) in [(false, false), (true, false), (true, true)] {
+            let client = Client::start().await;
+            let error = OrderError {
+                index: Some(1),
+                booked,
+                with_id,
+                ..OrderError::refused("odd words")
+            };
+            client
+                .sandbox
+                .inject(venue, Route::Place, Fault::OrderError(error), 1);
+            let second = match venue {
+                Venue::Polymarket => polymarket("BUY", dec!(10), dec!(0.4), "GTC"),
+                Venue::Nado => nado(dec!(0.01), dec!(64000), DEFAULT),
+                _ => client.order(venue),
+            };
+            let reply = json(client.batch(venue, &[client.order(venue), second])).await;
+            let [first, second] = [0, 1].map(|index| items(venue, &reply)[index].to_string());
+            let orders = client.sandbox.orders(venue);
+            assert_eq!(orders.len(), 1 + usize::from(booked), "{venue:?}");
+            assert!(
+                first.contains(&orders[0].id) && !first.contains("odd words"),
+                "{first}"
+            );
+            assert!(second.contains("odd words"), "{second}");
+            let names_order = orders
+                .get(1)
+                .is_some_and(|order| second.contains(&order.id));
+            assert_eq!(names_order, with_id, "{second}");
+        }
+    }
+}
+
+#[tokio::test]
+async fn an_order_error_fails_a_single_order_in_the_venues_own_way() {
+    let client = Client::start().await;
+    for (venue, path, status, words) in [
+        (
+            Venue::Polymarket,
+            "/order",
+            400,
+            r#"{"error":"context canceled"}"#,
+        ),
+        (Venue::Nado, "/execute", 200, r#""error_code":2052"#),
+        (Venue::Xt, "/v4/order", 200, r#""mc":"context canceled""#),
+    ] {
+        let error = OrderError {
+            code: Some(2052),
+            ..OrderError::booked("context canceled")
+        };
+        client
+            .sandbox
+            .inject(venue, Route::Place, Fault::OrderError(error), 1);
+        let body = match venue {
+            Venue::Nado => json!({"place_order": client.order(venue)}),
+            _ => client.order(venue),
+        };
+        let reply = client
+            .request(venue, Method::POST, path, &body.to_string())
+            .send()
+            .await
+            .unwrap();
+        assert_eq!(reply.status(), status);
+        assert!(reply.text().await.unwrap().contains(words), "{venue:?}");
+        assert_eq!(client.states(venue), ["open 0"]);
+    }
+}
+
+#[tokio::test]
+async fn a_cached_time_is_as_old_as_its_age() {
+    let client = Client::start().await;
+    let venue = Venue::Polymarket;
+    client
+        .sandbox
+        .inject(venue, Route::Time, Fault::Cached { age: 300 }, 1);
+    let reply = client
+        .request(venue, Method::GET, "/time", "")
+        .send()
+        .await
+        .unwrap();
+    assert_eq!(reply.headers()["age"], "300");
+    let date = DateTimeParser::new()
+        .parse_timestamp(reply.headers()["date"].as_bytes())
+        .unwrap();
+    let cached: i64 = reply.text().await.unwrap().parse().unwrap();
+    let fresh = client.get(venue, "/time").await.as_i64().unwrap();
+    assert!((300..330).contains(&(fresh - cached)));
+    assert!((300..330).contains(&(fresh - date.as_second())));
 }

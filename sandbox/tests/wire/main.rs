@@ -2,9 +2,19 @@
 
 #![cfg(test)]
 
+mod chaos;
 mod client;
 mod control;
 mod faults;
+mod http2;
+mod kuest;
+mod nado;
+mod network;
+mod polymarket;
+mod pushes;
 mod refusals;
 mod sdk;
+mod signing;
+mod socket;
 mod streams;
+mod xt;

@@ -6,13 +6,14 @@ use std::path::PathBuf;
 use std::process::Output;
 use std::time::Duration;
 
-use ordermux_sandbox::{Options, OrderRecord, Sandbox, Venue};
+use ordermux_sandbox::{Alpn, Options, OrderRecord, Quirk, Sandbox, Venue};
+use tempfile::NamedTempFile;
 use tokio::process::Command;
 
 const SCRIPTS: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/sdk");
 const TIME_LIMIT: Duration = Duration::from_secs(180);
 
-async fn python(venue: Venue, arguments: &[&str]) -> Output {
+async fn python(sandbox: &Sandbox, venue: Venue, arguments: &[&str]) -> Output {
     let cache = std::env::var_os("ORDERMUX_CACHE")
         .filter(|path| !path.is_empty())
         .map(PathBuf::from);
@@ -27,11 +28,18 @@ async fn python(venue: Venue, arguments: &[&str]) -> Output {
         "{} is missing: run sandbox/sdk/install.sh",
         python.display()
     );
-    let run = Command::new(python)
+    let mut command = Command::new(python);
+    command
         .args(arguments)
         .current_dir(SCRIPTS)
-        .kill_on_drop(true)
-        .output();
+        .kill_on_drop(true);
+    let authority = NamedTempFile::new().unwrap();
+    if let Some(pem) = sandbox.ca_pem() {
+        std::fs::write(&authority, pem).unwrap();
+        command.env("SSL_CERT_FILE", authority.path());
+        command.env("REQUESTS_CA_BUNDLE", authority.path());
+    }
+    let run = command.output();
     tokio::time::timeout(TIME_LIMIT, run)
         .await
         .expect("the script took too long")
@@ -46,7 +54,12 @@ async fn run(venue: Venue, scenario: &str, page_protocols: bool) -> Vec<String> 
     })
     .await
     .unwrap();
+    run_on(&sandbox, venue, scenario).await
+}
+
+async fn run_on(sandbox: &Sandbox, venue: Venue, scenario: &str) -> Vec<String> {
     let output = python(
+        sandbox,
         venue,
         &["run.py", venue.name(), &sandbox.control_url(), scenario],
     )
@@ -167,6 +180,32 @@ async fn xt_trades() {
     assert_eq!(run(Venue::Xt, "trade", false).await, wanted);
 }
 
+#[tokio::test]
+#[ignore = "needs the official SDKs"]
+async fn every_client_trades_over_tls_and_polymarkets_on_the_new_engine() {
+    for (venue, orders) in [
+        (Venue::Polymarket, 16),
+        (Venue::Kuest, 4),
+        (Venue::Nado, 5),
+        (Venue::Xt, 4),
+    ] {
+        let options = Options {
+            page_protocols: venue == Venue::Nado,
+            ..Options::default()
+        };
+        let sandbox = Sandbox::start(options).await.unwrap();
+        sandbox.serve_tls(Alpn::Http2).unwrap();
+        sandbox.set_quirk(venue, Quirk::NewEngine, true);
+        assert_eq!(run_on(&sandbox, venue, "trade").await.len(), orders);
+        let used_http2 = sandbox.connections(venue).iter().any(|it| it.http2);
+        assert_eq!(
+            used_http2,
+            matches!(venue, Venue::Polymarket | Venue::Kuest),
+            "{venue:?}"
+        );
+    }
+}
+
 /// The sandbox's own Kuest port stands in for a forbidden host, so a broken guard reaches nothing else.
 #[tokio::test]
 #[ignore = "needs the official SDKs"]
@@ -182,7 +221,7 @@ async fn the_guard_ends_a_client_that_strays() {
         (&xt, &by_name, 3),
         (&by_name, &xt, 3),
     ] {
-        let output = python(Venue::Xt, &["-c", script, allowed, used]).await;
+        let output = python(&sandbox, Venue::Xt, &["-c", script, allowed, used]).await;
         assert_eq!(
             output.status.code(),
             Some(code),

@@ -1,75 +1,12 @@
 //! The private WebSockets.
 
-use futures_util::{SinkExt, StreamExt};
-use ordermux_sandbox::{Venue, keys};
-use reqwest::{Method, Url};
+use futures_util::SinkExt;
+use ordermux_sandbox::Venue;
 use rust_decimal::dec;
-use serde_json::{Value, json};
-use tokio::net::TcpStream;
-use tokio::time::timeout;
-use yawc::{Frame, OpCode, Options, WebSocket};
+use yawc::{Frame, Options};
 
-use crate::client::{Client, PATIENCE, json, signed, until};
-
-type Socket = WebSocket<TcpStream>;
-
-async fn connect(client: &Client, venue: Venue, options: Options) -> yawc::Result<Socket> {
-    let url: Url = client.sandbox.stream_url(venue).unwrap().parse().unwrap();
-    let stream = TcpStream::connect(url.authority()).await.unwrap();
-    WebSocket::handshake(url, stream, options).await
-}
-
-async fn subscribe(client: &Client, venue: Venue) -> Socket {
-    let commands = match venue {
-        Venue::Nado => {
-            let login = signed("nado_login");
-            let stream = json!({"type": "order_update", "subaccount": login["tx"]["sender"]});
-            vec![
-                login,
-                json!({"method": "subscribe", "id": 2, "stream": stream}),
-            ]
-        }
-        Venue::Xt => {
-            let token = json(client.request(venue, Method::POST, "/v4/ws-token", "")).await;
-            let key = &token["result"]["accessToken"];
-            vec![json!({"method": "subscribe", "params": ["order"], "listenKey": key, "id": "1"})]
-        }
-        _ => vec![clob_login(keys::CLOB_API_SECRET)],
-    };
-    let mut socket = connect(
-        client,
-        venue,
-        Options::default().with_low_latency_compression(),
-    )
-    .await
-    .unwrap();
-    for command in commands {
-        socket.send(Frame::text(command.to_string())).await.unwrap();
-    }
-    until("the subscription", || {
-        client.sandbox.stream_count(venue) == 1
-    })
-    .await;
-    socket
-}
-
-fn clob_login(secret: &str) -> Value {
-    let auth = json!({"apiKey": keys::CLOB_API_KEY, "secret": secret, "passphrase": keys::CLOB_API_PASSPHRASE});
-    json!({"type": "user", "auth": auth})
-}
-
-/// The next frame that holds `words`, or `None` once the socket closes.
-async fn frame_with(socket: &mut Socket, words: &str) -> Option<String> {
-    loop {
-        let frame = timeout(PATIENCE, socket.next())
-            .await
-            .unwrap_or_else(|_| panic!("no {words}"))?;
-        let text = String::from_utf8_lossy(frame.payload());
-        if frame.opcode() == OpCode::Text && text.contains(words) {
-            return Some(text.into_owned());
-        }
-    }
-}
+use crate::client::Client;
+use crate::socket::{clob_login, connect, frame_with, subscribe};
 
 #[tokio::test]
 async fn a_stream_reports_an_order_and_its_fill_until_dropped() {
