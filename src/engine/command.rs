@@ -150,8 +150,8 @@ pub struct News {
     pub dead_man_timers: Vec<DeadManTimer>,
     /// Cancel-alls, each with its time in Unix milliseconds.
     pub cancel_alls: Vec<(Filter, i64)>,
-    /// Cancelled by their clients' ids, so that no copy which is still on its way may leave.
-    pub cancelled_ids: Vec<(ClientName, ClientOrderId)>,
+    /// Cancels by a client's id, likewise. The successor may have the order, or a copy on its way.
+    pub cancelled_ids: Vec<((ClientName, ClientOrderId), i64)>,
     pub audit: Vec<AuditEntry>,
 }
 

@@ -164,8 +164,13 @@ impl Engine {
                     .mark(Key::DeadMan(timer.client.clone()), Urgency::Synced);
             }
         }
-        for id in &news.cancelled_ids {
-            self.stop_copies(id.clone());
+        for ((client, name), at) in &news.cancelled_ids {
+            self.stop_copies((client.clone(), name.clone()));
+            if let Some(id) = self.order_named(client, name)
+                && id.created_at() <= *at
+            {
+                self.request_cancel(id);
+            }
         }
         for (filter, at) in &news.cancel_alls {
             self.stop_waiting(filter);

@@ -53,7 +53,7 @@ pub struct Changes {
     pub entries: Vec<Record>,
     /// These two are kept only to be passed on if this engine is deposed.
     pub cancel_alls: Vec<(Filter, i64)>,
-    pub cancelled_ids: Vec<(ClientName, ClientOrderId)>,
+    pub cancelled_ids: Vec<((ClientName, ClientOrderId), i64)>,
     pub urgency: Urgency,
     pub has_stop: bool,
 }
@@ -133,9 +133,9 @@ impl Log {
         }
     }
 
-    pub fn add_cancelled_id(&mut self, id: (ClientName, ClientOrderId)) {
+    pub fn add_cancelled_id(&mut self, id: (ClientName, ClientOrderId), wall_ms: i64) {
         if self.pending.cancelled_ids.len() < MAX_CANCELLED_IDS {
-            self.pending.cancelled_ids.push(id);
+            self.pending.cancelled_ids.push((id, wall_ms));
         }
     }
 

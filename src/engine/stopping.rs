@@ -75,7 +75,6 @@ impl Engine {
         if let Some(submission) = self.pending_ids.get(&id) {
             self.stop_submission(*submission);
         }
-        self.log.add_cancelled_id(id.clone());
         self.stops.add_id(id, self.now.monotonic);
         self.note_stop();
     }
@@ -128,7 +127,9 @@ impl Engine {
         let mut recall = Recall::default();
         for target in command.targets.iter().flatten() {
             if let Target::ClientOrderId(name) = target {
-                self.stop_copies((caller.name.clone(), name.clone()));
+                let id = (caller.name.clone(), name.clone());
+                self.log.add_cancelled_id(id.clone(), self.now.wall_ms);
+                self.stop_copies(id);
             }
             match (self.find(caller, target), target) {
                 (Some(id), _) => self.add_cancel(request.id, &mut wait, id),

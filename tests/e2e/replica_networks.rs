@@ -159,3 +159,26 @@ async fn a_leader_that_was_deposed_unawares_passes_on_its_halt() {
     }
     assert!(!leads(&deposed).await);
 }
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL"]
+async fn a_cancel_at_a_leader_that_was_cut_off_reaches_its_successors_order() {
+    let stage = Setup::on(Engine::Postgres).stage().await;
+    let relay = relay_to_database(&stage, Duration::ZERO).await;
+    let leader = start_behind(&stage, &relay).await;
+    let standby = Proxy::start(&stage.file()).await;
+    relay.cut();
+    until("a successor", async || epoch(&stage) == 2).await;
+    let desk = standby.api(DESK);
+    desk.placed(resting(Venue::Xt, "before")).await;
+    for id in ["before", "after"] {
+        leader.api(DESK).cancel(id).await;
+    }
+    let later = desk.placed(resting(Venue::Kuest, "after")).await;
+
+    relay.mend();
+
+    stage.cleared_within(Venue::Xt, millis(15_000)).await;
+    sleep(millis(500)).await;
+    assert_eq!(desk.order(&later).await["status"], "open");
+}
