@@ -78,7 +78,9 @@ impl Run {
             } else {
                 6000
             });
-            match Reply::of(api.request("POST", target, &body).timeout(patience)).await {
+            let answer = Reply::of(api.request("POST", target, &body).timeout(patience)).await;
+            let last = format!("{answer:?}");
+            match answer {
                 Ok(reply)
                     if reply.status == 200
                         && !reply.text.contains("journal_unavailable")
@@ -90,7 +92,10 @@ impl Run {
                 Ok(reply) => assert!([200, 503].contains(&reply.status), "{reply:?}"),
                 Err(_) => {}
             }
-            assert!(started.elapsed() < millis(180_000), "no answer to {target}");
+            assert!(
+                started.elapsed() < millis(180_000),
+                "no answer to {target}: {last}"
+            );
             sleep(millis(50)).await;
         }
     }

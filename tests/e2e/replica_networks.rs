@@ -137,6 +137,28 @@ async fn a_leader_that_is_cut_off_and_its_successor_stay_within_a_rate_limit() {
 
 #[tokio::test]
 #[ignore = "needs PostgreSQL"]
+async fn a_leader_that_wakes_does_not_repeat_its_successors_cancels() {
+    let stage = Setup::on(Engine::Postgres).limited().stage().await;
+    let leader = Proxy::start(&stage.file()).await;
+    let _standby = Proxy::start(&stage.file()).await;
+    let desk = leader.api(DESK);
+    desk.place_all(&many_resting(Venue::Nado, "", 90)).await;
+
+    // The reserve has room for ten cancels, and the others wait for budget.
+    let freeze = async {
+        until("ten cancels", async || stage.open_at(Venue::Nado) <= 80).await;
+        sleep(millis(500)).await;
+        leader.signal("STOP");
+        until("the others", async || stage.open_at(Venue::Nado) == 0).await;
+        leader.signal("CONT");
+    };
+    tokio::join!(desk.cancel_all(json!({})), freeze);
+    until("it to stand by", async || !leads(&leader).await).await;
+    assert_eq!(stage.sandbox.violations(Venue::Nado), [""; 0]);
+}
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL"]
 async fn a_leader_that_was_deposed_unawares_passes_on_its_halt() {
     let stage = Setup::on(Engine::Postgres).stage().await;
     let relay = relay_to_database(&stage, Duration::ZERO).await;

@@ -28,11 +28,7 @@ pub async fn leads(proxy: &Proxy) -> bool {
 
 /// Nobody can append or take over until the client is dropped, or its session is ended.
 async fn lock_the_epoch(stage: &Stage, application: &str) -> tokio_postgres::Client {
-    let url = stage.postgres.as_ref().unwrap().url();
-    let url = format!("{url}?application_name={application}");
-    let connected = tokio_postgres::connect(&url, tokio_postgres::NoTls).await;
-    let (client, connection) = connected.unwrap();
-    tokio::spawn(connection);
+    let client = stage.postgres.as_ref().unwrap().connect(application).await;
     let lock = "BEGIN; UPDATE head SET epoch = epoch";
     client.batch_execute(lock).await.unwrap();
     client

@@ -6,13 +6,14 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use ordermux_core::venue::CancelAnswer;
 use ordermux_core::{Code, Problem};
 use tokio::sync::oneshot;
 
 use super::follow::Follower;
 use super::{Job, State, Term};
 use super::{prepare, sending, venue_jobs};
-use crate::engine::{Effect, Hold, Input, Notice, Reply};
+use crate::engine::{Effect, Hold, Input, JobId, Notice, Reply};
 use crate::order::record::{Commit, Recall};
 use crate::order::{AccountId, VenueName};
 use crate::runtime::notices;
@@ -115,15 +116,20 @@ impl Todo {
                 orders,
             } => {
                 let found = venue_jobs::look_up(job, followed(state, &account), orders, lane);
-                self.slow_jobs.push(term.job(found));
+                let given_up = move || Input::Found(job, Vec::new());
+                self.slow_jobs
+                    .push(job_until_deposed(term, found, given_up));
             }
             Effect::Cancel {
                 job,
                 account,
                 orders,
             } => {
+                let count = orders.len();
                 let answered = venue_jobs::cancel(job, followed(state, &account), orders);
-                self.slow_jobs.push(term.job(answered));
+                let given_up = move || left_to_successor(job, count);
+                self.slow_jobs
+                    .push(job_until_deposed(term, answered, given_up));
             }
             Effect::Wipe { job, venue, market } => {
                 let finished = venue_jobs::wipe(job, venues.get(&venue), market);
@@ -185,6 +191,31 @@ fn recall_job(term: &Arc<Term>, recall: Recall) -> Job {
         };
         Input::Recalled(recalled.map_err(|error| error.to_string()))
     })
+}
+
+/// A lookup or a cancel may take hundreds of requests. A successor takes up the work, and counts
+/// on having the rate limits to itself.
+fn job_until_deposed(
+    term: &Arc<Term>,
+    answer: impl Future<Output = Input> + Send + 'static,
+    given_up: impl FnOnce() -> Input + Send + 'static,
+) -> Job {
+    let deposed = term.deposed.clone();
+    let ended = term.ended.clone();
+    term.job(async move {
+        tokio::select! {
+            biased;
+            () = deposed.cancelled() => given_up(),
+            () = ended.cancelled() => given_up(),
+            answer = answer => answer,
+        }
+    })
+}
+
+fn left_to_successor(job: JobId, count: usize) -> Input {
+    let message = "another replica has taken over, and goes on with the cancel";
+    let failed = CancelAnswer::Failed(Problem::new(Code::VenueUnavailable, message));
+    Input::CancelAnswered(job, vec![failed; count])
 }
 
 fn followed(state: &State, account: &AccountId) -> Result<Arc<VenueClient>, Problem> {

@@ -115,6 +115,15 @@ impl Cluster {
         )
     }
 
+    /// A session that stays open, unlike that of `sql`.
+    pub async fn connect(&self, application: &str) -> tokio_postgres::Client {
+        let url = format!("{}?application_name={application}", self.url());
+        let connected = tokio_postgres::connect(&url, tokio_postgres::NoTls).await;
+        let (client, connection) = connected.unwrap();
+        tokio::spawn(connection);
+        client
+    }
+
     pub fn up(&self) {
         self.run("pg_ctl", &["start", "--wait", "--log=log"]);
     }
