@@ -55,6 +55,12 @@ pub async fn check(file: PathBuf, connect: bool) -> Done {
     if !connect {
         return Ok(ExitCode::SUCCESS);
     }
+    if config.venues.is_empty() {
+        return Err(format!(
+            "{} has no venue, so --connect tried nothing",
+            file.display()
+        ));
+    }
 
     let examinations = config.venues.values().map(|venue| examine(&config, venue));
     let all_findings = join_all(examinations).await;

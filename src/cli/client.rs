@@ -1,11 +1,9 @@
 //! A small client of the API.
 
-use std::path::PathBuf;
+use std::error::Error;
 use std::time::Duration;
 
-use clap::Args;
 use ordermux_core::json::{self, Fields};
-use ordermux_core::settings::{is_loopback, read_text};
 use ordermux_core::tls;
 use reqwest::{Method, StatusCode};
 use serde_json::Value;
@@ -18,52 +16,42 @@ const TRIES: u32 = 3;
 const TIMEOUT: Duration = Duration::from_secs(90);
 const PAUSE_BETWEEN_TRIES: Duration = Duration::from_secs(1);
 
-#[derive(Args)]
-pub struct Connection {
-    #[arg(long, env = "ORDERMUX_URL", default_value = "http://127.0.0.1:8080")]
-    url: Url,
-    /// A file that holds the bearer token [default: the variable ORDERMUX_TOKEN]
-    #[arg(long, value_name = "FILE")]
-    token_file: Option<PathBuf>,
-    /// Send the token unencrypted to a host other than this one
-    #[arg(long)]
-    allow_plain_http: bool,
-    /// Print the API's answer instead of a table
-    #[arg(long)]
-    pub json: bool,
+pub struct Request<'a> {
+    pub method: Method,
+    pub target: &'a str,
+    pub body: String,
+    /// A field that the answer has. Without it, some other server has answered.
+    pub answer_has: &'a str,
+    /// What the user should do if nobody can tell whether the request took effect.
+    pub if_in_doubt: &'a str,
 }
 
-impl Connection {
-    pub fn open(&self) -> Result<Client, String> {
-        let is_exposed = self.url.scheme() != "https" && !is_loopback(&self.url);
-        if is_exposed && !self.allow_plain_http {
-            let fix =
-                "this URL would carry the token unencrypted; use https, or --allow-plain-http";
-            return Err(fix.to_owned());
+impl<'a> Request<'a> {
+    pub fn get(target: &'a str, answer_has: &'a str) -> Self {
+        Self {
+            method: Method::GET,
+            target,
+            body: String::new(),
+            answer_has,
+            if_in_doubt: "Check that the address is ordermux's, and try again",
         }
-        Client::new(self.url.as_str(), self.token()?.trim())
     }
+}
 
-    fn token(&self) -> Result<String, String> {
-        if let Some(file) = &self.token_file {
-            return read_text(file).map_err(|why| format!("{}: {why}", file.display()));
-        }
-        let token = std::env::var("ORDERMUX_TOKEN");
-        token.map_err(|_| "set ORDERMUX_TOKEN, or give --token-file".to_owned())
+/// Leaves out the flags that were not given, since cancel-all refuses a null filter.
+pub fn body_without_nulls(mut body: Value) -> String {
+    if let Some(fields) = body.as_object_mut() {
+        fields.retain(|_, value| !value.is_null());
     }
+    body.to_string()
 }
 
 pub struct Client {
     http: reqwest::Client,
     base: String,
+    /// The address as messages give it, without any password.
+    origin: String,
     token: String,
-}
-
-struct Request<'a> {
-    method: Method,
-    target: &'a str,
-    body: &'a str,
-    idempotency_key: String,
 }
 
 struct Response {
@@ -72,67 +60,75 @@ struct Response {
 }
 
 impl Client {
-    pub fn new(url: &str, token: &str) -> Result<Self, String> {
+    pub fn new(url: &Url, token: &str) -> Result<Self, String> {
         let http = reqwest::Client::builder()
-            .tls_backend_preconfigured(tls::client(url.starts_with("https"))?)
+            .tls_backend_preconfigured(tls::client(url.scheme() == "https")?)
             .no_proxy()
             .redirect(reqwest::redirect::Policy::none())
             .timeout(TIMEOUT)
             .build()
             .map_err(|error| error.to_string())?;
+        let path = url.path().trim_end_matches('/');
         Ok(Self {
             http,
-            base: url.trim_end_matches('/').to_owned(),
+            base: url.as_str().trim_end_matches('/').to_owned(),
+            origin: url.origin().ascii_serialization() + path,
             token: token.to_owned(),
         })
     }
 
     /// Returns the answer to a request that took effect, even if [`is_unrecorded`]. A lost answer
     /// is asked for again, under the same `Idempotency-Key`.
-    pub async fn call(&self, method: Method, target: &str, body: &str) -> Result<Value, String> {
-        let request = Request {
-            method,
-            target,
-            body,
-            idempotency_key: new_token()?,
-        };
+    pub async fn call(&self, request: Request<'_>) -> Result<Value, String> {
+        let idempotency_key = new_token()?;
         let mut tries = 0;
         loop {
             tries += 1;
-            let what_happened = match self.send(&request).await {
-                Ok(response) if response.took_effect() => return Ok(response.body),
-                Ok(response) if response.leaves_doubt() => format!("answered {}", response.status),
+            let what_happened = match self.send(&request, &idempotency_key).await {
+                Ok(response) if response.took_effect(&request) => return Ok(response.body),
+                Ok(response) if response.leaves_doubt() => response.describe(),
                 // This refusal says nothing of the earlier try.
-                Ok(Response { status, .. }) if tries > 1 && request.method != Method::GET => {
-                    return Err(self.in_doubt(&format!("gave no answer, and then {status}")));
+                Ok(response) if tries > 1 && request.method != Method::GET => {
+                    let then = format!("gave no answer, and then {}", response.describe());
+                    return Err(self.in_doubt(&request, &then));
                 }
-                Ok(Response { status, body }) => {
-                    return Err(format!("{status}: {}", plain(body.text(&["detail"]))));
-                }
+                Ok(response) => return Err(self.refusal(&response)),
                 Err(error) if error.is_builder() => {
                     let why = "the token or the URL holds characters that HTTP cannot carry";
                     return Err(why.to_owned());
                 }
                 Err(error) if error.is_connect() && tries == 1 => {
-                    return Err(format!("cannot connect to {}; nothing was sent", self.base));
+                    return Err(format!(
+                        "cannot connect to {}: {}; nothing was sent",
+                        self.origin,
+                        root_cause(&error)
+                    ));
                 }
-                Err(_) => "did not answer".to_owned(),
+                Err(error) => format!("did not answer: {}", root_cause(&error)),
             };
             if tries == TRIES {
-                return Err(self.in_doubt(&what_happened));
+                return Err(self.in_doubt(&request, &what_happened));
             }
             tokio::time::sleep(PAUSE_BETWEEN_TRIES).await;
         }
     }
 
-    async fn send(&self, request: &Request<'_>) -> reqwest::Result<Response> {
+    pub fn not_ordermux(&self, what_happened: &str) -> String {
+        format!(
+            "{} {what_happened}, but not as ordermux does; \
+             check the address, and any gateway on the way",
+            self.origin
+        )
+    }
+
+    async fn send(&self, request: &Request<'_>, key: &str) -> reqwest::Result<Response> {
         let url = format!("{}{}", self.base, request.target);
         let response = self
             .http
             .request(request.method.clone(), url)
             .bearer_auth(&self.token)
-            .header("idempotency-key", &request.idempotency_key)
-            .body(request.body.to_owned())
+            .header("idempotency-key", key)
+            .body(request.body.clone())
             .send()
             .await?;
         let status = response.status();
@@ -140,32 +136,53 @@ impl Client {
         Ok(Response { status, body })
     }
 
-    fn in_doubt(&self, what_happened: &str) -> String {
-        format!(
-            "{} {what_happened}. It may have acted, and any orders may be live: \
-             see `ordermux orders` before you run this again",
-            self.base
-        )
+    fn refusal(&self, response: &Response) -> String {
+        if !response.is_our_failure() {
+            return self.not_ordermux(&response.describe());
+        }
+        let detail = plain(response.body.text(&["detail"]));
+        format!("{}: {detail}", response.status)
+    }
+
+    fn in_doubt(&self, request: &Request<'_>, what_happened: &str) -> String {
+        format!("{} {what_happened}. {}", self.origin, request.if_in_doubt)
     }
 }
 
 impl Response {
-    fn took_effect(&self) -> bool {
-        let is_success = self.status.is_success() && self.body.is_object();
+    fn took_effect(&self, request: &Request<'_>) -> bool {
+        let is_success = self.status.is_success() && self.body.get(request.answer_has).is_some();
         is_success || is_unrecorded(&self.body)
+    }
+
+    fn is_our_failure(&self) -> bool {
+        self.body.text(&["type"]) == "about:blank"
     }
 
     /// A balancer's error, or our own 500, may come after the orders have left. Only a refusal in
     /// ordermux's own words shows that they have not.
     fn leaves_doubt(&self) -> bool {
-        let is_ours = self.body.text(&["type"]) == "about:blank";
-        if is_ours {
+        if self.is_our_failure() {
             return self.status == StatusCode::INTERNAL_SERVER_ERROR;
         }
         self.status.is_server_error()
             || self.status.is_success()
             || self.status == StatusCode::REQUEST_TIMEOUT
     }
+
+    fn describe(&self) -> String {
+        if self.status.is_success() {
+            return format!("answered {}, but not as ordermux does", self.status);
+        }
+        format!("answered {}", self.status)
+    }
+}
+
+fn root_cause(mut error: &dyn Error) -> String {
+    while let Some(cause) = error.source() {
+        error = cause;
+    }
+    plain(&error.to_string())
 }
 
 /// Whether the answer says that the request is in effect, but that the journal lacks it.

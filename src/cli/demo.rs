@@ -3,18 +3,19 @@
 use std::net::{Ipv4Addr, SocketAddr};
 use std::path::Path;
 
+use clap::Args;
 use ordermux_core::json::Fields;
 use ordermux_core::settings::Source;
 use ordermux_sandbox::{Options, Sandbox, Venue};
-use reqwest::Method;
 use serde_json::Value;
 use tokio::net::TcpListener;
 use url::Url;
 
 use super::client::Client;
+use super::connection::parse_url;
 use super::init::new_token;
 use super::serve::{bind, stop_signal};
-use super::{Done, demo_traffic, sandbox, say, success_if, table};
+use super::{Done, demo_traffic, order_table, place, sandbox, say, success_if};
 use crate::api;
 use crate::runtime::Runtime;
 
@@ -28,7 +29,20 @@ const ONE_ORDER: &str = concat!(
     r#""side":"buy","price":"64000","size":"0.001"}]}"#,
 );
 
-pub async fn demo(once: bool, listen: Option<SocketAddr>) -> Done {
+#[derive(Args)]
+pub struct DemoArgs {
+    /// Exit after the batch
+    #[arg(long)]
+    once: bool,
+    /// Place nothing after the batch, so that every later order is your own
+    #[arg(long)]
+    no_traffic: bool,
+    /// Where to serve [default: 127.0.0.1:8080, or a free port]
+    #[arg(long)]
+    listen: Option<SocketAddr>,
+}
+
+pub async fn demo(args: DemoArgs) -> Done {
     let stop = stop_signal()?;
     let options = Options {
         enforce_limits: true,
@@ -40,30 +54,29 @@ pub async fn demo(once: bool, listen: Option<SocketAddr>) -> Done {
     let token = new_token()?;
     let source = configuration(&sandbox, folder.path(), &token)?;
     let runtime = Runtime::start(&source).await?;
-    let (listener, address) = listen_on_loopback(listen, once).await?;
+    let (listener, address) = listen_on_loopback(args.listen, args.once).await?;
     let serving = tokio::spawn(api::server::serve(runtime.clone(), listener));
 
     let url = format!("http://{address}");
-    let client = Client::new(&url, &token)?;
+    let client = Client::new(&parse_url(&url)?, &token)?;
     say!("One POST /v1/orders, to five simulated venues:\n");
-    let answer = client.call(Method::POST, "/v1/orders", BATCH).await?;
+    let request = place::request(BATCH.to_owned(), "Start the demo again");
+    let answer = client.call(request).await?;
     let results = answer.list(&["results"]).unwrap_or_default();
-    table::orders(results);
+    say!("{}", order_table::list(results));
+    suggest_an_order(&url, &token, args.once);
 
-    let when = if once {
-        ", while `ordermux demo` runs"
-    } else {
-        ""
-    };
-    say!("\nPlace one yourself{when}. Sent twice, it is placed once:\n");
-    say!("  curl {url}/v1/orders -H 'Authorization: Bearer {token}' \\");
-    say!("    -d '{ONE_ORDER}'");
-
-    if !once {
+    if !args.once {
+        say!("\nFor `ordermux status` and the other commands, paste this in another terminal:\n");
+        say!("export ORDERMUX_URL={url}");
+        say!("export ORDERMUX_TOKEN={token}");
+        say!("export SANDBOX_URL={}", sandbox.control_url());
         say!("\nConsole: {url}/console#token={token}");
         say!("Ctrl-C stops the demo.");
         let traffic = async {
-            demo_traffic::run(&sandbox, &client, BATCH).await;
+            if !args.no_traffic {
+                demo_traffic::run(&sandbox, &client, BATCH).await;
+            }
             std::future::pending().await
         };
         tokio::select! {
@@ -75,6 +88,17 @@ pub async fn demo(once: bool, listen: Option<SocketAddr>) -> Done {
     serving.await.map_err(|error| error.to_string())?;
     let is_accepted = |result: &Value| result.text(&["outcome"]) == "accepted";
     Ok(success_if(results.iter().all(is_accepted)))
+}
+
+fn suggest_an_order(url: &str, token: &str, once: bool) {
+    if once {
+        say!("\nWithout --once, the demo keeps serving and prints a new address and token.");
+        say!("You can then place an order like this. Sent twice, it is placed once:\n");
+    } else {
+        say!("\nPlace one yourself. Sent twice, it is placed once:\n");
+    }
+    say!("  curl {url}/v1/orders -H 'Authorization: Bearer {token}' \\");
+    say!("    -d '{ONE_ORDER}'");
 }
 
 /// The sandbox's configuration, with the ports that this sandbox got and a journal in `folder`.
@@ -101,7 +125,9 @@ async fn listen_on_loopback(
 ) -> Result<(TcpListener, SocketAddr), String> {
     if let Some(address) = address {
         if !address.ip().is_loopback() {
-            return Err("the demo has no TLS, so it listens only on loopback".to_owned());
+            return Err(format!(
+                "the demo has no TLS, so it listens only on loopback, and not on {address}"
+            ));
         }
         return bind(address).await;
     }

@@ -8,7 +8,7 @@ use ordermux_sandbox::{Fault, Route, Sandbox, Venue, markets};
 use reqwest::Method;
 use serde_json::{Value, json};
 
-use super::client::Client;
+use super::client::{Client, Request};
 
 /// About ten minutes of them; the sandbox never forgets an order.
 const ROUNDS: usize = 600;
@@ -100,7 +100,12 @@ fn fill(sandbox: &Sandbox, result: &Value) {
 
 /// Null if the call fails, which the demo can do without.
 async fn post(client: &Client, target: &str, orders: Vec<Value>) -> Value {
-    let body = json!({"orders": orders}).to_string();
-    let answer = client.call(Method::POST, target, &body).await;
-    answer.unwrap_or_default()
+    let request = Request {
+        method: Method::POST,
+        target,
+        body: json!({"orders": orders}).to_string(),
+        answer_has: "results",
+        if_in_doubt: "",
+    };
+    client.call(request).await.unwrap_or_default()
 }

@@ -15,12 +15,17 @@ const TOKEN_FILE: &str = "admin.token";
 pub fn init(file: &Path) -> Done {
     let token_file = file.with_file_name(TOKEN_FILE);
     create(file, STARTER, 0o644)?;
-    if !token_file.exists() {
+    let had_token = token_file.exists();
+    if !had_token {
         create(&token_file, &format!("{}\n", new_token()?), 0o600)?;
     }
     let file = file.display();
     let token_file = token_file.display();
-    say!("Wrote {file}, with the admin's token in {token_file}.");
+    if had_token {
+        say!("Wrote {file}. It takes the admin's token from {token_file}, which already existed.");
+    } else {
+        say!("Wrote {file}, with the admin's token in {token_file}.");
+    }
     say!("Uncomment a venue in it, then run: ordermux check --config {file} --connect");
     Ok(ExitCode::SUCCESS)
 }

@@ -42,10 +42,18 @@ fn configured_journal(file: &ConfigFile) -> Result<Location, String> {
     Ok(journal.location)
 }
 
+fn require_file(journal: &Path) -> Result<(), String> {
+    if let Err(error) = journal.metadata() {
+        return Err(format!("cannot read {}: {error}", journal.display()));
+    }
+    Ok(())
+}
+
 fn back_up(journal: &Location, backup: &Path) -> Done {
     let Location::Sqlite(file) = journal else {
         return Err("the journal is on PostgreSQL; back it up with pg_dump".to_owned());
     };
+    require_file(file)?;
     copy::back_up(file, backup).map_err(|error| error.to_string())?;
     say!("Wrote {}.", backup.display());
     Ok(ExitCode::SUCCESS)
@@ -55,6 +63,7 @@ fn import(sqlite_file: &Path, journal: &Location) -> Done {
     if !journal.is_shared() {
         return Err("set journal.url to the PostgreSQL database first".to_owned());
     }
+    require_file(sqlite_file)?;
     let orders = copy::import(sqlite_file, journal).map_err(|error| error.to_string())?;
     say!("Imported {orders} orders.");
     Ok(ExitCode::SUCCESS)

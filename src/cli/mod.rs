@@ -1,18 +1,26 @@
 //! The command line.
 
+mod cancel;
 mod check;
 mod client;
 mod commands;
+mod connection;
 mod demo;
 mod demo_traffic;
+mod halt;
 mod init;
+mod listing;
 mod maintain;
+mod order_table;
+mod orders;
+mod place;
 mod report;
+mod resolve;
 mod sandbox;
 mod serve;
+mod status;
 mod table;
 
-use std::net::SocketAddr;
 use std::path::PathBuf;
 use std::process::ExitCode;
 
@@ -40,6 +48,7 @@ struct Cli {
 
 #[derive(Args)]
 struct ConfigFile {
+    /// The configuration file
     #[arg(
         long,
         short,
@@ -53,14 +62,7 @@ struct ConfigFile {
 #[derive(Subcommand)]
 enum Command {
     /// Place a batch on five simulated venues, and keep serving; needs no file, key or network
-    Demo {
-        /// Exit after the batch
-        #[arg(long)]
-        once: bool,
-        /// Where to serve [default: 127.0.0.1:8080, or a free port]
-        #[arg(long)]
-        listen: Option<SocketAddr>,
-    },
+    Demo(demo::DemoArgs),
     /// Run the proxy; reloads on SIGHUP and when the file changes
     Serve {
         #[command(flatten)]
@@ -89,7 +91,7 @@ enum Command {
         connect: bool,
     },
     #[command(flatten)]
-    Call(commands::Call),
+    Call(Box<commands::Call>),
     /// Back up a SQLite journal, or move one into PostgreSQL
     #[command(subcommand)]
     Journal(maintain::Task),
@@ -100,7 +102,7 @@ enum Command {
 /// Runs the command that the process's arguments name.
 pub fn run() -> ExitCode {
     let done = match Cli::parse().command {
-        Command::Demo { once, listen } => block_on(demo::demo(once, listen)),
+        Command::Demo(args) => block_on(demo::demo(args)),
         Command::Serve {
             file,
             log_level,

@@ -1,108 +1,90 @@
 //! Tables for people.
 
+use std::fmt;
+
 use ordermux_core::json::Fields;
 use serde_json::Value;
 
-use super::say;
+/// A column that is empty in every row is left out.
+pub struct Table<const COLUMNS: usize> {
+    headings: [&'static str; COLUMNS],
+    rows: Vec<[String; COLUMNS]>,
+}
 
-const ORDER_HEADINGS: [&str; 12] = [
-    "ORDER",
-    "CLIENT ID",
-    "VENUE",
-    "MARKET",
-    "SIDE",
-    "PRICE",
-    "SIZE",
-    "OUTCOME",
-    "STATUS",
-    "FILLED",
-    "AVERAGE",
-    "ERROR",
-];
-const HALT_HEADINGS: [&str; 6] = ["HALT", "VENUE", "CLIENT", "BY", "AT", "REASON"];
-const LONGEST_MARKET_SHOWN: usize = 20;
+impl<const COLUMNS: usize> Table<COLUMNS> {
+    pub fn new(headings: [&'static str; COLUMNS]) -> Self {
+        let rows = Vec::new();
+        Self { headings, rows }
+    }
 
-pub fn orders(orders: &[Value]) {
-    let mut rows = Vec::new();
-    for order in orders {
-        rows.push(order_row(order, order.text(&["client_order_id"])));
-        for leg in order.list(&["legs"]).unwrap_or_default() {
-            rows.push(order_row(leg, "  leg"));
+    pub fn add(&mut self, row: [String; COLUMNS]) {
+        self.rows.push(row);
+    }
+
+    /// Zero for a column that is left out.
+    fn widths(&self) -> [usize; COLUMNS] {
+        let mut widths = [0; COLUMNS];
+        for row in &self.rows {
+            for (width, cell) in widths.iter_mut().zip(row) {
+                *width = cell.chars().count().max(*width);
+            }
+        }
+        for (width, heading) in widths.iter_mut().zip(self.headings) {
+            if *width > 0 {
+                *width = heading.len().max(*width);
+            }
+        }
+        widths
+    }
+}
+
+impl<const COLUMNS: usize> fmt::Display for Table<COLUMNS> {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let widths = self.widths();
+        let headings = self.headings.map(str::to_owned);
+        write!(formatter, "{}", line(&headings, &widths))?;
+        for row in &self.rows {
+            write!(formatter, "\n{}", line(row, &widths))?;
+        }
+        Ok(())
+    }
+}
+
+fn line(cells: &[String], widths: &[usize]) -> String {
+    let mut line = String::new();
+    for (cell, &width) in cells.iter().zip(widths) {
+        if width > 0 {
+            line += &format!("{:width$}  ", plain(cell));
         }
     }
-    print(ORDER_HEADINGS, rows);
+    line.trim_end().to_owned()
 }
 
-pub fn halts(halts: &[Value]) {
-    if halts.is_empty() {
-        say!("No halt is in force.");
-        return;
+/// A field's text, or nothing.
+pub fn cell(item: &Value, name: &str) -> String {
+    item.text(&[name]).to_owned()
+}
+
+/// A field's time, to the second.
+pub fn time(item: &Value, name: &str) -> String {
+    let text = item.text(&[name]);
+    match text.split_once('.') {
+        Some((seconds, _)) => format!("{seconds}Z"),
+        None => text.to_owned(),
     }
-    print(HALT_HEADINGS, halts.iter().map(halt_row).collect());
 }
 
-pub fn error(item: &Value) -> Option<String> {
-    let error = item.at("error");
+/// An error's code and message, or nothing.
+pub fn problem(error: &Value) -> String {
     if error.is_null() {
-        return None;
+        return String::new();
     }
     let code = error.text(&["code"]);
     let message = error.text(&["message"]);
-    Some(plain(&format!("{code}: {message}")))
+    plain(&format!("{code}: {message}"))
 }
 
 /// Blanks control characters, so that a venue's or a user's text cannot steer the terminal.
 pub fn plain(text: &str) -> String {
     text.replace(char::is_control, " ")
-}
-
-fn order_row(order: &Value, client_id: &str) -> [String; 12] {
-    let field = |name| order.text(&[name]).to_owned();
-    [
-        field("order_id"),
-        client_id.to_owned(),
-        field("venue"),
-        abbreviated(order.text(&["market", "instrument"])),
-        field("side"),
-        field("price"),
-        field("size"),
-        field("outcome"),
-        field("status"),
-        field("filled_size"),
-        field("average_price"),
-        error(order).unwrap_or_default(),
-    ]
-}
-
-fn halt_row(halt: &Value) -> [String; 6] {
-    let field = |name| halt.at(name).as_str().unwrap_or("all").to_owned();
-    ["halt_id", "venue", "client", "by", "at", "reason"].map(field)
-}
-
-/// A token id has over 70 digits, of which the ends are enough to tell it by.
-fn abbreviated(market: &str) -> String {
-    if market.len() > LONGEST_MARKET_SHOWN
-        && let Some(start) = market.get(..6)
-        && let Some(end) = market.get(market.len() - 4..)
-    {
-        return format!("{start}…{end}");
-    }
-    market.to_owned()
-}
-
-fn print<const COLUMNS: usize>(headings: [&str; COLUMNS], mut rows: Vec<[String; COLUMNS]>) {
-    rows.insert(0, headings.map(str::to_owned));
-    let mut widths = [0; COLUMNS];
-    for row in &rows {
-        for (width, cell) in widths.iter_mut().zip(row) {
-            *width = cell.chars().count().max(*width);
-        }
-    }
-    for row in &rows {
-        let mut line = String::new();
-        for (cell, width) in row.iter().zip(widths) {
-            line += &format!("{:width$}  ", plain(cell));
-        }
-        say!("{}", line.trim_end());
-    }
 }

@@ -1,5 +1,6 @@
 //! Where the journal is, and how long it keeps finished orders.
 
+use std::fs::File;
 use std::path::PathBuf;
 use std::time::Duration;
 
@@ -42,19 +43,61 @@ fn read_url(section: &Section) -> Result<String, ConfigError> {
     Ok(url.trim().to_owned())
 }
 
+/// No message repeats the URL, which may hold a password.
 fn locate(section: &Section, url: &str, ca_file: Option<PathBuf>) -> Result<Location, ConfigError> {
     match url.split_once(':') {
-        Some(("sqlite", path)) if !path.is_empty() && path != ":memory:" => {
-            let path = path.strip_prefix("//").unwrap_or(path);
-            Ok(Location::Sqlite(section.beside_config(path)))
-        }
-        Some(("postgres" | "postgresql", _)) if url.parse::<tokio_postgres::Config>().is_ok() => {
-            let url = Secret::new(url);
-            Ok(Location::Postgres { url, ca_file })
-        }
+        Some(("sqlite", path)) => locate_sqlite(section, path),
+        Some(("postgres" | "postgresql", _)) => locate_postgres(section, url, ca_file),
         _ => {
             let fix = "must be \"sqlite:FILE\" or \"postgres://USER@HOST/DATABASE\"";
             Err(section.error("url", fix))
         }
     }
+}
+
+/// What depends on the disk, such as a missing folder, is for the journal to notice.
+fn locate_sqlite(section: &Section, path: &str) -> Result<Location, ConfigError> {
+    let path = path.strip_prefix("//").unwrap_or(path);
+    let file = section.beside_config(path);
+    let fault = if path.is_empty() {
+        "names no file; write it as \"sqlite:FILE\""
+    } else if path.starts_with(":memory:") {
+        "cannot be :memory:, since a restart would forget which orders were sent; name a file"
+    } else if file.exists() {
+        // Whatever it is called, it may be a journal in use.
+        return Ok(Location::Sqlite(file));
+    } else if path.starts_with("file:") {
+        "takes a plain path after \"sqlite:\"; leave out \"file:\""
+    } else if path.starts_with(char::is_whitespace) {
+        "has a space after \"sqlite:\", which would be part of the file's name"
+    } else if path.ends_with('/') {
+        "ends in /, so it names a folder; add the file's name"
+    } else {
+        return Ok(Location::Sqlite(file));
+    };
+    Err(section.error("url", fault))
+}
+
+fn locate_postgres(
+    section: &Section,
+    url: &str,
+    ca_file: Option<PathBuf>,
+) -> Result<Location, ConfigError> {
+    let Ok(parsed) = url.parse::<tokio_postgres::Config>() else {
+        let fix = "is not a valid PostgreSQL URL; check its port and its options, \
+                   and percent-encode any @, / or ? in the password";
+        return Err(section.error("url", fix));
+    };
+    if parsed.get_hosts().is_empty() && parsed.get_hostaddrs().is_empty() {
+        let fix = "names no host; write it as \"postgres://USER@HOST/DATABASE\"";
+        return Err(section.error("url", fix));
+    }
+    if let Some(file) = &ca_file
+        && let Err(error) = File::open(file)
+    {
+        let why = format!("cannot read {}: {error}", file.display());
+        return Err(section.error("ca_file", why));
+    }
+    let url = Secret::new(url);
+    Ok(Location::Postgres { url, ca_file })
 }

@@ -2,6 +2,7 @@
 //! file, the line, the key and the likely fix without repeating a value.
 
 mod connection;
+mod keystore;
 mod limits;
 mod secrets;
 mod section;

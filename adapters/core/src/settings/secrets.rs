@@ -1,10 +1,7 @@
 //! Secrets from the environment, a file or an encrypted keystore. Errors repeat neither a value
 //! nor anything that a person may have pasted in a value's place.
 
-use std::path::Path;
-
-use super::{ConfigError, Section, read_text};
-use crate::json::{self, Fields};
+use super::{ConfigError, Section, keystore, read_text};
 use crate::secret::Secret;
 use crate::wallet::Wallet;
 
@@ -46,7 +43,7 @@ impl Section<'_> {
         let text = match (place.text("env")?, place.file("file")?, keystore) {
             (Some(name), None, None) => self.variable(name),
             (None, Some(file), None) => read_text(&file),
-            (None, None, Some(file)) => open_keystore(&file, &place.required_secret("password")?),
+            (None, None, Some(file)) => keystore::open(&file, &place.required_secret("password")?),
             _ => return Err(place.finish().err().unwrap_or_else(form)),
         };
         place.finish()?;
@@ -75,34 +72,14 @@ impl Section<'_> {
             && name
                 .bytes()
                 .all(|byte| byte.is_ascii_uppercase() || byte.is_ascii_digit() || byte == b'_');
-        value.ok_or_else(|| match is_a_name {
-            true => format!("the environment variable {name} is not set"),
-            false => "that environment variable is not set; `env` takes its name, not the secret"
-                .to_owned(),
-        })
-    }
-}
-
-fn open_keystore(file: &Path, password: &Secret) -> Result<String, String> {
-    // The decrypting crate panics on a short key or IV and trusts the work factor.
-    let keystore = json::parse(read_text(file)?.as_bytes());
-    let crypto = keystore.at("crypto");
-    let kdf = |name| crypto.at("kdfparams").integer(&[name]).unwrap_or(1);
-    let sound = (32..=64).contains(&kdf("dklen"))
-        && crypto.at("cipherparams").text(&["iv"]).len() == 32
-        && kdf("n").saturating_mul(kdf("r")).saturating_mul(kdf("p")) <= 1 << 24
-        && kdf("c") <= 10_000_000;
-    if !sound {
-        return Err("the file is not a version 3 Ethereum keystore".to_owned());
-    }
-    match eth_keystore::decrypt_key(file, password.expose()) {
-        Ok(key) => Ok(alloy_primitives::hex::encode(key)),
-        Err(eth_keystore::KeystoreError::MacMismatch) => {
-            Err("the keystore's password is wrong".to_owned())
+        match value {
+            Some(value) => Ok(value),
+            None if is_a_name => Err(format!("the environment variable {name} is not set")),
+            None => {
+                let why =
+                    "that environment variable is not set; `env` takes its name, not the secret";
+                Err(why.to_owned())
+            }
         }
-        Err(_) => Err(
-            "the keystore cannot be read; it needs `id`, `version` and `crypto`, in UTF-8"
-                .to_owned(),
-        ),
     }
 }

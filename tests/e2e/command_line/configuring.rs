@@ -1,15 +1,6 @@
-//! The commands, run as a user would.
+//! `init` and `check`.
 
-use crate::harness::*;
-
-/// The exit code, and all that was printed.
-async fn run(command: &mut tokio::process::Command) -> (i32, String) {
-    let output = command.output().await.unwrap();
-    (
-        output.status.code().unwrap(),
-        String::from_utf8([output.stdout, output.stderr].concat()).unwrap(),
-    )
-}
+use super::*;
 
 async fn check(stage: &Stage, setup: Setup, flags: &[&str]) -> (i32, String) {
     stage.write(&setup);
@@ -23,29 +14,6 @@ async fn check(stage: &Stage, setup: Setup, flags: &[&str]) -> (i32, String) {
             ("PASSWORD", "testpassword"),
         ]))
     .await
-}
-
-#[tokio::test]
-async fn the_demo_places_on_five_venues_and_splits_one_order() {
-    let folder = tempfile::tempdir().unwrap();
-    let (code, text) = run(command(&["demo", "--once"])
-        .current_dir(folder.path())
-        .env_clear())
-    .await;
-    assert_eq!(
-        (
-            code,
-            text.matches(" accepted ").count(),
-            text.matches(" leg ").count()
-        ),
-        (0, 8, 2),
-        "{text}"
-    );
-    assert!(
-        Venue::ALL.iter().all(|venue| text.contains(venue.name()))
-            && text.contains("curl http://127.0.0.1:")
-    );
-    assert_eq!(std::fs::read_dir(folder.path()).unwrap().count(), 0);
 }
 
 #[tokio::test]
@@ -193,7 +161,7 @@ async fn check_connect_tells_the_usual_faults_apart_and_places_nothing() {
     let stage = Setup::default().stage().await;
     std::fs::write(
         stage.folder.path().join("key.json"),
-        include_str!("../vectors/keystore.json"),
+        include_str!("../../vectors/keystore.json"),
     )
     .unwrap();
     let keystore = |password| {
@@ -300,191 +268,6 @@ async fn check_connect_tells_the_usual_faults_apart_and_places_nothing() {
 }
 
 #[tokio::test]
-async fn the_client_commands_place_list_cancel_halt_and_resume() {
-    let rig = Setup::default().start().await;
-    let call = async |arguments: &[&str]| {
-        run(command(arguments).current_dir(rig.folder.path()).envs([
-            ("ORDERMUX_URL", rig.proxy.url.as_str()),
-            ("ORDERMUX_TOKEN", ADMIN),
-        ]))
-        .await
-    };
-    let save = |orders: Value| {
-        std::fs::write(
-            rig.folder.path().join("batch.json"),
-            format!("\u{feff}{orders:#}").replace('\n', "\r\n"),
-        )
-        .unwrap()
-    };
-    save(json!([resting(Venue::Xt, "a"), resting(Venue::Kuest, "b")]));
-    let (code, text) = call(&["place", "batch.json"]).await;
-    assert_eq!((code, text.matches("accepted").count()), (0, 2), "{text}");
-    let listed: Value =
-        serde_json::from_str(&call(&["orders", "--venue", "xt", "--json"]).await.1).unwrap();
-    assert!(
-        call(&["cancel", listed["orders"][0].text(&["order_id"])])
-            .await
-            .1
-            .contains("cancelled")
-    );
-    assert_eq!(
-        [
-            call(&["cancel"]).await.0,
-            call(&["cancel", "--client-order-id", "nobody"]).await.0,
-            call(&["cancel", "--all", "--venue", ""]).await.0
-        ],
-        [2, 3, 1]
-    );
-    assert_eq!(
-        (
-            rig.open_at(Venue::Kuest),
-            call(&["cancel", "--all"]).await.0,
-            rig.open_at(Venue::Kuest)
-        ),
-        (1, 0, 0)
-    );
-
-    assert!(
-        call(&["halt", "--venue", "xt", "--reason", "drill"])
-            .await
-            .1
-            .contains("drill")
-    );
-    save(json!({"orders": [resting(Venue::Xt, "c")]}));
-    assert_eq!(call(&["place", "batch.json"]).await.0, 3);
-    assert!(
-        call(&["resume"]).await.1.contains("drill")
-            && call(&["resume", "--all"]).await.1.contains("No halt")
-    );
-    assert_eq!(
-        (
-            call(&["place", "batch.json"]).await.0,
-            call(&["health", &rig.proxy.url]).await.0
-        ),
-        (0, 0)
-    );
-    assert!(
-        call(&["orders", "--url", "http://ordermux.example"])
-            .await
-            .1
-            .contains("unencrypted")
-    );
-}
-
-#[tokio::test]
-#[ignore = "needs curl, Python and Node"]
-async fn the_examples_place_once_though_the_first_answer_is_in_doubt() {
-    let rig = Setup::default()
-        .set("clients.desk", "hmac_secret = { env = 'TOKEN_DESK' }")
-        .start()
-        .await;
-    let examples = [
-        ["sh", "examples/place.sh"],
-        ["python3", "examples/place.py"],
-        ["node", ".cache/examples/place.js"],
-        ["python3", "examples/signed.py"],
-    ];
-    for (count, [program, script]) in (1..).zip(examples) {
-        rig.sandbox
-            .inject(Venue::Xt, Route::Place, Fault::DropAfter, 1);
-        let variables = [
-            ("ORDERMUX_URL", rig.proxy.url.as_str()),
-            ("ORDERMUX_TOKEN", DESK),
-            ("ORDERMUX_HMAC_SECRET", DESK),
-            ("no_proxy", "*"),
-        ];
-        let (code, text) = run(tokio::process::Command::new(program)
-            .arg(script)
-            .envs(variables))
-        .await;
-        assert!(code == 0 && text.contains("btc_usdt"), "{script}: {text}");
-        assert_eq!(
-            rig.sandbox.orders(Venue::Xt).len(),
-            count.min(3),
-            "{script}"
-        );
-    }
-}
-
-/// Passes every request on, and answers the first `failures` of them with 504 all the same.
-async fn balancer(proxy: &Proxy, failures: usize) -> String {
-    use std::sync::Arc;
-    use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
-
-    use axum::http::{HeaderMap, StatusCode};
-
-    let api = proxy.api(DESK);
-    let seen = Arc::new(AtomicUsize::new(0));
-    let relay = async move |headers: HeaderMap, body: String| {
-        let request = api
-            .request("POST", "/v1/orders", body)
-            .header("idempotency-key", &headers["idempotency-key"]);
-        let reply = Reply::of(request).await.unwrap();
-        if seen.fetch_add(1, Relaxed) < failures {
-            return (StatusCode::GATEWAY_TIMEOUT, String::new());
-        }
-        (StatusCode::OK, reply.text)
-    };
-    let routes = axum::Router::new().route("/v1/orders", axum::routing::post(relay));
-    let listener = tokio::net::TcpListener::bind("127.0.0.1:0").await.unwrap();
-    let url = format!("http://{}", listener.local_addr().unwrap());
-    tokio::spawn(axum::serve(listener, routes).into_future());
-    url
-}
-
-#[tokio::test]
-async fn place_asks_again_after_a_balancers_504_and_then_says_that_orders_may_be_live() {
-    let rig = Setup::default().start().await;
-    let file = rig.folder.path().join("batch.json");
-    let nameless = with(resting(Venue::Xt, ""), json!({"client_order_id": null}));
-    std::fs::write(&file, json!([nameless]).to_string()).unwrap();
-    let place = async |failures| {
-        let url = balancer(&rig.proxy, failures).await;
-        run(command(&["place", "--url", &url])
-            .arg(&file)
-            .env("ORDERMUX_TOKEN", DESK))
-        .await
-    };
-
-    let (code, text) = place(1).await;
-    assert_eq!((code, rig.open_at(Venue::Xt)), (0, 1), "{text}");
-    let (code, text) = place(usize::MAX).await;
-    assert_eq!((code, rig.open_at(Venue::Xt)), (1, 2), "{text}");
-    assert!(text.contains("may be live"), "{text}");
-}
-
-async fn as_admin(rig: &Rig, arguments: &[&str]) -> (i32, String) {
-    let mut command = command(arguments);
-    command.env("ORDERMUX_URL", &rig.proxy.url);
-    command.env("ORDERMUX_TOKEN", ADMIN);
-    run(&mut command).await
-}
-
-#[cfg(target_os = "linux")]
-#[tokio::test]
-async fn halt_says_when_it_is_in_effect_but_not_recorded() {
-    let host = host::Host::start(Setup::default()).await;
-    host.refuse_writes();
-
-    let (code, text) = as_admin(&host, &["halt", "--reason", "drill"]).await;
-
-    assert_eq!(code, 3, "{text}");
-    assert!(text.contains("in effect, but is not recorded"), "{text}");
-    let (_, listed) = as_admin(&host, &["resume"]).await;
-    assert_eq!(listed.matches("drill").count(), 1, "{listed}");
-}
-
-#[tokio::test]
-async fn cancel_all_warns_of_a_market_that_no_venue_has() {
-    let rig = Setup::default().start().await;
-
-    let (code, text) = as_admin(&rig, &["cancel", "--all", "--market", "no_such"]).await;
-
-    assert_eq!(code, 0, "{text}");
-    assert!(text.contains("Warning: "), "{text}");
-}
-
-#[tokio::test]
 async fn check_names_the_journal_and_fails_if_it_could_not_be_opened() {
     let stage = Setup::default().stage().await;
     let folder = stage.folder.path().canonicalize().unwrap();
@@ -501,4 +284,86 @@ async fn check_names_the_journal_and_fails_if_it_could_not_be_opened() {
     let (code, text) = check(&stage, no_folder, &[]).await;
     assert_eq!(code, 1, "{text}");
     assert!(text.contains("absent"), "{text}");
+}
+
+#[tokio::test]
+async fn check_and_serve_name_the_fault_in_a_journals_url() {
+    let stage = Setup::default().stage().await;
+    let cases = [
+        ("url = 'sqlite:~/x.db'", "~ is not expanded"),
+        ("url = 'sqlite:x.db?mode=rwc'", "takes no options"),
+        ("url = 'sqlite:absent/x.db'", "absent does not exist"),
+        ("url = 'sqlite:.'", "is a folder"),
+        ("url = 'sqlite:new/'", "names a folder"),
+        ("url = 'sqlite://'", "names no file"),
+        ("url = 'sqlite://:memory:'", "cannot be :memory:"),
+        ("url = 'sqlite:file:x.db'", "leave out \"file:\""),
+        ("url = 'sqlite: x.db'", "has a space"),
+        ("url = 'x.db'", "sqlite:FILE"),
+        ("url = 'postgres://u:hunter2@127.0.0.1:x/db'", "its port"),
+        ("url = 'postgres:///db'", "names no host"),
+        (
+            "url = 'postgres://u:hunter2@127.0.0.1:1/db'\nca_file = 'absent.pem'",
+            "absent.pem",
+        ),
+    ];
+    for (lines, cause) in cases {
+        let setup = Setup::default().set("journal", lines);
+        let text = expect(check(&stage, setup, &[]).await, 1, &[cause]);
+        assert!(!text.contains("hunter2"), "{text}");
+        let mut serve = command(&["serve"]);
+        expect(run(serve.current_dir(&stage.folder)).await, 1, &[cause]);
+        assert_eq!(std::fs::read_dir(&stage.folder).unwrap().count(), 1);
+    }
+}
+
+#[tokio::test]
+async fn check_connect_fails_if_it_has_no_venue_to_try() {
+    let folder = tempfile::tempdir().unwrap();
+    let in_folder = async |arguments: &[&str]| run(command(arguments).current_dir(&folder)).await;
+    expect(in_folder(&["init"]).await, 0, &[]);
+
+    expect(in_folder(&["check", "--connect"]).await, 1, &["no venue"]);
+}
+
+#[tokio::test]
+async fn a_keystore_is_read_as_other_tools_write_it() {
+    let stage = Setup::default().stage().await;
+    let key = "private_key = { keystore = 'key.json', password = { env = 'PASSWORD' } }";
+    let check_with = async |text: String, flags: &[&str]| {
+        std::fs::write(stage.folder.path().join("key.json"), text).unwrap();
+        check(&stage, Setup::default().set("venues.kuest", key), flags).await
+    };
+    let usual = include_str!("../../vectors/keystore.json");
+
+    let as_ethers = usual.replace(r#""crypto""#, r#""x-ethers": {}, "Crypto""#);
+    let with_a_mark_and_no_id = format!("\u{feff}{}", usual.replace(r#""id""#, r#""name""#));
+    for text in [as_ethers, with_a_mark_and_no_id] {
+        let checked = check_with(text, &["--connect"]).await;
+        expect(checked, 0, &["is this key's deposit wallet"]);
+    }
+
+    let faults = [
+        ("aes-128-ctr", "aes-128-cbc", "`cipher`"),
+        ("5916c36a", "", "`iv`"),
+        (r#""dklen": 32"#, r#""dklen": 16"#, "`dklen`"),
+        ("1024", "1073741824", "too much work"),
+        (r#""mac""#, r#""tag""#, "lacks a field"),
+        ("3a8a50de", &"00".repeat(5000), "larger than"),
+        (r#""crypto""#, r#""secret""#, "`crypto`"),
+    ];
+    for (right, wrong, cause) in faults {
+        let checked = check_with(usual.replace(right, wrong), &[]).await;
+        expect(checked, 1, &["venues.kuest.private_key", cause]);
+    }
+}
+
+#[tokio::test]
+async fn a_backup_of_a_journal_that_does_not_exist_says_so() {
+    let stage = Setup::default().stage().await;
+    let mut backup = command(&["journal", "backup", "copy.db"]);
+
+    let failed = run(backup.current_dir(&stage.folder)).await;
+
+    expect(failed, 1, &["ordermux.db", "No such file"]);
 }
