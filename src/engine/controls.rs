@@ -155,6 +155,8 @@ impl Engine {
                 ..Filter::default()
             };
             self.stop_waiting(&filter);
+            // A successor is told to stop what waits. Its own orders are left to its own timer.
+            self.log.add_cancel_all(filter.clone(), i64::MIN);
             let count = self.cancel_matching(|order| filter.matches(order)).len();
             let detail = format!("the timer ran out; cancelling {count} orders");
             self.audit(&client, "dead_man", detail);

@@ -57,7 +57,7 @@ impl Engine {
             return 0;
         }
         self.log.pending.has_stop = true;
-        self.log.hurry(Urgency::Written)
+        self.log.hurry(Urgency::Synced)
     }
 
     /// No further leg of it will leave.

@@ -45,7 +45,7 @@ impl Stops {
         }
     }
 
-    /// Stops every copy of the order until the request is answered, so that its `not_sent` stays true.
+    /// Stops every copy of the order until the request is answered, to keep its `not_sent` true.
     pub fn add_unsent(&mut self, request: RequestId, id: Id) {
         *self.unsent.entry(id.clone()).or_default() += 1;
         self.unsent_by_request.entry(request).or_default().push(id);
