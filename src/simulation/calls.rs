@@ -10,12 +10,11 @@ use super::dice::{MS, SECOND, Time, duration};
 use super::placing::unavailable;
 use super::process::Epoch;
 use super::setup::{MARKETS, VENUE_TIMEOUT};
+use super::trading::BUSY_SIZE;
 use super::world::{Event, START_MS, World};
 use crate::engine::{Ask, AskId, Grant, Hold, Input, JobId};
 
 const WIPE_WEIGHT: u32 = 5;
-/// A new order is not in a venue's lookups at once.
-const READS_LAG: Time = 200 * MS;
 
 pub enum Task {
     /// The answers so far.
@@ -291,6 +290,9 @@ impl World {
         let Some(booking) = self.find_booking(order.venue_order_id.as_deref().unwrap()) else {
             return CancelAnswer::Unconfirmed;
         };
+        if self.bookings[booking].size >= BUSY_SIZE && self.has_fault(200) {
+            return CancelAnswer::Failed(unavailable());
+        }
         if !self.end(booking, End::Cancelled) {
             return CancelAnswer::Unconfirmed;
         }
@@ -312,12 +314,16 @@ impl World {
         if is_by_fingerprint && id.is_none() {
             return self.find_candidates(venue, order);
         }
-        if let Some(booking) = self.find_booking(id.unwrap_or(&order.handle.key)) {
-            let booking = &self.bookings[booking];
-            if self.now < booking.created_at + READS_LAG && self.dice.percent(50) {
-                return Finding::Nothing;
-            }
+        let booking = self.find_booking(id.unwrap_or(&order.handle.key));
+        let booking = booking.map(|booking| &self.bookings[booking]);
+        if let Some(booking) = booking.filter(|booking| self.now >= booking.hidden_until) {
             return Finding::Seen(booking.full_report());
+        }
+        if order.venue_order_id.is_some() {
+            return Finding::Nothing;
+        }
+        if !self.venues[venue].has_deadline {
+            return Finding::Silent;
         }
         let deadline = order.handle.deadline;
         if deadline.is_some_and(|deadline| self.venue_ms() > deadline + 1000) {
@@ -338,12 +344,12 @@ impl World {
             };
             let booking = &self.bookings[booking];
             let is_listed = booking.is_live() || booking.matched() > 0;
-            if is_listed && booking.created_at >= earliest {
+            if is_listed && booking.created_at >= earliest && self.now >= booking.hidden_until {
                 reports.push(booking.full_report());
             }
         }
         if reports.is_empty() {
-            return Finding::Nothing;
+            return Finding::Silent;
         }
         self.counts.add(Count::Candidates);
         reports.sort_by(|a, b| a.venue_order_id.cmp(&b.venue_order_id));

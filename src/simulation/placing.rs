@@ -62,6 +62,7 @@ pub struct Placement {
     pub is_native_replacement: bool,
     pub fate: Fate,
     pub booking: Option<usize>,
+    pub was_presumed: bool,
     pub usage: Usage,
     pub pursuit: Pursuit,
 }

@@ -317,7 +317,9 @@ impl World {
         let process = self.process(epoch);
         let is_deposed = process.is_deposed;
         let news = mem::take(&mut process.news);
-        if let Some(&request) = process.unanswered.first() {
+        // What was still in a frozen process's backlog never reached its engine.
+        let unanswered = &self.processes[&epoch].unanswered;
+        if let Some(&request) = unanswered.iter().find(|at| self.requests[**at].is_taken) {
             let tickets = &self.requests[request].submission.tickets;
             fail!(self, tickets, "request {request} is left with no reply");
         }

@@ -3,9 +3,11 @@
 use super::counts::Count;
 use super::dice::{MS, SECOND, Time};
 use super::process::Epoch;
+use super::setup::CLIENTS;
 use super::trace::clock;
 use super::world::{Event, World};
 use crate::engine::{Command, Input, News, Refusal, Reply, RequestId, Role};
+use crate::order::OrderId;
 
 const MAX_REPEATS: u32 = 3;
 /// A command that has found no leader for this long is dropped.
@@ -29,8 +31,11 @@ pub struct Request {
     pub submission: Submission,
     pub epoch: Epoch,
     pub handed_at: Time,
+    pub is_taken: bool,
     pub answered_at: Option<Time>,
     pub stops: Vec<usize>,
+    /// Of a spread: the orders that the engine then knew to have filled.
+    pub known_filled: Vec<OrderId>,
 }
 
 impl Submission {
@@ -149,14 +154,22 @@ impl World {
             submission,
             epoch,
             handed_at: self.now,
+            is_taken: false,
             answered_at: None,
             stops: Vec::new(),
+            known_filled: Vec::new(),
         });
         self.feed(epoch, input);
     }
 
-    /// Its tickets, and those that they replace.
+    /// Its tickets and those that they replace, or for a cancel-all, its client's.
     pub fn concerned_by(&self, submission: &Submission) -> Vec<usize> {
+        if let Command::CancelAll(all) = &submission.command
+            && let Some(client) = &all.client
+        {
+            let is_own = |at: &usize| CLIENTS[self.tickets[*at].client] == &**client;
+            return (0..self.tickets.len()).filter(is_own).collect();
+        }
         let mut tickets = submission.tickets.clone();
         let old = |ticket: &usize| self.tickets[*ticket].replaces;
         tickets.extend(submission.tickets.iter().filter_map(old));

@@ -1,6 +1,7 @@
 //! Runs worlds, one seed each, and explains the first that fails.
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::atomic::{AtomicU64, Ordering};
 use std::thread;
 
 use super::counts::{Count, Counts};
@@ -41,16 +42,20 @@ pub fn explain(seed: u64) -> Option<String> {
     ))
 }
 
-fn run_seeds(seeds: impl Iterator<Item = u64>) -> Result<Counts, u64> {
+/// Takes seeds from those that the threads share, until `end`.
+fn run_seeds(next: &AtomicU64, end: u64) -> Result<Counts, u64> {
     let mut counts = Counts::new();
-    for seed in seeds {
+    loop {
+        let seed = next.fetch_add(1, Ordering::Relaxed);
+        if seed >= end {
+            return Ok(counts);
+        }
         let world = run_world(seed, Detail::Off);
         if world.failure.is_some() {
             return Err(seed);
         }
         counts.merge(&world.counts);
     }
-    Ok(counts)
 }
 
 /// Runs seeds from `first_seed` up until the goal is met. The error is a seed that fails.
@@ -60,10 +65,10 @@ pub fn run_until(first_seed: u64, goal: &Goal) -> Result<Counts, u64> {
     let mut start = first_seed;
     while counts.get(Count::Sent) < goal.orders || counts.takeovers() < goal.takeovers {
         let end = start + SEEDS_A_ROUND;
+        let next = AtomicU64::new(start);
         let results: Vec<_> = thread::scope(|scope| {
-            let firsts = (start..end).take(threads);
-            let spawn = |first| scope.spawn(move || run_seeds((first..end).step_by(threads)));
-            let workers: Vec<_> = firsts.map(spawn).collect();
+            let spawn = |_| scope.spawn(|| run_seeds(&next, end));
+            let workers: Vec<_> = (0..threads).map(spawn).collect();
             workers.into_iter().map(|one| one.join().unwrap()).collect()
         });
         if let Some(seed) = results.iter().filter_map(|one| one.as_ref().err()).min() {

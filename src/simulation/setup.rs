@@ -84,8 +84,11 @@ fn venue(dice: &mut Dice, kind: &'static str, capabilities: Capabilities) -> Ven
         rate_limits.push(cancels.clone());
     }
 
+    // Far shorter than anyone would set, so that some presumptions are wrong.
+    let silence = dice.between(2 * SECOND, 8 * SECOND);
+    let presumes = capabilities.settles_on_chain && dice.percent(40);
     let policy = VenuePolicy {
-        presume_absent_after: None,
+        presume_absent_after: presumes.then_some(duration(silence)),
         name: kind.into(),
         account: format!("account at {kind}").as_str().into(),
         adapter_number: 0,

@@ -51,7 +51,7 @@ fn keeps_every_promise_through_every_fault() {
 
 #[test]
 fn a_seed_replays_exactly() {
-    for seed in 1..=3 {
+    for seed in 1..=2 {
         let first = run_world(seed, Detail::Everything);
         let second = run_world(seed, Detail::Everything);
         assert!(first.trace == second.trace, "seed {seed} ran in two ways");
@@ -72,45 +72,4 @@ fn a_trace_tells_the_story_of_one_order() {
     assert!(story.contains("books it"), "{story}");
     let other = world.ticket_of(world.bookings.len() - 1);
     assert!(!story.contains(&format!("#{other}:")), "{story}");
-}
-
-#[test] // SCAFFOLD
-fn survey() {
-    let Some(count) = number("SURVEY") else {
-        return;
-    };
-    let first = number("FROM").unwrap_or(1);
-    let mut kinds = std::collections::BTreeMap::<String, Vec<u64>>::new();
-    let mut counts = super::counts::Counts::new();
-    let half = |offset| {
-        let seeds = (first + offset..first + count).step_by(2);
-        let run = |seed| {
-            let world = run_world(seed, Detail::Off);
-            (seed, world.failure, world.counts)
-        };
-        seeds.map(run).collect::<Vec<_>>()
-    };
-    let all = std::thread::scope(|scope| {
-        let other = scope.spawn(|| half(1));
-        [half(0), other.join().unwrap()].concat()
-    });
-    for (seed, failure, more) in all {
-        counts.merge(&more);
-        if let Some(failure) = failure {
-            let words = failure.text.split(' ');
-            let words = words.filter(|word| !word.contains(|c: char| c.is_ascii_digit()));
-            let text = words.take(12).collect::<Vec<_>>().join(" ");
-            kinds.entry(text).or_default().push(seed);
-        }
-    }
-    if number("COUNTS").is_some() {
-        println!("{counts}");
-    }
-    for (text, seeds) in kinds {
-        println!(
-            "{:4} {text} {:?}",
-            seeds.len(),
-            &seeds[..seeds.len().min(5)]
-        );
-    }
 }

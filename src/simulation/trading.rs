@@ -13,13 +13,19 @@ use super::venue::{Booking, Match};
 use super::world::{Event, World};
 use crate::engine::Input;
 
-/// An order of this size or more fills a little twice a second, for as long as it rests.
+/// An order of this size or more keeps filling a little, and faster once it is being cancelled.
 pub const BUSY_SIZE: i64 = 200;
 
 impl World {
     /// The venue takes the order.
     pub fn book(&mut self, placement: usize) -> usize {
         let booking = self.bookings.len();
+        // Where lookups can prove an order absent, they cannot lag for long.
+        let may_lag_long = !self.venues[self.placements[placement].venue].has_deadline;
+        let lags_long = may_lag_long && self.has_fault(40);
+        let lag = self
+            .dice
+            .between(0, if lags_long { 15 * SECOND } else { 200 * MS });
         let order = &mut self.placements[placement];
         order.fate = Fate::Booked;
         order.booking = Some(booking);
@@ -42,6 +48,7 @@ impl World {
             size,
             settles_on_chain: venue.policy.capabilities.settles_on_chain,
             created_at: self.now,
+            hidden_until: self.now + lag,
             end: None,
             matches: Vec::new(),
         });
@@ -63,8 +70,11 @@ impl World {
     }
 
     fn plan_trade(&mut self, booking: usize) {
-        if self.bookings[booking].size >= BUSY_SIZE {
-            self.after(SECOND / 2, Event::Trade(booking));
+        let order = &self.bookings[booking];
+        if order.size >= BUSY_SIZE {
+            let is_unwanted = self.is_unwanted(order.placement);
+            let pause = if is_unwanted { 150 * MS } else { SECOND / 2 };
+            self.after(pause, Event::Trade(booking));
         } else {
             self.within(MS, 8 * SECOND, Event::Trade(booking));
         }

@@ -56,6 +56,8 @@ pub struct Booking {
     pub size: i64,
     pub settles_on_chain: bool,
     pub created_at: Time,
+    /// No lookup shows it until then.
+    pub hidden_until: Time,
     pub end: Option<End>,
     pub matches: Vec<Match>,
 }

@@ -134,6 +134,7 @@ impl World {
             day: worth(sent.size),
         };
         let usage = match self.booking_of(placement) {
+            _ if sent.was_presumed => Usage::default(),
             Some(booking) if booking.is_live() => live(booking.matched()),
             // Exception: a late fill, or a failed trade that is then confirmed, takes back room
             // that the venue had said was free.

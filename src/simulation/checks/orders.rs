@@ -1,5 +1,7 @@
 //! No guess: whatever the engine records or replies of an order is true at its venue.
 
+use std::mem;
+
 use ordermux_core::Decimal;
 
 use crate::order::{Delivery, Order, Status};
@@ -33,7 +35,11 @@ impl World {
         if order.intent.is_parent() {
             return self.check_parent(order);
         }
-        let Some(&placement) = self.sent.get(&order.id) else {
+        let mut placement = self.sent.get(&order.id).copied();
+        if placement.is_none() && order.state.delivery == Delivery::Placed {
+            placement = self.count_as_lost(order);
+        }
+        let Some(placement) = placement else {
             if order.state.delivery > Delivery::NotPlaced {
                 let tickets = self.ticket_behind(order);
                 let status = order.status();
@@ -49,10 +55,13 @@ impl World {
         if let Some(id) = &order.state.venue_order_id {
             self.check_identity(placement, id);
         }
+        if order.is_presumed() || order.has_turned_up() {
+            self.check_presumption(placement);
+        }
         let status = order.status();
         let matched = order.state.matched().unwrap_or_default();
         let is_true = match self.booking_of(placement) {
-            _ if order.state.delivery <= Delivery::Unknown => true,
+            _ if order.state.delivery <= Delivery::Unknown || order.is_presumed() => true,
             Some(booking) => {
                 let has_matched = Decimal::from(booking.matched());
                 order.state.delivery == Delivery::Placed
@@ -75,7 +84,7 @@ impl World {
     }
 
     fn check_parent(&mut self, parent: &Order) {
-        if !parent.status().is_final() {
+        if !parent.status().is_final() || parent.is_presumed() {
             return;
         }
         let Some(number) = self.ticket_for(&parent.intent) else {
@@ -112,19 +121,25 @@ impl World {
         let twin = self.placements[other].ticket;
         let is_equal = self.placements[other].handle.key == self.placements[placement].handle.key
             && self.tickets[twin].client == self.tickets[number].client;
-        let Some(own) = own.filter(|_| is_equal) else {
+        // An order that never arrived may get an id only where absence is presumed.
+        let may_swap = own.is_some() || self.presumes(self.placements[placement].venue);
+        if !is_equal || !may_swap {
             return fail!(
                 self,
                 [number, twin],
                 "#{number} has taken the id of #{twin}"
             );
-        };
+        }
         note!(self, [number, twin], "#{number} and #{twin} swap ids");
         self.counts.add(Count::Swaps);
+        let own_fate = mem::replace(&mut self.placements[placement].fate, Fate::Booked);
         self.placements[placement].booking = Some(claimed);
-        self.placements[other].booking = Some(own);
         self.bookings[claimed].placement = placement;
-        self.bookings[own].placement = other;
+        self.placements[other].fate = own_fate;
+        self.placements[other].booking = own;
+        if let Some(own) = own {
+            self.bookings[own].placement = other;
+        }
         self.recount(placement);
         self.recount(other);
     }

@@ -16,8 +16,8 @@ use crate::simulation::world::World;
 /// From a stop to the first cancel. Neither the journal nor the wall clock may add to it.
 const FIRST_CANCEL_WITHIN: Time = SECOND / 2;
 /// From one attempt to the next. No fill may add to it.
-const RETRY_WITHIN: Time = 11 * SECOND;
-/// Between searches for an order that cannot be cancelled until it is found.
+const RETRY_WITHIN: Time = 6 * SECOND;
+/// The same for an order that has not been found, and may not exist.
 const SEARCH_WITHIN: Time = 31 * SECOND;
 
 #[derive(Default)]
@@ -45,7 +45,7 @@ impl World {
     }
 
     /// Whether the present leader must know that the order is to go.
-    pub(super) fn is_unwanted(&self, placement: usize) -> bool {
+    pub fn is_unwanted(&self, placement: usize) -> bool {
         let mut stops = self.placements[placement].pursuit.stops.iter();
         stops.any(|stop| self.ledger.stops[*stop].binds(self.journal.epoch))
     }
@@ -125,8 +125,11 @@ impl World {
     }
 
     fn may_be_cancelled(&self, placement: usize) -> bool {
-        let ticket = &self.tickets[self.placements[placement].ticket];
+        let sent = &self.placements[placement];
+        let ticket = &self.tickets[sent.ticket];
         ticket.was_targeted
+            || sent.was_presumed
+            || self.is_presumed(sent.order.id)
             || ticket.in_spread
             || self.was_swept(ticket.client, ticket.created_at, Some(placement))
     }
@@ -201,14 +204,14 @@ impl World {
         }
         let family = leader.engine.family(sent.order.id);
         let has_id = |family: &Family| family.order.state.venue_order_id.is_some();
-        let can_be_named =
-            venue.found_by() == FoundBy::Digest || family.as_ref().is_some_and(has_id);
-        let allowed = if !can_be_named {
-            SEARCH_WITHIN
-        } else if sent.pursuit.cancels > 0 {
+        let is_found = family.as_ref().is_some_and(has_id);
+        let can_be_named = is_found || venue.found_by() == FoundBy::Digest;
+        let allowed = if can_be_named && sent.pursuit.cancels == 0 {
+            FIRST_CANCEL_WITHIN
+        } else if is_found {
             RETRY_WITHIN
         } else {
-            FIRST_CANCEL_WITHIN
+            SEARCH_WITHIN
         };
         if self.now <= since + allowed {
             return;

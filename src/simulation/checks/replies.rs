@@ -88,7 +88,7 @@ impl World {
             (Command::CancelAll(asked), Reply::Cancelled(all)) => {
                 note!(
                     self,
-                    [],
+                    self.concerned_by(submission),
                     "request {request} is answered with {} orders",
                     all.results.len()
                 );
@@ -260,6 +260,27 @@ impl World {
         }
     }
 
+    pub(super) fn note_filled_legs(&mut self, request: usize) {
+        let request = &mut self.requests[request];
+        let engine = &self.processes[&request.epoch].engine;
+        let tickets = request
+            .submission
+            .tickets
+            .iter()
+            .map(|at| &self.tickets[*at]);
+        for leg in tickets.filter(|ticket| ticket.in_spread) {
+            let Some(&placement) = leg.placements.last() else {
+                continue;
+            };
+            let id = self.placements[placement].root();
+            let stored = || self.journal.tables.orders.get(&id).cloned();
+            let order = engine.family(id).map(|family| family.order).or_else(stored);
+            if order.is_some_and(|order| order.status() == Status::Filled) {
+                request.known_filled.push(id);
+            }
+        }
+    }
+
     fn check_mode(&mut self, request: usize, mode: Mode, results: &[OrderResult]) {
         let tickets = self.requests[request].submission.tickets.clone();
         let Some(first_failure) = results.iter().position(|result| !is_accepted(result)) else {
@@ -277,9 +298,10 @@ impl World {
         if mode != Mode::StopOnFailure || code_in(&results[first_failure]) != Some(Code::Skipped) {
             return;
         }
-        // A leg that was in doubt is cancelled when found, and stands only if it had filled.
+        // A leg in doubt fails its own request. For a repeat, it stands if known to have filled.
+        let known_filled = &self.requests[request].known_filled;
         let stands = |family: &Family| {
-            !family.order.state.cancel_requested || family.order.status() == Status::Filled
+            !family.order.state.cancel_requested || known_filled.contains(&family.order.id)
         };
         let all_stand = results[..first_failure]
             .iter()

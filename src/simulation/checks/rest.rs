@@ -36,6 +36,10 @@ fn unrest(ticket: Option<usize>, text: impl Into<String>) -> Result<(), Unrest> 
     Err(Unrest { ticket, text })
 }
 
+fn is_unsettled(order: &Order) -> bool {
+    order.status() == Status::Unknown || order.is_presumed()
+}
+
 impl World {
     pub(super) fn check_rest(&mut self) {
         let (result, allowed) = match self.phase {
@@ -62,9 +66,10 @@ impl World {
         families.into_iter().map(|family| family.order).collect()
     }
 
-    fn unknown_orders(&self) -> Vec<Arc<Order>> {
-        let mut orders = self.in_memory(&[Status::Unknown], usize::MAX);
-        orders.retain(|order| !order.intent.is_parent());
+    /// Those that are unknown, or only presumed absent.
+    fn unsettled_orders(&self) -> Vec<Arc<Order>> {
+        let mut orders = self.in_memory(&[Status::Unknown, Status::NotPlaced], usize::MAX);
+        orders.retain(|order| !order.intent.is_parent() && is_unsettled(order));
         orders
     }
 
@@ -92,9 +97,9 @@ impl World {
     fn try_to_settle(&mut self) -> Result<(), Unrest> {
         self.require_quiet()?;
         self.require_agreement()?;
-        let unknown = self.unknown_orders();
-        for order in &unknown {
-            self.require_excuse(order, &unknown)?;
+        let unsettled = self.unsettled_orders();
+        for order in &unsettled {
+            self.require_excuse(order, &unsettled)?;
         }
         for &placement in &self.ledger.unwanted {
             let sent = &self.placements[placement];
@@ -103,8 +108,9 @@ impl World {
                 other.id != sent.order.id
                     && other.destination().unwrap().handle.key == sent.handle.key
                     && !other.state.cancel_requested
+                    && !other.is_presumed()
             };
-            if self.is_unwanted(placement) && !unknown.iter().any(is_wanted_equal) {
+            if self.is_unwanted(placement) && !unsettled.iter().any(is_wanted_equal) {
                 let number = sent.ticket;
                 return unrest(
                     Some(number),
@@ -115,7 +121,7 @@ impl World {
 
         note!(self, [], "the engine agrees with the venues");
         self.enter(Phase::Closing);
-        for order in unknown.iter().rev() {
+        for order in unsettled.iter().rev() {
             self.resolve(order.id);
         }
         for client in CLIENTS {
@@ -132,25 +138,26 @@ impl World {
 
     /// Exception: a venue with no deadline can never prove an order absent. Nor does a search by
     /// fingerprint list an order that ended untraded, or tell equal orders apart.
-    fn require_excuse(&self, order: &Order, unknown: &[Arc<Order>]) -> Result<(), Unrest> {
+    fn require_excuse(&self, order: &Order, unsettled: &[Arc<Order>]) -> Result<(), Unrest> {
         let to = order.destination().unwrap();
         let venue = &self.venues[self.venue_of(&to.account)];
         let booking = self.sent.get(&order.id).and_then(|at| self.booking_of(*at));
         let is_equal = |other: &Arc<Order>| {
             other.id != order.id && other.destination().unwrap().handle.key == to.handle.key
         };
-        let is_excused = match booking {
+        let is_by_fingerprint = venue.found_by() == FoundBy::Fingerprint;
+        let is_untraceable = match booking {
             None => !venue.has_deadline,
-            Some(booking) => {
-                let is_unlisted = !booking.is_live() && booking.matched() == 0;
-                let is_by_fingerprint = venue.found_by() == FoundBy::Fingerprint;
-                is_by_fingerprint && (is_unlisted || unknown.iter().any(is_equal))
-            }
+            Some(booking) => is_by_fingerprint && !booking.is_live() && booking.matched() == 0,
         };
+        let is_ambiguous = is_by_fingerprint && unsettled.iter().any(is_equal);
+        let is_due_a_presumption =
+            venue.policy.presume_absent_after.is_some() && !order.is_presumed();
+        let is_excused = is_ambiguous || is_untraceable && !is_due_a_presumption;
         if !is_excused {
             return unrest(
                 self.ticket_behind(order),
-                format!("{} is unknown", order.id),
+                format!("{} is not settled", order.id),
             );
         }
         Ok(())
@@ -207,7 +214,7 @@ impl World {
 
     fn agrees(&self, placement: usize, order: &Order) -> bool {
         let status = order.status();
-        if status == Status::Unknown {
+        if is_unsettled(order) {
             // Whether it may be is judged apart.
             return self.phase == Phase::Settling;
         }
@@ -219,7 +226,7 @@ impl World {
         let in_time = booking.size_of(|one| !one.is_late && one.settlement != Settlement::Failed);
         let is_late_fill_lost = filled == in_time.into() && !self.is_late_fill_owed(at);
         let has_status = if booking.is_live() {
-            status == Status::Open
+            status == Status::Open && !order.has_turned_up()
         } else {
             order.is_gone()
         };
@@ -236,6 +243,9 @@ impl World {
         self.ledger.at_rest = 0;
         self.require_agreement()?;
         for order in self.journal.tables.orders.values() {
+            if order.has_turned_up() {
+                self.counts.add(Count::TurnedUp);
+            }
             let leg_filled = |id| self.journal.tables.orders[&id].state.filled();
             let by_legs: Decimal = order.leg_ids().filter_map(leg_filled).sum();
             let filled = order.state.filled().unwrap_or_default();

@@ -86,6 +86,7 @@ impl World {
             is_native_replacement: matches!(staging.mode, BatchMode::Replacing(_)),
             fate: Fate::OnTheWire,
             booking: None,
+            was_presumed: false,
             usage: Usage::default(),
             pursuit: Pursuit::default(),
         });
@@ -302,6 +303,14 @@ impl World {
     fn check_old_order_is_gone(&mut self, placement: usize, old: usize, old_id: OrderId) {
         let sent = &self.placements[placement];
         let number = sent.ticket;
+        let family = self.processes[&sent.epoch].engine.family(old_id);
+        if family.is_some_and(|family| family.order.is_presumed()) {
+            fail!(
+                self,
+                [old, number],
+                "#{number} is sent on a presumption about #{old}"
+            );
+        }
         let mut least_filled = 0;
         let mut most_filled = 0;
         for &leg in &self.tickets[old].placements {

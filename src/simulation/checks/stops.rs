@@ -149,12 +149,14 @@ impl World {
     }
 
     pub(super) fn note_command(&mut self, request: usize) {
+        self.requests[request].is_taken = true;
         let epoch = self.requests[request].epoch;
         let submission = &self.requests[request].submission;
         let tickets = submission.tickets.clone();
         match &submission.command {
             Command::Place(place) if place.dry_run => {}
             Command::Place(_) | Command::Replace(_) => {
+                self.note_filled_legs(request);
                 for ticket in tickets {
                     let own = &mut self.tickets[ticket];
                     own.copies.push(request);
@@ -247,7 +249,15 @@ impl World {
         }
         let deposed = self.requests[request].submission.passed_on_by.unwrap();
         for (index, stop) in self.ledger.stops.iter_mut().enumerate() {
-            if stop.known_to.contains(&deposed) && !stop.binds(epoch) {
+            if !stop.known_to.contains(&deposed) {
+                continue;
+            }
+            // Exception: a cancel-all is passed on with its time by the wall clock. If that has
+            // been set back since, it also covers later orders.
+            if stop.arrived_at < self.ledger.clock_stepped_at && stop.arrived_at > LONG_AGO {
+                stop.handled_at = self.now;
+            }
+            if !stop.binds(epoch) {
                 stop.known_to.push(epoch);
                 stop.handled_at = self.now;
                 self.requests[request].stops.push(index);
