@@ -16,6 +16,8 @@ const V2_TYPE: &str = "Order(uint256 salt,address maker,address signer,uint256 t
     uint256 takerAmount,uint8 side,uint8 signatureType,uint256 timestamp,bytes32 metadata,bytes32 builder)";
 const WRAPPER_TYPE: &str = "TypedDataSign(Order contents,string name,string version,uint256 chainId,\
     address verifyingContract,bytes32 salt)";
+/// Sixteen of these end the signature of a delegate key.
+const DELEGATE_SUFFIX: [u8; 2] = [0x64, 0x92];
 
 /// What makes equal orders distinct.
 #[derive(Clone, Copy, Debug)]
@@ -62,6 +64,8 @@ impl Signer {
             Layout::Affiliate => ("1", format!("{V1_TYPE}{AFFILIATE_FIELDS})")),
             Layout::V2 => ("2", V2_TYPE.to_owned()),
         };
+        let wallet_name = keccak256("DepositWallet");
+        let wallet_domain = (wallet_name, keccak256("1"), chain, wallet, B256::ZERO).abi_encode();
         Self {
             layout: exchange.layout,
             type_hash: keccak256(order_type),
@@ -69,14 +73,7 @@ impl Signer {
             neg_risk: separator(version, exchange.neg_risk),
             v3: exchange.v3.map(|contract| separator("3", contract)),
             wrapper_type_hash: keccak256([WRAPPER_TYPE, V2_TYPE].concat()),
-            wallet_domain: (
-                keccak256("DepositWallet"),
-                keccak256("1"),
-                chain,
-                wallet,
-                B256::ZERO,
-            )
-                .abi_encode(),
+            wallet_domain,
         }
     }
 
@@ -120,13 +117,8 @@ impl Signer {
             words.extend([terms.referrer.into_word(), terms.affiliate.into_word()]);
             words.push(number(terms.affiliate_percentage));
         }
-        let contents = keccak256(
-            words
-                .iter()
-                .map(|word| word.0)
-                .collect::<Vec<_>>()
-                .as_flattened(),
-        );
+        let encoded: Vec<[u8; 32]> = words.iter().map(|word| word.0).collect();
+        let contents = keccak256(encoded.as_flattened());
         Hashes {
             separator,
             contents,
@@ -139,34 +131,23 @@ impl Signer {
             return account.key.sign(&hashes.digest);
         }
         // ERC-7739: the order is nested in the wallet's domain, and the parts travel with the signature.
-        let (separator, contents) = (hashes.separator.as_slice(), hashes.contents.as_slice());
-        let wrapper = keccak256(
-            [
-                self.wrapper_type_hash.as_slice(),
-                contents,
-                &self.wallet_domain,
-            ]
-            .concat(),
-        );
-        let inner = account.key.sign(&typed_digest(&hashes.separator, &wrapper));
-        let type_length = (V2_TYPE.len() as u16).to_be_bytes();
-        let wrapped = [
-            &inner,
-            separator,
-            contents,
-            V2_TYPE.as_bytes(),
-            &type_length,
-        ]
-        .concat();
+        let separator = hashes.separator.as_slice();
+        let contents = hashes.contents.as_slice();
+        let wrapper_type = self.wrapper_type_hash.as_slice();
+        let wrapper = keccak256([wrapper_type, contents, &self.wallet_domain].concat());
+        let digest = typed_digest(&hashes.separator, &wrapper);
+
+        let mut wrapped = account.key.sign(&digest);
+        wrapped.extend(separator);
+        wrapped.extend(contents);
+        wrapped.extend(V2_TYPE.as_bytes());
+        wrapped.extend((V2_TYPE.len() as u16).to_be_bytes());
         if !account.delegate {
             return wrapped;
         }
-        let envelope = (
-            account.key.address().into_word(),
-            B256::ZERO,
-            Bytes::from(wrapped),
-        )
-            .abi_encode_params();
-        [envelope, [0x64, 0x92].repeat(16)].concat()
+        let delegate = account.key.address().into_word();
+        let mut envelope = (delegate, B256::ZERO, Bytes::from(wrapped)).abi_encode_params();
+        envelope.extend(DELEGATE_SUFFIX.repeat(16));
+        envelope
     }
 }

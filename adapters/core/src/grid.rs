@@ -60,13 +60,16 @@ impl Grid {
     }
 
     pub fn clamp(&self, value: Decimal) -> Decimal {
-        self.max
-            .map_or(value, |max| value.min(self.floor(max)))
-            .max(self.lowest())
+        let capped = match self.max {
+            Some(max) => value.min(self.floor(max)),
+            None => value,
+        };
+        capped.max(self.lowest())
     }
 
     fn nearest(&self, value: Decimal) -> String {
-        let (below, above) = (self.clamp(self.floor(value)), self.clamp(self.ceil(value)));
+        let below = self.clamp(self.floor(value));
+        let above = self.clamp(self.ceil(value));
         if below == above {
             format!("the nearest valid value is {below}")
         } else {
@@ -78,16 +81,15 @@ impl Grid {
 impl Market {
     /// The sizes that an order at `price` may have.
     pub fn sizes(&self, side: Side, immediate: bool, price: Option<Decimal>) -> Grid {
-        let whole_cents = price
-            .filter(|_| self.whole_cent_buys && immediate && side == Side::Buy)
-            .and_then(|price| steps_to_a_whole_cent(self.size.step, price));
-        Grid {
-            step: self
-                .size
-                .step
-                .saturating_mul(whole_cents.unwrap_or(Decimal::ONE)),
-            ..self.size
+        let mut sizes = self.size;
+        let needs_whole_cents = self.whole_cent_buys && immediate && side == Side::Buy;
+        if needs_whole_cents
+            && let Some(price) = price
+            && let Some(steps) = steps_to_a_whole_cent(sizes.step, price)
+        {
+            sizes.step = sizes.step.saturating_mul(steps);
         }
+        sizes
     }
 }
 
@@ -119,10 +121,9 @@ pub fn fit(
         ));
     }
     let mut order = request.clone();
-    order.price = request
-        .price
-        .map(|price| fit_price(price, request, &market.price))
-        .transpose()?;
+    if let Some(price) = request.price {
+        order.price = Some(fit_price(price, request, &market.price)?);
+    }
     if let Some(size) = request.size {
         let mut sizes = market.sizes(order.side, order.time_in_force.is_immediate(), order.price);
         let why = if sizes.step == market.size.step {
@@ -143,7 +144,9 @@ pub fn fit(
         .notional
         .or_else(|| Some(order.price?.saturating_mul(order.size?)));
     if let Some(worth) = worth.filter(|worth| minimums.notional && *worth < market.min_notional) {
-        let (worth, minimum, quote) = (worth.normalize(), market.min_notional, &market.quote);
+        let worth = worth.normalize();
+        let minimum = market.min_notional;
+        let quote = &market.quote;
         let message = format!("the order is worth {worth} {quote}; raise it to at least {minimum}");
         return Err(Problem::new(Code::BelowMinimum, message));
     }
@@ -193,7 +196,8 @@ fn fit_amount(
         return Err(below_minimum());
     }
     if amount != asked && !round {
-        let (step, nearest) = (grid.step.normalize(), grid.nearest(asked));
+        let step = grid.step.normalize();
+        let nearest = grid.nearest(asked);
         return Err(Problem::new(
             Code::OffStep,
             format!("{name} {asked} is off the step of {step}{why}; {nearest}"),

@@ -38,42 +38,37 @@ impl Meter {
         if step > LONGEST_HOLD_MS {
             *self = std::mem::take(self).shifted(-step);
         }
-        while let Some((taken, amount)) = self
-            .held
-            .first()
-            .copied()
-            .filter(|(taken, _)| taken + LONGEST_HOLD_MS <= now)
-        {
-            self.release(limit, taken, amount, Some(taken + LONGEST_HOLD_MS));
+        while let Some(&(taken, amount)) = self.held.first() {
+            let hold_ends = taken + LONGEST_HOLD_MS;
+            if hold_ends > now {
+                break;
+            }
+            self.release(limit, taken, amount, Some(hold_ends));
         }
         self.drain(limit, now);
         self.spent.retain(|(leaves_at, _)| *leaves_at > now);
-        let counted: i64 = self
-            .held
-            .iter()
-            .chain(&self.spent)
-            .map(|(_, amount)| amount)
-            .sum();
-        i64::from(limit.capacity) - counted - (self.level + 999) / 1000
+        let mut counted = (self.level + 999) / 1000;
+        for (_, amount) in self.held.iter().chain(&self.spent) {
+            counted += amount;
+        }
+        i64::from(limit.capacity) - counted
     }
 
     fn drain(&mut self, limit: &Limit, now: i64) {
-        let per_ms = if let Refill::Bucket { per_second } = limit.refill {
-            per_second.into()
-        } else {
-            i64::MAX
+        let thousandths_per_ms = match limit.refill {
+            Refill::Bucket { per_second } => per_second.into(),
+            Refill::Window { .. } => i64::MAX,
         };
-        self.level = self
-            .level
-            .saturating_sub(per_ms.saturating_mul((now - self.at).max(0)))
-            .max(0);
+        let elapsed = (now - self.at).max(0);
+        let drained = thousandths_per_ms.saturating_mul(elapsed);
+        self.level = self.level.saturating_sub(drained).max(0);
         self.at = self.at.max(now);
     }
 
     pub fn hold(&mut self, amount: i64, now: i64) {
-        match self.held.last_mut().filter(|(taken, _)| *taken == now) {
-            Some((_, held)) => *held += amount,
-            None => self.held.push((now, amount)),
+        match self.held.last_mut() {
+            Some((taken, held)) if *taken == now => *held += amount,
+            _ => self.held.push((now, amount)),
         }
     }
 
@@ -95,9 +90,9 @@ impl Meter {
                 // Rounded up to a hundredth of the window, which bounds the list.
                 let grain = (millis / 100).max(1);
                 let leaves_at = ((at + millis + MARGIN_MS) / grain + 1) * grain;
-                match self.spent.last_mut().filter(|(last, _)| *last >= leaves_at) {
-                    Some((_, spent)) => *spent += amount,
-                    None => self.spent.push((leaves_at, amount)),
+                match self.spent.last_mut() {
+                    Some((last, spent)) if *last >= leaves_at => *spent += amount,
+                    _ => self.spent.push((leaves_at, amount)),
                 }
             }
         }

@@ -15,14 +15,15 @@ pub struct Wallet {
 impl Wallet {
     /// From 64 hex digits, with or without `0x`.
     pub fn new(secret: &Secret) -> Option<Self> {
-        let key = SecretKey::from_byte_array(hex::decode_to_array(secret.expose()).ok()?).ok()?;
+        let bytes = hex::decode_to_array(secret.expose()).ok()?;
+        let key = SecretKey::from_byte_array(bytes).ok()?;
         // Blinds the arithmetic against side channels; the signatures stay the same.
-        let (mut context, mut blinding) = (Secp256k1::signing_only(), [0; 32]);
+        let mut blinding = [0; 32];
         getrandom::fill(&mut blinding).ok()?;
+        let mut context = Secp256k1::signing_only();
         context.seeded_randomize(&blinding);
-        let address = Address::from_raw_public_key(
-            key.public_key(&context).serialize_uncompressed().get(1..)?,
-        );
+        let public_key = key.public_key(&context).serialize_uncompressed();
+        let address = Address::from_raw_public_key(public_key.get(1..)?);
         Some(Self {
             context,
             key,
@@ -36,28 +37,20 @@ impl Wallet {
 
     /// r ‖ s ‖ v with v 27 or 28; deterministic by RFC 6979.
     pub fn sign(&self, digest: &B256) -> Vec<u8> {
-        let (recovery, signature) = self
-            .context
-            .sign_ecdsa_recoverable(Message::from_digest(digest.0), &self.key)
-            .serialize_compact();
-        [
-            signature.as_slice(),
-            &[27 + u8::from(i32::from(recovery) & 1 == 1)],
-        ]
-        .concat()
+        let message = Message::from_digest(digest.0);
+        let signed = self.context.sign_ecdsa_recoverable(message, &self.key);
+        let (recovery, r_and_s) = signed.serialize_compact();
+        let is_odd = i32::from(recovery) & 1 == 1;
+        let v = 27 + u8::from(is_odd);
+        [r_and_s.as_slice(), &[v]].concat()
     }
 }
 
 /// The EIP-712 digest, from a domain separator that the caller may have cached.
 pub fn typed_digest(domain_separator: &B256, struct_hash: &B256) -> B256 {
-    keccak256(
-        [
-            &[0x19, 0x01],
-            domain_separator.as_slice(),
-            struct_hash.as_slice(),
-        ]
-        .concat(),
-    )
+    let prefix: &[u8] = &[0x19, 0x01];
+    let parts = [prefix, domain_separator.as_slice(), struct_hash.as_slice()];
+    keccak256(parts.concat())
 }
 
 /// The system's entropy, for salts and ids.

@@ -47,7 +47,8 @@ impl Signer {
         body: &[u8],
     ) -> String {
         let [algorithms, appkey, window, time, _] = &self.names;
-        let (key, millis) = (self.key.expose(), self.recv_window_ms);
+        let key = self.key.expose();
+        let millis = self.recv_window_ms;
         let mut text = format!(
             "{algorithms}={ALGORITHM}&{appkey}={key}&{window}={millis}&{time}={timestamp}#{method}#{path}"
         );
@@ -55,13 +56,14 @@ impl Signer {
         query.sort_unstable();
         // Signed as it reads, not as it is encoded in the URL.
         for (position, (name, value)) in query.into_iter().enumerate() {
-            text.extend([if position == 0 { "#" } else { "&" }, name, "=", value]);
+            let separator = if position == 0 { "#" } else { "&" };
+            text.extend([separator, name, "=", value]);
         }
-        text.push_str(if body.is_empty() { "" } else { "#" });
-        hex::encode(hmac_sha256(
-            self.secret.expose().as_bytes(),
-            &[text.as_bytes(), body],
-        ))
+        if !body.is_empty() {
+            text.push('#');
+        }
+        let secret = self.secret.expose().as_bytes();
+        hex::encode(hmac_sha256(secret, &[text.as_bytes(), body]))
     }
 
     pub(crate) fn sign(

@@ -1,6 +1,6 @@
 //! The planner alone, in this process.
 
-#[path = "../../../src/engine/planner.rs"]
+#[path = "../../../src/engine/planner/mod.rs"]
 #[expect(dead_code, reason = "only the plan is timed")]
 mod planner;
 

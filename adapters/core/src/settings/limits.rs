@@ -31,8 +31,9 @@ impl<'a> Limits<'a> {
                 "may be \"off\" only with a loopback url; raise single limits instead",
             ));
         }
+        let overrides = if off { None } else { Some(venue.table(key)?) };
         Ok(Self {
-            overrides: (!off).then(|| venue.table(key)).transpose()?,
+            overrides,
             declared: Vec::new(),
         })
     }
@@ -69,21 +70,12 @@ impl<'a> Limits<'a> {
         } else {
             (overrides.whole(name, RANGE)?.unwrap_or(limit), None)
         };
-        let reserve = reserve.unwrap_or(
-            capacity
-                .saturating_mul(reserve_percent)
-                .div_ceil(100)
-                .min(capacity - 1),
-        );
-        Ok(self.declare(
-            name,
-            scope,
-            capacity,
-            Refill::Window {
-                millis: seconds * 1000,
-            },
-            reserve,
-        ))
+        let usual_reserve = capacity.saturating_mul(reserve_percent).div_ceil(100);
+        let reserve = reserve.unwrap_or(usual_reserve.min(capacity - 1));
+        let refill = Refill::Window {
+            millis: seconds * 1000,
+        };
+        Ok(self.declare(name, scope, capacity, refill, reserve))
     }
 
     pub fn bucket(
@@ -123,7 +115,9 @@ impl<'a> Limits<'a> {
     }
 
     pub fn finish(self) -> Result<Vec<Arc<Limit>>, ConfigError> {
-        self.overrides.as_ref().map_or(Ok(()), Section::finish)?;
+        if let Some(overrides) = &self.overrides {
+            overrides.finish()?;
+        }
         Ok(self.declared)
     }
 }
