@@ -177,7 +177,7 @@ impl Engine {
             self.cancel_matching(|order| filter.matches(order) && order.id.created_at() <= *at);
         }
         for id in &news.withdrawn {
-            let outcome = Outcome::NotSent(problems::deposed());
+            let outcome = Outcome::NotSent(problems::never_sent());
             if self
                 .order(*id)
                 .is_some_and(|order| !order.intent.is_parent())

@@ -55,6 +55,14 @@ pub fn deposed() -> Problem {
     journal_unavailable("another replica has taken over")
 }
 
+/// The successor has shown the order already, so its id stays taken and a repeat would only replay this.
+pub fn never_sent() -> Problem {
+    skipped_for_good(
+        "the order was recorded but never sent, because another replica took over; \
+         place it again under a new client_order_id",
+    )
+}
+
 pub fn asked_for_quiet(left: Duration) -> Problem {
     let seconds = left.as_secs() + 1;
     let message = format!("the venue asked for quiet; try again in {seconds} s");

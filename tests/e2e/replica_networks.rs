@@ -204,3 +204,37 @@ async fn a_cancel_at_a_leader_that_was_cut_off_reaches_its_successors_order() {
     sleep(millis(500)).await;
     assert_eq!(desk.order(&later).await["status"], "open");
 }
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL"]
+async fn an_order_that_a_frozen_leader_recorded_and_never_sent_is_not_repeated_for_ever() {
+    let stage = Setup::on(Engine::Postgres).stage().await;
+    let relay = relay_to_database(&stage, millis(200)).await;
+    let leader = start_behind(&stage, &relay).await;
+    let standby = Proxy::start(&stage.file()).await;
+    let database = stage.postgres.as_ref().unwrap().connect("test").await;
+    let freeze = async {
+        // The commit's answer is still in the relay.
+        let sql = "SELECT 1 FROM log WHERE records LIKE '%recorded-only%'";
+        until("the intent", async || {
+            !database.query(sql, &[]).await.unwrap().is_empty()
+        })
+        .await;
+        leader.signal("STOP");
+        until("a successor", async || epoch(&stage) == 2).await;
+        leader.signal("CONT");
+    };
+    let order = resting(Venue::Polymarket, "recorded-only");
+    let [first, second] = [&leader, &standby].map(|proxy| proxy.api(DESK));
+    let (told, ()) = tokio::join!(first.place(order.clone()), freeze);
+    assert_ne!(told["outcome"], "accepted", "the freeze came too late");
+
+    let mut repeated = Value::Null;
+    until("the old leader's news", async || {
+        repeated = second.place(order.clone()).await;
+        repeated["outcome"] != "unknown"
+    })
+    .await;
+    assert_ne!(repeated["error"]["retryable"], true, "{repeated}");
+    assert_ne!(repeated["error"]["code"], "journal_unavailable");
+}
