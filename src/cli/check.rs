@@ -52,6 +52,9 @@ pub async fn check(file: PathBuf, connect: bool) -> Done {
         config.instruments.keys()
     );
     say!("{}", plain(&journal));
+    for warning in config.warnings() {
+        eprintln!("ordermux: warning: {warning}");
+    }
     if !connect {
         return Ok(ExitCode::SUCCESS);
     }

@@ -36,6 +36,14 @@ const TABLES: [&str; 6] = [
     "instruments",
 ];
 const DOLLAR_ASSETS: [&str; 5] = ["USD", "USDC", "USDT", "USDT0", "PUSD"];
+/// What other programs take a proxy from, in this spelling or in lower case.
+const PROXY_VARIABLES: [&str; 5] = [
+    "HTTPS_PROXY",
+    "HTTP_PROXY",
+    "ALL_PROXY",
+    "WSS_PROXY",
+    "WS_PROXY",
+];
 
 type Venues = BTreeMap<VenueName, Arc<VenueConfig>>;
 /// A digest of each value in the file, by key. It shows what changed without holding a secret.
@@ -98,6 +106,22 @@ impl Config {
         })
     }
 
+    /// What is valid, but may not be what the operator meant.
+    pub fn warnings(&self) -> Vec<String> {
+        let Some(variable) = proxy_variable() else {
+            return Vec::new();
+        };
+        let mut warnings = Vec::new();
+        for venue in self.venues.values().filter(|venue| !venue.has_proxy) {
+            warnings.push(format!(
+                "{variable} is set, but venues.{} has no `proxy` and connects directly; \
+                 to use that proxy, add `proxy = {{ env = \"{variable}\" }}`",
+                venue.name
+            ));
+        }
+        warnings
+    }
+
     /// The part that the engine decides by.
     pub fn policy(&self) -> Arc<Policy> {
         let mut policy = Policy {
@@ -128,6 +152,18 @@ where
     let is_similar = |key: &K| key.borrow().eq_ignore_ascii_case(name);
     let (_, similar) = all.iter().find(|(key, _)| is_similar(key))?;
     Some(similar)
+}
+
+/// The name of one that is set. Its value may hold a password, and is never shown.
+fn proxy_variable() -> Option<String> {
+    for name in PROXY_VARIABLES {
+        for spelling in [name.to_owned(), name.to_ascii_lowercase()] {
+            if std::env::var_os(&spelling).is_some_and(|value| !value.is_empty()) {
+                return Some(spelling);
+            }
+        }
+    }
+    None
 }
 
 fn read_dollar_assets(risk: &Section) -> Result<Vec<String>, ConfigError> {

@@ -23,6 +23,7 @@ pub struct VenueConfig {
     /// How far past the best price a market order with no price of its own may trade.
     pub slippage: Decimal,
     pub preload: Vec<String>,
+    pub has_proxy: bool,
 }
 
 impl VenueConfig {
@@ -65,6 +66,7 @@ impl VenueConfig {
             policy: Arc::new(policy),
             slippage,
             preload: owned(&preload),
+            has_proxy: section.has("proxy"),
         })
     }
 

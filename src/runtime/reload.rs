@@ -125,6 +125,9 @@ impl Watcher {
             let keys = needs_restart.join(", ");
             tracing::warn!(keys, "these keys take effect only after a restart");
         }
+        for warning in config.warnings() {
+            tracing::warn!("{warning}");
+        }
         changes::keep_tls_mode(&running, &mut config);
         let summary = changes::summarize(&running, &config);
         self.runtime.adopt(config);

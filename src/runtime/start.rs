@@ -35,6 +35,9 @@ impl Runtime {
         let for_adapters: Arc<dyn Gate> = gate.clone();
         let config =
             Config::read(source, &for_adapters, None).map_err(|error| error.to_string())?;
+        for warning in config.warnings() {
+            tracing::warn!("{warning}");
+        }
         let started = Self::open(config, gate).await;
         started.map_err(|error| format!("cannot open the journal: {error}"))
     }

@@ -67,7 +67,7 @@ impl Clob {
             let reply = self
                 .transport
                 .fetch(lane, &self.costs.other, 1, || {
-                    self.wallet_call(method, path)
+                    self.wallet_call(method.clone(), path)
                 })
                 .await?;
             if !reply.is_success() {
@@ -168,8 +168,10 @@ impl Clob {
         target: &str,
         body: String,
     ) -> Result<Reply, Problem> {
-        let permit = self.transport.admit(lane, cost, &[1]).await?;
-        permit.settle(self.send(lane, method, target, body).await)
+        let call = || self.signed_call(method.clone(), target, body.clone());
+        let reply = self.transport.try_fetch(lane, cost, 1, call).await?;
+        self.heed(&reply);
+        Ok(reply)
     }
 
     /// A 401 may mean that the clocks have drifted apart.

@@ -1,6 +1,5 @@
 //! The public reads: market rules, books and the clock.
 
-use ordermux_core::clock::now_ms;
 use ordermux_core::grid::Grid;
 use ordermux_core::json::Fields;
 use ordermux_core::market::Fee;
@@ -32,28 +31,26 @@ impl Clob {
     }
 
     pub(crate) async fn read_clock(&self, lane: Lane) -> Result<(), Problem> {
-        let permit = self.transport.admit(lane, &self.costs.other, &[1]).await?;
-        let (asked_at, full) = (now_ms(), self.dialect.routes.full);
-        let call = Call::get(format!("{}{}", self.base, if full { "/time" } else { "/" }));
-        let reply = permit
-            .settle(self.transport.send(lane, call).await)
-            .map_err(|failure| failure.problem())?;
+        let has_time_route = self.dialect.routes.full;
+        let path = if has_time_route { "/time" } else { "/" };
+        let call = || Call::get(format!("{}{path}", self.base));
+        let reply = self
+            .transport
+            .fetch(lane, &self.costs.other, 1, call)
+            .await?;
         if !reply.is_success() {
             return Err(reply.failure());
         }
-        let stated = reply
-            .text()
-            .trim()
-            .parse::<i64>()
-            .ok()
-            .filter(|_| full)
-            .map(|seconds| seconds.saturating_mul(1000));
+        if has_time_route && let Ok(seconds) = reply.text().trim().parse::<i64>() {
+            let reading = reply.stated_time(seconds.saturating_mul(1000), 1000);
+            return self.clock.observe(Some(reading));
+        }
         // Forkast has no route for the time, and need not send a Date header.
-        self.clock.observe(
-            asked_at,
-            stated.or(reply.date_ms()).or((!full).then_some(asked_at)),
-            1000,
-        )
+        if !has_time_route && reply.date().is_none() {
+            self.clock.trust();
+            return Ok(());
+        }
+        self.clock.observe(reply.date())
     }
 
     pub(crate) async fn read_market(&self, token: &str, lane: Lane) -> Result<Market, Problem> {

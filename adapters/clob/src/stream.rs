@@ -13,7 +13,8 @@ use crate::records;
 impl Clob {
     pub(crate) async fn follow(&self, events: &mpsc::Sender<StreamEvent>) -> Result<(), Problem> {
         let credentials = self.credentials()?;
-        let mut socket = Socket::connect(self.stream_url.as_ref(), Some("PING")).await?;
+        let mut socket =
+            Socket::connect(&self.transport, self.stream_url.as_ref(), Some("PING")).await?;
         let auth = json!({
             self.dialect.wire.stream_key: credentials.key.expose(),
             "secret": credentials.secret.expose(),

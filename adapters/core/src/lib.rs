@@ -3,6 +3,7 @@
 
 pub mod budget;
 pub mod clock;
+mod dial;
 pub mod grid;
 pub mod json;
 pub mod market;

@@ -1,7 +1,7 @@
 //! Requests to the gateway and the archive, and the public reads made with them.
 
 use http::Method;
-use ordermux_core::clock::{monotonic, now_ms};
+use ordermux_core::clock::monotonic;
 use ordermux_core::grid::Grid;
 use ordermux_core::json::Fields;
 use ordermux_core::market::{Class, Fee};
@@ -53,13 +53,7 @@ impl Nado {
         weight: u32,
         query: Value,
     ) -> Result<Value, Problem> {
-        let call = || {
-            Call::new(
-                Method::POST,
-                format!("{}/query", self.gateway),
-                query.to_string(),
-            )
-        };
+        let call = || Call::query(format!("{}/query", self.gateway), query.to_string());
         self.unwrap(
             lane,
             &self
@@ -71,7 +65,7 @@ impl Nado {
 
     pub(crate) async fn archive(&self, lane: Lane, query: Value) -> Result<Value, Problem> {
         // 2, and a share for each subaccount named; we name none.
-        let call = || Call::new(Method::POST, self.archive.clone(), query.to_string());
+        let call = || Call::query(self.archive.clone(), query.to_string());
         let reply = self
             .transport
             .fetch(lane, &self.costs.archive, 3, call)
@@ -84,18 +78,17 @@ impl Nado {
     }
 
     pub(crate) async fn read_clock(&self, lane: Lane) -> Result<(), Problem> {
-        let permit = self.transport.admit(lane, &self.costs.edge, &[1]).await?;
-        let (asked_at, url) = (now_ms(), format!("{}/edge/query", self.gateway));
+        let url = format!("{}/edge/query", self.gateway);
+        let call = || Call::query(url.clone(), r#"{"type":"time"}"#);
         let reply = self
             .transport
-            .send(lane, Call::new(Method::POST, url, r#"{"type":"time"}"#))
-            .await;
-        let reply = permit.settle(reply).map_err(|failure| failure.problem())?;
+            .fetch(lane, &self.costs.edge, 1, call)
+            .await?;
         let time = reply
             .json()
             .integer(&["server_time"])
             .ok_or_else(|| reply::problem(&reply))?;
-        self.clock.observe(asked_at, Some(time), 1)
+        self.clock.observe(Some(reply.stated_time(time, 1)))
     }
 
     pub(crate) async fn read_market(&self, name: &str, lane: Lane) -> Result<Market, Problem> {

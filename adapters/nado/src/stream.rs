@@ -15,7 +15,7 @@ const LOGIN_LIFE_MS: u64 = 60_000;
 
 impl Nado {
     pub(crate) async fn follow(&self, events: &mpsc::Sender<StreamEvent>) -> Result<(), Problem> {
-        let mut socket = Socket::connect(self.stream_url.as_ref(), None).await?;
+        let mut socket = Socket::connect(&self.transport, self.stream_url.as_ref(), None).await?;
         let subscribe = |id: i64, kind: &str| {
             let stream =
                 json!({"type": kind, "subaccount": self.signer.sender, "product_id": null});

@@ -1,7 +1,6 @@
 //! Requests and their envelope, and the public reads.
 
 use http::Method;
-use ordermux_core::clock::now_ms;
 use ordermux_core::grid::Grid;
 use ordermux_core::json::{self, Fields};
 use ordermux_core::market::{Class, Fee};
@@ -11,6 +10,7 @@ use serde_json::Value;
 
 use crate::{Xt, reply};
 
+#[derive(Clone)]
 pub struct Request<'a> {
     pub method: Method,
     pub route: &'a str,
@@ -75,7 +75,9 @@ impl Xt {
     ) -> Result<Value, Problem> {
         let reply = self
             .transport
-            .fetch(lane, cost, 1, || self.call(request, self.clock.now_ms()))
+            .fetch(lane, cost, 1, || {
+                self.call(request.clone(), self.clock.now_ms())
+            })
             .await?;
         self.unwrap(&reply)
     }
@@ -107,15 +109,13 @@ impl Xt {
     }
 
     pub(crate) async fn read_clock(&self, lane: Lane) -> Result<(), Problem> {
-        let permit = self.transport.admit(lane, &self.costs.time, &[1]).await?;
-        let asked_at = now_ms();
+        let call = || self.call(Request::get("/public/time", &[]), 0);
         let reply = self
             .transport
-            .send(lane, self.call(Request::get("/public/time", &[]), 0))
-            .await;
-        let result = self.unwrap(&permit.settle(reply).map_err(|failure| failure.problem())?)?;
-        self.clock
-            .observe(asked_at, result.integer(&["serverTime"]), 1)
+            .fetch(lane, &self.costs.time, 1, call)
+            .await?;
+        let time = self.unwrap(&reply)?.integer(&["serverTime"]);
+        self.clock.observe(time.map(|ms| reply.stated_time(ms, 1)))
     }
 
     pub(crate) async fn read_market(&self, name: &str, lane: Lane) -> Result<Market, Problem> {

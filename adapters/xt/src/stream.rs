@@ -30,7 +30,8 @@ impl Xt {
 
     pub(crate) async fn follow(&self, events: &mpsc::Sender<StreamEvent>) -> Result<(), Problem> {
         let key = self.listen_key().await?;
-        let mut socket = Socket::connect(self.stream_url.as_ref(), Some("ping")).await?;
+        let mut socket =
+            Socket::connect(&self.transport, self.stream_url.as_ref(), Some("ping")).await?;
         socket
             .send(&json!({"method": "subscribe", "params": ["order"], "listenKey": key.expose(), "id": "1"}))
             .await?;

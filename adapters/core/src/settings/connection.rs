@@ -1,4 +1,4 @@
-//! The keys that every kind of venue takes: where it is and how long to wait for it.
+//! The keys that every kind of venue takes: where it is, how to get there and how long to wait.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -7,8 +7,11 @@ use sha2::{Digest, Sha256};
 use url::{Host, Url};
 
 use super::{ConfigError, Section};
-use crate::Gate;
+use crate::dial::{Dialer, Proxy, is_secure};
 use crate::transport::Transport;
+use crate::{Gate, json};
+
+const URL_EXAMPLE: &str = "\"https://…\"";
 
 pub struct Connection {
     pub url: Url,
@@ -17,34 +20,47 @@ pub struct Connection {
     /// `None` when the stream is off.
     pub stream_url: Option<Url>,
     pub timeout: Duration,
+    route: Route,
+    uses_tls: bool,
+}
+
+/// The way to the venue, which decides whether a URL must be encrypted.
+struct Route {
+    proxy: Option<Proxy>,
     allow_plain_http: bool,
-    secure: bool,
 }
 
 impl Connection {
     pub fn read(
         section: &Section,
-        url: Option<&str>,
-        stream_url: Option<&str>,
+        default_url: Option<&str>,
+        default_stream_url: Option<&str>,
     ) -> Result<Self, ConfigError> {
-        let allow_plain_http = section.flag("allow_plain_http")?.unwrap_or(false);
-        let default_url = url.and_then(|url| Url::parse(url).ok());
-        let url = read_url(section, "url", "http", allow_plain_http)?.or(default_url.clone());
-        let url = url.ok_or_else(|| section.missing("url", "\"https://…\""))?;
+        let route = Route {
+            proxy: read_proxy(section)?,
+            allow_plain_http: section.flag("allow_plain_http")?.unwrap_or(false),
+        };
+        let default_url = default_url.and_then(|url| Url::parse(url).ok());
+        let given_url = route.read_url(section, "url", "http")?;
+        let Some(url) = given_url.or(default_url.clone()) else {
+            return Err(section.missing("url", URL_EXAMPLE));
+        };
         let is_default = Some(&url) == default_url.as_ref();
-        let default_stream = stream_url
-            .filter(|_| is_default)
-            .and_then(|url| Url::parse(url).ok());
-        let stream_url =
-            read_url(section, "stream_url", "ws", allow_plain_http)?.or(default_stream);
-        let streaming = section.flag("stream")?.unwrap_or(true);
+
+        let mut stream_url = route.read_url(section, "stream_url", "ws")?;
+        if stream_url.is_none() && is_default {
+            stream_url = default_stream_url.and_then(|url| Url::parse(url).ok());
+        }
+        if section.flag("stream")? == Some(false) {
+            stream_url = None;
+        }
         Ok(Self {
-            secure: url.scheme() == "https",
+            uses_tls: is_secure(&url) || stream_url.as_ref().is_some_and(is_secure),
             url,
             is_default,
-            stream_url: stream_url.filter(|_| streaming),
+            stream_url,
             timeout: section.millis("timeout_ms", 10..=60_000, 5000)?,
-            allow_plain_http,
+            route,
         })
     }
 
@@ -56,9 +72,11 @@ impl Connection {
         default: &str,
     ) -> Result<Url, ConfigError> {
         let default = Url::parse(default).ok().filter(|_| self.is_default);
-        let url = read_url(section, key, "http", self.allow_plain_http)?.or(default);
-        let url = url.ok_or_else(|| section.missing(key, "\"https://…\""))?;
-        self.secure |= url.scheme() == "https";
+        let given = self.route.read_url(section, key, "http")?;
+        let Some(url) = given.or(default) else {
+            return Err(section.missing(key, URL_EXAMPLE));
+        };
+        self.uses_tls |= is_secure(&url);
         Ok(url)
     }
 
@@ -80,37 +98,65 @@ impl Connection {
         identity: &str,
         gate: Arc<dyn Gate>,
     ) -> Result<Transport, ConfigError> {
-        let digest =
-            alloy_primitives::hex::encode(Sha256::digest(format!("{} {identity}", self.host())));
-        let derived = format!("{kind}-{}", digest.get(..12).unwrap_or_default());
-        let account = section.parsed("account", "an account id from /v1/venues", |text| {
-            (text.starts_with(kind) && crate::json::is_plain_name(text)).then(|| text.to_owned())
+        let given = section.parsed("account", "an account id from /v1/venues", |text| {
+            let is_account = text.starts_with(kind) && json::is_plain_name(text);
+            is_account.then(|| text.to_owned())
         })?;
-        Transport::new(account.unwrap_or(derived), gate, self.timeout, self.secure)
-            .map_err(|message| section.error("url", message))
+        let account = given.unwrap_or_else(|| self.derive_account(kind, identity));
+        let dialer = Dialer::new(self.route.proxy.clone(), self.uses_tls);
+        let dialer = dialer.map_err(|message| section.error("url", message))?;
+        Ok(Transport::new(account, gate, self.timeout, dialer))
+    }
+
+    fn derive_account(&self, kind: &str, identity: &str) -> String {
+        let digest = Sha256::digest(format!("{} {identity}", self.host()));
+        let digits = alloy_primitives::hex::encode(digest);
+        format!("{kind}-{}", digits.get(..12).unwrap_or_default())
     }
 }
 
-fn read_url(
-    section: &Section,
-    key: &str,
-    plain: &str,
-    allow_plain: bool,
-) -> Result<Option<Url>, ConfigError> {
-    let expected = format!("a URL that starts with {plain}s://, with no user name or query");
-    let url = section.parsed(key, &expected, |text| {
-        let url = Url::parse(text).ok()?;
-        let scheme = url.scheme().strip_prefix(plain)?;
-        (matches!(scheme, "" | "s") && !url.authority().contains('@') && url.query().is_none())
-            .then_some(url)
-    })?;
-    match url {
-        Some(url) if url.scheme() == plain && !is_loopback(&url) && !allow_plain => Err(section
-            .error(
-                key,
-                format!("is not encrypted; use {plain}s://, or set `allow_plain_http = true`"),
-            )),
-        url => Ok(url),
+impl Route {
+    /// `plain` is the scheme without encryption: `http` or `ws`.
+    fn read_url(
+        &self,
+        section: &Section,
+        key: &str,
+        plain: &str,
+    ) -> Result<Option<Url>, ConfigError> {
+        let expected = format!("a URL that starts with {plain}s://, with no user name or query");
+        let Some(url) = section.parsed(key, &expected, |text| parse_url(text, plain))? else {
+            return Ok(None);
+        };
+        if is_secure(&url) || self.allow_plain_http || self.stays_on_this_machine(&url) {
+            return Ok(Some(url));
+        }
+        let fix = format!("is not encrypted; use {plain}s://, or set `allow_plain_http = true`");
+        Err(section.error(key, fix))
+    }
+
+    fn stays_on_this_machine(&self, url: &Url) -> bool {
+        let proxy_url = self.proxy.as_ref().map(Proxy::url);
+        is_loopback(url) && proxy_url.is_none_or(is_loopback)
+    }
+}
+
+fn parse_url(text: &str, plain: &str) -> Option<Url> {
+    let url = Url::parse(text).ok()?;
+    let has_scheme = matches!(url.scheme().strip_prefix(plain), Some("" | "s"));
+    let is_bare = !url.authority().contains('@') && url.query().is_none();
+    (has_scheme && is_bare).then_some(url)
+}
+
+/// It may hold a password, so it may be given as a secret.
+fn read_proxy(section: &Section) -> Result<Option<Proxy>, ConfigError> {
+    let expected = "a URL such as \"http://HOST:3128\" or \"https://USER:PASSWORD@HOST\", \
+                    with no path, and with the password percent-encoded";
+    if !section.is_table("proxy") {
+        return section.parsed("proxy", expected, Proxy::parse);
+    }
+    match Proxy::parse(section.required_secret("proxy")?.expose()) {
+        Some(proxy) => Ok(Some(proxy)),
+        None => Err(section.error("proxy", format!("must be {expected}"))),
     }
 }
 

@@ -93,6 +93,10 @@ impl<'a> Section<'a> {
         Some(item)
     }
 
+    pub fn has(&self, key: &str) -> bool {
+        self.table.is_some_and(|table| table.contains_key(key))
+    }
+
     pub fn is_table(&self, key: &str) -> bool {
         self.table
             .and_then(|table| table.get(key))
