@@ -6,6 +6,8 @@ mod access;
 mod budgets;
 mod chaos;
 mod command_line;
+#[cfg(target_os = "linux")]
+mod connections;
 mod console;
 mod controls;
 #[cfg(target_os = "linux")]

@@ -98,7 +98,7 @@ fn classify(error: &ClientError) -> Failure {
 ///
 /// h2 gives the peer's GOAWAY as a request's error only if the request's stream is above the
 /// frame's last stream id, or was not open yet. A stream that the frame covers ends with its reply,
-/// a reset or an I/O error. An end-to-end test holds later versions of h2 to this.
+/// a reset or an I/O error. `frame_tests` holds later versions of h2 to this.
 fn proves_unprocessed(error: &h2::Error) -> bool {
     let is_refused = error.is_reset() && error.reason() == Some(h2::Reason::REFUSED_STREAM);
     error.is_remote() && (error.is_go_away() || is_refused)

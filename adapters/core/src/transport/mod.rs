@@ -6,6 +6,8 @@
 mod call;
 mod exchange;
 mod failure;
+#[cfg(test)]
+mod frame_tests;
 mod pool;
 mod reply;
 mod request_body;

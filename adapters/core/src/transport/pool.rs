@@ -67,8 +67,8 @@ fn new_pool(dialer: &Arc<Dialer>, timeout: Duration) -> Pool {
 
 #[derive(Clone)]
 pub struct Connector {
-    dialer: Arc<Dialer>,
-    timeout: Duration,
+    pub dialer: Arc<Dialer>,
+    pub timeout: Duration,
 }
 
 impl Service<Uri> for Connector {

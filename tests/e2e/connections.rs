@@ -1,0 +1,151 @@
+//! The way to a venue: TLS, HTTP/2, dead connections, caches and proxies.
+//!
+//! Linux only, where `SSL_CERT_FILE` names the authorities that the binary trusts.
+
+mod dead;
+mod proxying;
+mod repeating;
+
+use ordermux_sandbox::{Alpn, ConnectionRecord};
+
+use crate::harness::*;
+
+const BOTH_VERSIONS: [Alpn; 2] = [Alpn::Http2, Alpn::Http1];
+const STREAMING: [Venue; 4] = [Venue::Polymarket, Venue::Kuest, Venue::Nado, Venue::Xt];
+const AUTHORITIES: &str = "authorities.pem";
+
+async fn stage_over_tls(setup: Setup, alpn: Alpn) -> Stage {
+    let stage = setup.stage().await;
+    let authority = stage.sandbox.serve_tls(alpn).unwrap();
+    std::fs::write(stage.folder.path().join(AUTHORITIES), authority).unwrap();
+    stage.write(&stage.setup);
+    stage
+}
+
+/// Starts the proxy with these further environment variables.
+async fn start(stage: Stage, variables: &[(&str, &str)]) -> Rig {
+    let authorities = stage.folder.path().join(AUTHORITIES);
+    let mut shell = format!("export SSL_CERT_FILE='{}'", authorities.display());
+    for (name, value) in variables {
+        shell += &format!(" {name}='{value}'");
+    }
+    Rig {
+        proxy: Proxy::start_after(&stage.file(), &shell).await,
+        stage,
+    }
+}
+
+/// Every venue has an order with the id `first`, so its credentials, rules and clock are at hand.
+async fn warm_rig(setup: Setup, alpn: Alpn) -> Rig {
+    let rig = start(stage_over_tls(setup, alpn).await, &[]).await;
+    place_everywhere(&rig, "first").await;
+    rig
+}
+
+async fn place_everywhere(rig: &Rig, label: &str) {
+    on_every_venue(async |venue| {
+        rig.desk().placed(order(venue, label)).await;
+    })
+    .await;
+}
+
+fn id(venue: Venue, label: &str) -> String {
+    format!("{} {label}", venue.name())
+}
+
+/// Where lost orders are found by their terms, each has its own size.
+fn order(venue: Venue, label: &str) -> Value {
+    let order = resting(venue, &id(venue, label));
+    if !is_prediction(venue) {
+        return order;
+    }
+    let size = 20 + label.bytes().map(u32::from).sum::<u32>() % 200;
+    with(order, json!({"size": size.to_string()}))
+}
+
+struct Checked {
+    passed: bool,
+    /// Standard output and standard error.
+    text: String,
+}
+
+async fn check_connect(stage: &Stage, variables: &[(&str, &str)]) -> Checked {
+    let mut check = command(&["check", "--connect", "--config"]);
+    check.arg(stage.file());
+    check.env("SSL_CERT_FILE", stage.folder.path().join(AUTHORITIES));
+    check.envs(variables.iter().copied());
+    let output = check.output().await.unwrap();
+    Checked {
+        passed: output.status.success(),
+        text: String::from_utf8([output.stdout, output.stderr].concat()).unwrap(),
+    }
+}
+
+fn connections(stage: &Stage, venue: Venue, keep: impl Fn(&ConnectionRecord) -> bool) -> usize {
+    let all = stage.sandbox.connections(venue);
+    all.iter().filter(|connection| keep(connection)).count()
+}
+
+#[tokio::test]
+async fn a_cached_clock_is_as_old_as_it_says() {
+    for skew_ms in [0, 600_000] {
+        let stage = stage_over_tls(Setup::default(), Alpn::Http2).await;
+        for venue in Venue::ALL {
+            stage.sandbox.set_clock_skew(venue, skew_ms);
+            let cached = Fault::Cached { age: 300 };
+            stage.sandbox.inject(venue, Route::Time, cached, 1000);
+        }
+        let checked = check_connect(&stage, &[]).await;
+        assert_eq!(checked.passed, skew_ms == 0, "{}", checked.text);
+
+        let rig = start(stage, &[]).await;
+        place_everywhere(&rig, "order").await;
+        for venue in Venue::ALL {
+            assert!(rig.count(venue, Route::Time) > 0, "{venue:?}");
+        }
+    }
+}
+
+#[tokio::test]
+async fn requests_and_streams_name_ordermux_and_use_the_best_version_of_http() {
+    for alpn in BOTH_VERSIONS {
+        let rig = warm_rig(Setup::default(), alpn).await;
+        rig.streams_up().await;
+        let name = concat!("ordermux/", env!("CARGO_PKG_VERSION"));
+        for venue in Venue::ALL {
+            let streams = connections(&rig, venue, |connection| connection.websocket);
+            assert_eq!(streams > 0, STREAMING.contains(&venue), "{venue:?}");
+            let mut used = rig.sandbox.connections(venue);
+            used.retain(|connection| connection.requests > 0);
+            for connection in used {
+                assert_eq!(connection.user_agent.as_deref(), Some(name));
+                let wants_http2 = alpn == Alpn::Http2 && !connection.websocket;
+                assert_eq!(connection.http2, wants_http2, "{connection:?}");
+            }
+        }
+    }
+}
+
+#[tokio::test]
+async fn a_venue_whose_certificate_is_not_trusted_is_sent_nothing() {
+    let stage = stage_over_tls(Setup::default(), Alpn::Http2).await;
+    let stranger = rcgen::generate_simple_self_signed(["127.0.0.1".to_owned()]).unwrap();
+    std::fs::write(stage.folder.path().join(AUTHORITIES), stranger.cert.pem()).unwrap();
+    let rig = start(stage, &[]).await;
+    on_every_venue(async |venue| {
+        let result = rig.desk().place(order(venue, "order")).await;
+        assert_eq!(verdict(&result), "not_sent venue_unavailable");
+        assert!(result.to_string().contains("certificate"), "{result}");
+        assert_eq!(rig.sandbox.requests(venue), []);
+    })
+    .await;
+}
+
+#[tokio::test]
+async fn events_tell_nginx_not_to_buffer_them() {
+    let rig = Setup::default().start().await;
+    let request = rig.desk().request("GET", "/v1/events", "");
+    let response = request.send().await.unwrap();
+    assert_eq!(response.status(), 200);
+    assert_eq!(response.headers()["x-accel-buffering"], "no");
+}
