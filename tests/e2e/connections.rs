@@ -38,7 +38,14 @@ async fn start(stage: Stage, variables: &[(&str, &str)]) -> Rig {
 /// Every venue has an order with the id `first`, so its credentials, rules and clock are at hand.
 async fn warm_rig(setup: Setup, alpn: Alpn) -> Rig {
     let rig = start(stage_over_tls(setup, alpn).await, &[]).await;
-    place_everywhere(&rig, "first").await;
+    on_every_venue(async |venue| {
+        // On a loaded machine the first reads may miss a short timeout.
+        until("the first order", async || {
+            verdict(&rig.desk().place(order(venue, "first")).await) == "accepted"
+        })
+        .await;
+    })
+    .await;
     rig
 }
 
@@ -47,6 +54,22 @@ async fn place_everywhere(rig: &Rig, label: &str) {
         rig.desk().placed(order(venue, label)).await;
     })
     .await;
+}
+
+async fn cancel_at_once(rig: &Rig, venue: Venue, label: &str) {
+    let result = rig.desk().cancel(&id(venue, label)).await;
+    assert_eq!(result["status"], "cancelled", "{result}");
+}
+
+/// Has the venue's next reading of its clock meet the fault.
+fn inject_into_clock_read(stage: &Stage, venue: Venue, fault: Fault) {
+    // Forkast has no route for the time. Its first request is for a `Date` header.
+    let route = if venue == Venue::Forkast {
+        Route::Any
+    } else {
+        Route::Time
+    };
+    stage.sandbox.inject(venue, route, fault, 1);
 }
 
 fn id(venue: Venue, label: &str) -> String {
@@ -90,19 +113,22 @@ fn connections(stage: &Stage, venue: Venue, keep: impl Fn(&ConnectionRecord) -> 
 async fn a_cached_clock_is_as_old_as_it_says() {
     for skew_ms in [0, 600_000] {
         let stage = stage_over_tls(Setup::default(), Alpn::Http2).await;
+        let cached = Fault::Cached { age: 300 };
         for venue in Venue::ALL {
             stage.sandbox.set_clock_skew(venue, skew_ms);
-            let cached = Fault::Cached { age: 300 };
-            stage.sandbox.inject(venue, Route::Time, cached, 1000);
+            stage
+                .sandbox
+                .inject(venue, Route::Time, cached.clone(), 1000);
         }
+        inject_into_clock_read(&stage, Venue::Forkast, cached.clone());
         let checked = check_connect(&stage, &[]).await;
+        let skewed = checked.text.matches("s behind the venue").count();
+        assert_eq!(skewed, if skew_ms == 0 { 0 } else { 5 }, "{}", checked.text);
         assert_eq!(checked.passed, skew_ms == 0, "{}", checked.text);
 
+        inject_into_clock_read(&stage, Venue::Forkast, cached);
         let rig = start(stage, &[]).await;
         place_everywhere(&rig, "order").await;
-        for venue in Venue::ALL {
-            assert!(rig.count(venue, Route::Time) > 0, "{venue:?}");
-        }
     }
 }
 

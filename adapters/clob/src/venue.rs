@@ -57,7 +57,7 @@ impl Venue for Clob {
         if self.clock.is_trusted() && self.credentials.read().is_some() {
             return Ok(());
         }
-        let turn = tokio::time::timeout(self.profile.timeout, self.preparing.lock()).await;
+        let turn = tokio::time::timeout(self.profile.timeout * 2, self.preparing.lock()).await;
         let _turn =
             turn.map_err(|_| Problem::new(Code::VenueUnavailable, "the venue does not answer"))?;
         if !self.clock.is_trusted() {

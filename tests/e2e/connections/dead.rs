@@ -40,8 +40,7 @@ async fn an_orders_timeout_retires_the_connections_of_every_lane() {
             let lost = rig.desk().place(order(venue, "lost")).await;
             assert_eq!(verdict(&lost), "unknown no_answer", "{lost}");
 
-            let cancel = rig.desk().cancel(&id(venue, "first")).await;
-            assert_eq!(verdict(&cancel), "cancelled", "{cancel}");
+            cancel_at_once(&rig, venue, "first").await;
             for label in ["1", "2", "3", "4"] {
                 rig.desk().placed(order(venue, label)).await;
             }

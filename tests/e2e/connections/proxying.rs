@@ -51,11 +51,7 @@ async fn trade_through(stage: Stage, egress: &ordermux_sandbox::Proxy, url: &str
     let rig = start(stage, &variables).await;
     rig.streams_up().await;
     place_everywhere(&rig, "order").await;
-    on_every_venue(async |venue| {
-        let result = rig.desk().cancel(&id(venue, "order")).await;
-        assert_eq!(verdict(&result), "cancelled", "{result}");
-    })
-    .await;
+    on_every_venue(async |venue| cancel_at_once(&rig, venue, "order").await).await;
     until("as many tunnels as connections", async || {
         let counts = Venue::ALL.map(|venue| rig.sandbox.connections(venue).len());
         egress.tunnels() == counts.iter().sum::<usize>()
@@ -189,15 +185,27 @@ async fn a_reload_moves_a_venue_to_its_proxy() {
         .await
         .unwrap();
     let key = format!("proxy = '{}'", with_login(&egress.url()));
+    rig.streams_up().await;
     let direct = rig.sandbox.connections(Venue::Xt).len();
     rig.reconfigure(&Setup::default().set("venues.xt", &key))
         .await;
-    rig.desk().placed(order(Venue::Xt, "next")).await;
-    until("the direct connections to close", async || {
+    until("the stream to move", async || {
         let all = rig.sandbox.connections(Venue::Xt);
-        all[..direct].iter().all(|connection| !connection.open)
+        let is_stream = |connection: &ConnectionRecord| connection.websocket && connection.open;
+        !all[..direct].iter().any(is_stream) && all[direct..].iter().any(is_stream)
     })
     .await;
+    let direct_requests = || {
+        let all = rig.sandbox.connections(Venue::Xt);
+        all[..direct]
+            .iter()
+            .map(|connection| connection.requests)
+            .sum::<usize>()
+    };
+    let before = direct_requests();
+    rig.desk().placed(order(Venue::Xt, "next")).await;
+    cancel_at_once(&rig, Venue::Xt, "first").await;
+    assert_eq!(direct_requests(), before);
     assert!(egress.tunnels() > 0);
     assert_no_password_in(&everything_shown(&rig).await);
 }

@@ -139,8 +139,7 @@ async fn an_unprocessed_cancel_is_sent_again_within_its_call() {
             rig.desk().placed(order(venue, &label)).await;
             let before = rig.count(venue, Route::Cancel);
             rig.sandbox.inject(venue, Route::Cancel, fault, 1);
-            let result = rig.desk().cancel(&id(venue, &label)).await;
-            assert_eq!(verdict(&result), "cancelled", "{result}");
+            cancel_at_once(&rig, venue, &label).await;
             assert_eq!(rig.count(venue, Route::Cancel), before + 2);
             assert_eq!(rig.open_at(venue), 1);
         }
@@ -174,18 +173,46 @@ fn read_faults() -> [Fault; 6] {
     ]
 }
 
+fn rules_route(venue: Venue) -> Route {
+    if venue == Venue::Forkast {
+        Route::Book
+    } else {
+        Route::Market
+    }
+}
+
+#[tokio::test]
+async fn an_order_waits_for_the_repeat_of_a_read_that_it_did_not_start() {
+    let setup = Setup::default().set("venues.*", "timeout_ms = 2000");
+    let stage = stage_over_tls(setup, Alpn::Http2).await;
+    for venue in [Venue::Polymarket, Venue::Kuest] {
+        // The stream asks for credentials at start-up.
+        let slow = Fault::StallBefore(millis(500));
+        stage
+            .sandbox
+            .inject(venue, Route::Auth, Fault::SilenceBefore, 1);
+        stage.sandbox.inject(venue, Route::Auth, slow, 1);
+    }
+    place_everywhere(&start(stage, &[]).await, "order").await;
+}
+
 #[tokio::test]
 async fn a_read_whose_connection_dies_does_not_fail_the_order() {
     for fault in read_faults() {
         let setup = Setup::default().set("venues.*", "timeout_ms = 2000");
         let stage = stage_over_tls(setup, Alpn::Http2).await;
         for venue in Venue::ALL {
-            stage.sandbox.inject(venue, Route::Market, fault.clone(), 1);
+            stage
+                .sandbox
+                .inject(venue, rules_route(venue), fault.clone(), 1);
         }
         let rig = start(stage, &[]).await;
         place_everywhere(&rig, "order").await;
         for venue in Venue::ALL {
-            assert!(rig.count(venue, Route::Market) > 1, "{venue:?} {fault:?}");
+            assert!(
+                rig.count(venue, rules_route(venue)) > 1,
+                "{venue:?} {fault:?}"
+            );
         }
     }
 }
@@ -196,7 +223,7 @@ async fn check_reads_again_when_its_connection_dies() {
     let stage = stage_over_tls(setup, Alpn::Http2).await;
     for fault in read_faults() {
         for venue in Venue::ALL {
-            stage.sandbox.inject(venue, Route::Time, fault.clone(), 1);
+            inject_into_clock_read(&stage, venue, fault.clone());
         }
         // This is the signed read that tries the key.
         stage.sandbox.inject(Venue::Xt, Route::Lookup, fault, 1);
