@@ -4,6 +4,7 @@
 
 mod access;
 mod budgets;
+mod changed_rules;
 mod chaos;
 mod command_line;
 #[cfg(target_os = "linux")]

@@ -4,6 +4,7 @@
 //! effects, so no input waits for another thread to wake. Each job holds its own term, so a late
 //! answer never reaches a later engine.
 
+mod changed_rules;
 mod effects;
 mod follow;
 mod listener;

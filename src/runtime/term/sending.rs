@@ -6,6 +6,7 @@ use ordermux_core::venue::BatchMode;
 use ordermux_core::{Code, Handle, Outcome, Problem, Shaped, Staged};
 use tracing::{Instrument, Span};
 
+use super::changed_rules;
 use super::signing::Signing;
 use super::{Job, Term};
 use crate::engine::{Input, JobId, VenuePolicy};
@@ -87,17 +88,13 @@ impl StagedRequest {
     async fn send(&self, chosen: &[usize], order_ids: &[OrderId]) -> Vec<Outcome> {
         let limit = bounds::for_placing(self.venue.timeout);
         let sent = guarded(limit, async { self.staged.send(chosen).await }).await;
-        let outcomes = one_for_each(sent, chosen.len());
+        let mut outcomes = one_for_each(sent, chosen.len());
         for (order_id, outcome) in order_ids.iter().zip(&outcomes) {
             log(*order_id, &self.venue.name, outcome);
         }
-        for (position, outcome) in chosen.iter().zip(&outcomes) {
-            if blames_rules(outcome)
-                && let Some(order) = self.orders.get(*position)
-            {
-                self.client.forget_rules(&order.market.name).await;
-            }
-        }
+        let orders = chosen.iter().filter_map(|at| self.orders.get(*at));
+        let orders: Vec<_> = orders.collect();
+        changed_rules::explain(&self.client, &orders, &mut outcomes).await;
         outcomes
     }
 }
@@ -116,20 +113,6 @@ fn one_for_each(sent: Result<Vec<Outcome>, Problem>, count: usize) -> Vec<Outcom
             vec![unknown; count]
         }
     }
-}
-
-fn blames_rules(outcome: &Outcome) -> bool {
-    let Outcome::Rejected(problem) = outcome else {
-        return false;
-    };
-    matches!(
-        problem.code,
-        Code::OffTick
-            | Code::OffStep
-            | Code::BelowMinimum
-            | Code::MarketClosed
-            | Code::UnknownMarket
-    )
 }
 
 fn log(order: OrderId, venue: &str, outcome: &Outcome) {
