@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use ordermux_core::{Code, Decimal, Problem, Side, TimeInForce};
+use ordermux_core::{Code, Decimal, FeePaid, Problem, Side, TimeInForce};
 use serde::{Serialize, Serializer};
 use serde_json::Value;
 use utoipa::ToSchema;
@@ -104,8 +104,12 @@ pub struct OrderView {
     /// Null until the venue has given a figure.
     pub filled_size: Option<Decimal>,
     pub average_price: Option<Decimal>,
+    /// The amount of the first entry of `fees`.
     pub fee: Option<Decimal>,
+    /// The asset of the first entry of `fees`.
     pub fee_asset: Option<String>,
+    /// One entry for each asset. Empty until the venue has stated a fee.
+    pub fees: Vec<FeePaid>,
     /// A cancel has been asked for. Until the status is final, ordermux keeps trying.
     pub cancel_requested: bool,
     /// It is `not_placed`, or a leg of it is, with no proof but long and clean silence.
@@ -232,7 +236,7 @@ impl OrderView {
         view.status = Some(then.status);
         view.filled_size = then.filled;
         view.average_price = then.average_price;
-        view.fee = then.fee;
+        view.set_fees(order.state.fees_at(then));
         view.updated_at = Some(Time(then.at));
         view
     }
@@ -253,13 +257,12 @@ impl OrderView {
         let intent = &order.intent;
         let state = &order.state;
         let destination = order.destination();
-        let fee = state.fee();
         let outcome = match state.delivery {
             Delivery::Sending | Delivery::Unknown => Outcome::Unknown,
             Delivery::NotPlaced | Delivery::Rejected => Outcome::Rejected,
             Delivery::Placed => Outcome::Accepted,
         };
-        Self {
+        let mut view = Self {
             outcome,
             order_id: Some(order.id),
             client_order_id: intent.client_order_id.clone(),
@@ -286,8 +289,6 @@ impl OrderView {
             venue_order_id: state.venue_order_id.clone(),
             filled_size: state.filled(),
             average_price: state.average_price(),
-            fee,
-            fee_asset: fee.and(state.fee_asset.clone()),
             cancel_requested: state.cancel_requested,
             presumed: order.is_presumed(),
             created_at: Some(Time(order.id.created_at())),
@@ -295,7 +296,15 @@ impl OrderView {
             error: error_of(order),
             routing: state.routing.clone(),
             ..Self::default()
-        }
+        };
+        view.set_fees(state.fees());
+        view
+    }
+
+    fn set_fees(&mut self, fees: Vec<FeePaid>) {
+        self.fee = fees.first().map(|fee| fee.amount);
+        self.fee_asset = fees.first().and_then(|fee| fee.asset.clone());
+        self.fees = fees;
     }
 }
 

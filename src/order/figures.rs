@@ -1,4 +1,4 @@
-//! An order's fill, price and fee, read off its running totals and its trades.
+//! An order's fill and price, read off its running totals and its trades.
 
 use ordermux_core::outcome::Settlement;
 use ordermux_core::{Decimal, Trade, money};
@@ -20,7 +20,7 @@ impl State {
     }
 
     /// The sum over the trades that have not failed.
-    fn standing(&self, figure: impl Fn(&Trade) -> Decimal) -> Decimal {
+    pub(super) fn standing(&self, figure: impl Fn(&Trade) -> Decimal) -> Decimal {
         let trades = self.trades.iter();
         let standing = trades.filter(|trade| trade.settlement != Settlement::Failed);
         sum(standing, figure)
@@ -87,18 +87,5 @@ impl State {
         }
         let cost = self.standing(|trade| trade.size.saturating_mul(trade.price));
         Some((traded, cost))
-    }
-
-    pub fn fee(&self) -> Option<Decimal> {
-        if let Some((size, fee)) = self.cumulative_fee
-            && size >= self.standing(|trade| trade.size)
-        {
-            return Some(fee.normalize());
-        }
-        if self.trades.iter().all(|trade| trade.fee.is_none()) {
-            return None;
-        }
-        let fee = self.standing(|trade| trade.fee.unwrap_or_default());
-        Some(fee.normalize())
     }
 }

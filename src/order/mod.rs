@@ -1,5 +1,6 @@
 //! What an order is, and the records that the journal keeps. Plain data, with no I/O.
 
+mod fees;
 mod figures;
 mod halt;
 mod ids;

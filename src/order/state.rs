@@ -2,10 +2,11 @@
 //!
 //! The JSON of these types is stored, so a field that is renamed keeps its stored name.
 
-use ordermux_core::{Decimal, Problem, Progress, Trade};
+use ordermux_core::{Decimal, FeePaid, Problem, Progress, Trade};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
+use super::fees::CumulativeFees;
 use super::ids::{OrderId, VenueOrderId};
 use super::intent::is_default;
 use super::routing::Routing;
@@ -98,7 +99,10 @@ pub struct Snapshot {
     #[serde(default, skip_serializing_if = "is_default")]
     pub average_price: Option<Decimal>,
     #[serde(default, skip_serializing_if = "is_default")]
-    pub fee: Option<Decimal>,
+    pub fees: Vec<FeePaid>,
+    /// Only read: older journals hold one fee, in the order's `fee_asset`, in place of `fees`.
+    #[serde(default, rename = "fee", skip_serializing_if = "is_default")]
+    pub single_fee: Option<Decimal>,
 }
 
 /// What a parent knows of one of its legs.
@@ -135,11 +139,15 @@ pub struct State {
     /// The highest running total that came with its cost, and that cost.
     #[serde(rename = "priced", skip_serializing_if = "is_default")]
     pub(super) cumulative_cost: Option<(Decimal, Decimal)>,
-    /// The highest running total that came with its fee, and that fee.
-    #[serde(rename = "charged", skip_serializing_if = "is_default")]
-    pub(super) cumulative_fee: Option<(Decimal, Decimal)>,
+    /// The highest running total that came with its fees, and those fees.
     #[serde(skip_serializing_if = "is_default")]
-    pub fee_asset: Option<String>,
+    pub(super) cumulative_fees: Option<CumulativeFees>,
+    /// Only read: older journals hold a running total and one fee in place of `cumulative_fees`.
+    #[serde(rename = "charged", skip_serializing_if = "is_default")]
+    pub(super) single_fee: Option<(Decimal, Decimal)>,
+    /// The asset of `single_fee` and of the trades' fees.
+    #[serde(skip_serializing_if = "is_default")]
+    pub(super) fee_asset: Option<String>,
     /// Sorted by id.
     #[serde(skip_serializing_if = "is_default")]
     pub(super) trades: Vec<Trade>,

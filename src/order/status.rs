@@ -26,6 +26,10 @@ impl State {
         match self.progress {
             // What failed on chain does not return to the book.
             Progress::Ended(End::Filled) if !self.failed().is_zero() => Status::Cancelled,
+            // Nothing is left of a reduce-only order once the position is closed.
+            Progress::Ended(End::Filled) if self.fills_are_final && intent.reduce_only => {
+                Status::Cancelled
+            }
             Progress::Ended(End::Filled) if self.fills_are_final => Status::Filled,
             Progress::Ended(End::Expired) => Status::Expired,
             Progress::Ended(End::Rejected) if filled.is_zero() => Status::Rejected,

@@ -3,6 +3,7 @@
 
 use ordermux_core::{Code, End, Outcome, Problem, Progress, Report, Trade};
 
+use super::fees::CumulativeFees;
 use super::ids::OrderId;
 use super::intent::Intent;
 use super::routing::Routing;
@@ -159,7 +160,7 @@ impl State {
         let filled = report.filled.filter(|filled| !filled.is_zero());
         self.cumulative_size = self.cumulative_size.max(report.filled);
         self.cumulative_cost = self.cumulative_cost.max(filled.zip(report.quote));
-        self.cumulative_fee = self.cumulative_fee.max(filled.zip(report.fee));
+        self.add_fees(CumulativeFees::of(report));
         self.fee_asset = self.fee_asset.take().max(report.fee_asset.clone());
         self.add_trades(&report.trades);
     }
@@ -207,7 +208,7 @@ impl State {
         self.fills_are_final |= other.fills_are_final;
         self.cumulative_size = self.cumulative_size.max(other.cumulative_size);
         self.cumulative_cost = self.cumulative_cost.max(other.cumulative_cost);
-        self.cumulative_fee = self.cumulative_fee.max(other.cumulative_fee);
+        self.add_fees(other.cumulative_fees.clone());
         self.fee_asset = self.fee_asset.take().max(other.fee_asset.clone());
         self.add_trades(&other.trades);
     }
@@ -216,18 +217,22 @@ impl State {
         if self.delivery == Delivery::Sending {
             return;
         }
-        let last = self.history.last();
-        let mut snapshot = Snapshot {
-            at: last.map_or(now, |last| last.at),
+        let snapshot = Snapshot {
+            at: now,
             status: self.status(intent),
             filled: self.filled(),
             average_price: self.average_price(),
-            fee: self.fee(),
+            fees: self.fees(),
+            single_fee: None,
         };
-        if last == Some(&snapshot) {
+        if let Some(last) = self.history.last()
+            && last.status == snapshot.status
+            && last.filled == snapshot.filled
+            && last.average_price == snapshot.average_price
+            && self.fees_at(last) == snapshot.fees
+        {
             return;
         }
-        snapshot.at = now;
         if self.history.len() == MAX_HISTORY {
             self.history.remove(1);
         }

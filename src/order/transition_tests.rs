@@ -1,5 +1,7 @@
 use ordermux_core::outcome::Settlement;
-use ordermux_core::{Decimal, End, Handle, Outcome, Progress, Report, Side, TimeInForce, Trade};
+use ordermux_core::{
+    Decimal, End, FeePaid, Handle, Outcome, Progress, Report, Side, TimeInForce, Trade,
+};
 use proptest::prelude::*;
 
 use super::state::State;
@@ -228,4 +230,56 @@ proptest! {
         let stage = if changes.iter().any(is_failure) { Stage::Settling } else { Stage::Done };
         prop_assert_eq!(after(&changes), (status, Some(filled.into()), stage));
     }
+}
+
+fn fee(amount: &str, asset: &str) -> FeePaid {
+    FeePaid::stated(amount.parse().unwrap(), Some(asset))
+}
+
+fn charged(filled: i64, fees: &[FeePaid]) -> Change {
+    Change::Seen(Report {
+        filled: Some(filled.into()),
+        fees: fees.to_vec(),
+        ..Report::new("id", Progress::Resting)
+    })
+}
+
+#[test]
+fn the_fullest_fees_of_the_highest_total_are_kept_in_any_order() {
+    let both = [fee("0.02", "XT"), fee("1.15", "USDT")];
+    let mut changes = [
+        charged(5, &[fee("9", "XT")]),
+        charged(12, &[fee("1.17", "USDT")]),
+        charged(12, &both),
+        charged(12, &[]),
+    ];
+    for _ in 0..changes.len() {
+        changes.rotate_left(1);
+        let mut state = State::default();
+        for change in &changes {
+            state.apply(&intent(), change, 0);
+        }
+        assert_eq!(state.fees(), both);
+    }
+}
+
+#[test]
+fn an_order_stored_with_a_single_fee_keeps_it_and_goes_on_from_there() {
+    let stored = r#"{
+        "fate": "placed", "progress": "resting", "rested": true, "venue_order_id": "id",
+        "counted": "5", "charged": ["5", "0.02"], "fee_asset": "XT",
+        "history": [{"at": 1, "status": "open", "filled": "5", "fee": "0.02"}]
+    }"#;
+    let mut state: State = serde_json::from_str(stored).unwrap();
+    let first = [fee("0.02", "XT")];
+    assert_eq!(state.fees(), first);
+
+    state.apply(&intent(), &charged(2, &[fee("0.01", "XT")]), 2);
+    state.apply(&intent(), &charged(5, &first), 3);
+    assert_eq!(state.history.len(), 1, "nothing that callers see changed");
+
+    let both = [fee("1.15", "USDT"), fee("0.02", "XT")];
+    state.apply(&intent(), &charged(12, &both), 4);
+    assert_eq!(state.fees(), both);
+    assert_eq!(state.fees_at(&state.history[0]), first);
 }

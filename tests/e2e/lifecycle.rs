@@ -272,7 +272,7 @@ async fn a_replacement_goes_only_once_the_old_order_is_gone(rig: &Rig, venue: Ve
     assert_eq!(
         rig.count(venue, Route::Cancel),
         usize::from(venue != Venue::Nado),
-        "Nado does both in one request"
+        "{venue:?}: only Nado does both in one request"
     );
     rig.fill(venue, &second, "7");
     rig.desk().sees(&second, json!({"filled_size": "7"})).await;

@@ -20,6 +20,8 @@ mod layering;
 mod lifecycle;
 mod messages;
 mod modes;
+mod nado_evidence;
+mod nado_refusals;
 mod openapi;
 mod placing;
 mod reconciling;
@@ -40,3 +42,5 @@ mod vectors;
 mod venue_protocols;
 #[cfg(target_os = "linux")]
 mod wall_clock;
+mod xt_evidence;
+mod xt_refusals;

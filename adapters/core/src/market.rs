@@ -1,9 +1,11 @@
 //! A market's rules and its book, in the same terms for every venue.
 
 use rust_decimal::Decimal;
+use serde_json::Value;
 
-use crate::Side;
 use crate::grid::Grid;
+use crate::json::{self, Fields};
+use crate::{Side, money};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Class {
@@ -90,6 +92,16 @@ impl Book {
         Self { bids, asks }
     }
 
+    /// Reads `bids` and `asks` as `[price, size]` pairs, best first, in units of 10^-`places`.
+    pub fn read(book: &Value, places: u32) -> Option<Self> {
+        let bids = book.list(&["bids"]);
+        let asks = book.list(&["asks"]);
+        bids.or(asks)?;
+        let bids = read_side(bids.unwrap_or_default(), places)?;
+        let asks = read_side(asks.unwrap_or_default(), places)?;
+        Some(Self::new(bids, asks))
+    }
+
     /// The levels that an order on `side` would trade with.
     pub fn facing(&self, side: Side) -> &[Level] {
         match side {
@@ -97,4 +109,26 @@ impl Book {
             Side::Sell => &self.bids,
         }
     }
+}
+
+/// Anyone can rest an absurd order far from the market, so an unreadable level only ends its side.
+/// `None` if it is the best one.
+fn read_side(pairs: &[Value], places: u32) -> Option<Vec<Level>> {
+    let read = |pair| read_level(pair, places);
+    let levels: Vec<_> = pairs.iter().map_while(read).collect();
+    (levels.is_empty() == pairs.is_empty()).then_some(levels)
+}
+
+fn read_level(pair: &Value, places: u32) -> Option<Level> {
+    let figure = |index: usize| {
+        let text = json::text(pair.get(index)?)?;
+        if places == 0 {
+            return Some(text.to_owned());
+        }
+        Some(format!("{text}e-{places}"))
+    };
+    Some(Level {
+        price: money::parse(&figure(0)?)?,
+        size: money::parse_capped(&figure(1)?)?,
+    })
 }

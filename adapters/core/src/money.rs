@@ -37,6 +37,22 @@ pub fn parse(text: &str) -> Option<Decimal> {
     from_units(sign * units, places.max(0).unsigned_abs())
 }
 
+/// As [`parse`], but a positive number that is too large gives the largest whole one in range.
+/// It is for sizes on offer, where more than any order can take is as good as the exact figure.
+pub fn parse_capped(text: &str) -> Option<Decimal> {
+    if let Some(value) = parse(text) {
+        return Some(value);
+    }
+    let (number, exponent) = text.split_once(['e', 'E']).unwrap_or((text, "0"));
+    let (whole, fraction) = number.split_once('.').unwrap_or((number, ""));
+    let mut digits = whole.bytes().chain(fraction.bytes());
+    let whole_digits = i16::try_from(whole.trim_start_matches('0').len()).ok()?;
+    let whole_digits = whole_digits.checked_add(exponent.parse().ok()?)?;
+    let is_too_large = u32::try_from(whole_digits).ok()? > MAX_WHOLE_DIGITS;
+    let largest = Decimal::from(10u64.pow(MAX_WHOLE_DIGITS) - 1);
+    (is_too_large && digits.all(|digit| digit.is_ascii_digit())).then_some(largest)
+}
+
 /// `units` × 10^-`places`, if it is within the range that ordermux handles.
 pub fn from_units(mut units: i128, mut places: u32) -> Option<Decimal> {
     while places > 0 && units % 10 == 0 {
@@ -114,6 +130,23 @@ mod tests {
             "0.0000000000000000001",
         ] {
             assert_eq!(parse(text), None, "{text}");
+        }
+    }
+
+    #[test]
+    fn caps_only_what_is_too_large() {
+        let largest = parse("999999999999999");
+        for text in [
+            "1000000000000000",
+            "1e15",
+            "1.5E+30",
+            "1000000000000000000000000000000000e-18",
+        ] {
+            assert_eq!(parse_capped(text), largest, "{text}");
+        }
+        assert_eq!(parse_capped("12.5"), parse("12.5"));
+        for text in ["-1000000000000000", "1e-400", "sixteen_letters_", ""] {
+            assert_eq!(parse_capped(text), None, "{text}");
         }
     }
 

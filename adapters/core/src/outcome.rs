@@ -2,6 +2,7 @@
 
 use rust_decimal::Decimal;
 use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
 
 use crate::{Code, Problem, Side, TimeInForce};
 
@@ -49,6 +50,15 @@ impl Outcome {
             unconfirmed_venue_id: None,
             was_answered: false,
         }
+    }
+
+    /// For a refusal that blames only the request's timestamp. The venue never looked at the
+    /// order, so its id stays free. The adapter must read the venue's clock before the next one.
+    pub fn refused_for_the_clock(mut problem: Problem) -> Self {
+        problem.message =
+            "the venue's clock has moved, and it did not admit the request; send the order again"
+                .to_owned();
+        Self::NotSent(problem.retryable())
     }
 
     /// If all of these answers are refusals, it does not matter which order got which.
@@ -108,9 +118,33 @@ pub struct Report {
     pub filled: Option<Decimal>,
     /// What `filled` cost or fetched, before fees.
     pub quote: Option<Decimal>,
-    pub fee: Option<Decimal>,
+    /// What `filled` was charged, with one entry for each asset.
+    pub fees: Vec<FeePaid>,
+    /// The asset of the fees in `trades`.
     pub fee_asset: Option<String>,
     pub trades: Vec<Trade>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, ToSchema)]
+#[schema(as = Fee)]
+pub struct FeePaid {
+    /// Negative for a rebate.
+    pub amount: Decimal,
+    /// In upper case. Null if the venue does not name it.
+    pub asset: Option<String>,
+    /// The figure was computed from a rate, and is not the venue's own.
+    pub estimated: bool,
+}
+
+impl FeePaid {
+    /// A fee as the venue states it.
+    pub fn stated(amount: Decimal, asset: Option<&str>) -> Self {
+        Self {
+            amount: amount.normalize(),
+            asset: asset.map(str::to_ascii_uppercase),
+            estimated: false,
+        }
+    }
 }
 
 impl Report {

@@ -6,148 +6,142 @@ use alloy_primitives::B256;
 use ordermux_core::budget::Permit;
 use ordermux_core::json::Fields;
 use ordermux_core::venue::CancelAnswer;
-use ordermux_core::{Code, End, Lane, Market, Placed, Problem, Progress, Report};
+use ordermux_core::{Code, End, Lane, Market, Placed, Problem, Progress};
 use serde_json::{Value, json};
 
-use crate::Nado;
-use crate::lookup::open_record;
+use crate::records::open_record;
+use crate::resting::{AtGateway, product_of};
+use crate::{Nado, refusal};
 
 const DIGESTS_PER_REQUEST: usize = 50;
+const WEIGHT_OF_ONE_PRODUCT: u32 = 5;
+const WEIGHT_OF_ALL_PRODUCTS: u32 = 50;
+
+/// By digest.
+type Answers = HashMap<String, CancelAnswer>;
 
 pub fn target(order: &Placed) -> Option<(u32, B256)> {
-    Some((
-        order.native_id.parse().ok()?,
-        order.handle.key.parse().ok()?,
-    ))
+    Some((product_of(order)?, order.handle.key.parse().ok()?))
 }
 
 fn may_be_one_orders(problem: &Problem) -> bool {
-    let code = problem
-        .venue_code
-        .as_deref()
-        .and_then(|code| code.parse::<u32>().ok());
-    code.is_some_and(|code| (2000..3000).contains(&code))
+    let code = problem.venue_code.as_deref().unwrap_or_default();
+    matches!(code.parse(), Ok(2000..3000))
         && !matches!(problem.code, Code::VenueAuth | Code::VenueBlocked)
+}
+
+fn note_cancelled(answers: &mut Answers, data: &Value) {
+    let records = data.list(&["cancelled_orders"]).unwrap_or_default();
+    for mut report in records.iter().filter_map(open_record) {
+        report.progress = Progress::Ended(End::Cancelled);
+        let digest = report.venue_order_id.clone();
+        answers.insert(digest, CancelAnswer::Confirmed(report));
+    }
+}
+
+fn note_failed(answers: &mut Answers, orders: &[&Placed], problem: &Problem) {
+    for order in orders {
+        let failed = CancelAnswer::Failed(problem.clone());
+        answers.insert(order.handle.key.clone(), failed);
+    }
 }
 
 impl Nado {
     pub(crate) async fn cancel_orders(&self, orders: &[Placed]) -> Vec<CancelAnswer> {
-        let mut answers = HashMap::new();
-        let missed = self
-            .cancel_once(&orders.iter().collect::<Vec<_>>(), &mut answers)
-            .await;
-        // One digest that is gone may have failed its whole request, so the rest go again without it.
+        let mut answers = Answers::new();
+        let all: Vec<_> = orders.iter().collect();
+        let mut missed = self.cancel_once(&all, &mut answers).await;
+        // One digest that is gone may have failed its whole request, so the rest go again.
         if missed.len() > 1 {
-            let resting = self.resting(&missed, Lane::Confirm).await;
-            let rests =
-                |order: &&Placed| matches!(resting.get(order.handle.key.as_str()), Some(Some(_)));
-            self.cancel_once(
-                &missed.iter().copied().filter(rests).collect::<Vec<_>>(),
-                &mut answers,
-            )
-            .await;
+            let at_gateway = self.ask_gateway(&missed, Lane::Confirm).await;
+            missed.retain(|order| {
+                matches!(
+                    at_gateway.get(&order.handle.key),
+                    Some(AtGateway::Resting(_))
+                )
+            });
+            self.cancel_once(&missed, &mut answers).await;
         }
-        orders
-            .iter()
-            .map(|order| {
-                answers
-                    .remove(&order.handle.key)
-                    .unwrap_or(CancelAnswer::Unconfirmed)
-            })
-            .collect()
+        let answer = |order: &Placed| {
+            let answer = answers.remove(&order.handle.key);
+            answer.unwrap_or(CancelAnswer::Unconfirmed)
+        };
+        orders.iter().map(answer).collect()
     }
 
     /// Returns the orders whose request was refused for a digest that is not resting.
     async fn cancel_once<'a>(
         &self,
         orders: &[&'a Placed],
-        answers: &mut HashMap<String, CancelAnswer>,
+        answers: &mut Answers,
     ) -> Vec<&'a Placed> {
-        let (mut missed, mut queue) = (Vec::new(), vec![orders]);
-        while let Some(rest) = queue.pop().filter(|rest| !rest.is_empty()) {
-            let weights = vec![1; rest.len().min(DIGESTS_PER_REQUEST)];
-            let permit = self
-                .transport
-                .admit(Lane::Cancel, &self.costs.executes, &weights)
-                .await;
-            let granted = permit.as_ref().map_or(rest.len(), |permit| permit.granted);
-            let (chunk, later) = rest.split_at(granted.min(rest.len()));
-            queue.extend(Some(later).filter(|later| !later.is_empty()));
-            let answer = match permit {
-                Ok(permit) => {
-                    let targets: Vec<_> = chunk.iter().filter_map(|order| target(order)).collect();
-                    self.send_cancel(
-                        permit,
-                        "cancel_orders",
-                        self.signer.cancellation(&targets, self.nonce()),
-                    )
-                    .await
+        let mut missed = Vec::new();
+        let mut queue = vec![orders];
+        let mut has_read_clock = false;
+        while let Some(waiting) = queue.pop() {
+            if waiting.is_empty() {
+                continue;
+            }
+            let weights = vec![1; waiting.len().min(DIGESTS_PER_REQUEST)];
+            let permit = match self.admit_cancel(&weights).await {
+                Ok(permit) => permit,
+                Err(problem) => {
+                    note_failed(answers, waiting, &problem);
+                    continue;
                 }
-                Err(problem) => Err(problem),
             };
-            match answer {
-                Ok(data) => {
-                    for report in data
-                        .list(&["cancelled_orders"])
-                        .unwrap_or_default()
-                        .iter()
-                        .filter_map(open_record)
-                    {
-                        let report = Report {
-                            progress: Progress::Ended(End::Cancelled),
-                            ..report
-                        };
-                        answers.insert(
-                            report.venue_order_id.clone(),
-                            CancelAnswer::Confirmed(report),
-                        );
-                    }
-                }
-                Err(problem) if problem.venue_code.as_deref() == Some("2020") => {
-                    missed.extend(chunk)
+            let (chunk, later) = waiting.split_at(permit.granted.min(waiting.len()));
+            queue.push(later);
+            let targets: Vec<_> = chunk.iter().filter_map(|order| target(order)).collect();
+            let signed = self.signer.cancellation(&targets, self.nonce());
+            match self.send_cancel(permit, "cancel_orders", signed).await {
+                Ok(data) => note_cancelled(answers, &data),
+                Err(problem) if refusal::is_not_found(&problem) => missed.extend(chunk),
+                Err(problem) if !has_read_clock && self.mends_clock(&problem).await => {
+                    has_read_clock = true;
+                    queue.push(chunk);
                 }
                 // Another fault of one digest must not hold up the rest either.
                 Err(problem) if chunk.len() > 1 && may_be_one_orders(&problem) => {
-                    queue.extend(<[_; 2]>::from(chunk.split_at(chunk.len() / 2)));
+                    let (first, second) = chunk.split_at(chunk.len() / 2);
+                    queue.extend([first, second]);
                 }
-                Err(problem) => {
-                    answers.extend(chunk.iter().map(|order| {
-                        (
-                            order.handle.key.clone(),
-                            CancelAnswer::Failed(problem.clone()),
-                        )
-                    }));
-                }
+                Err(problem) => note_failed(answers, chunk, &problem),
             }
         }
         missed
     }
 
     pub(crate) async fn cancel_everything(&self, market: Option<&Market>) -> Result<(), Problem> {
+        match self.cancel_products(market).await {
+            Err(problem) if self.mends_clock(&problem).await => self.cancel_products(market).await,
+            result => result,
+        }
+    }
+
+    async fn cancel_products(&self, market: Option<&Market>) -> Result<(), Problem> {
         // An empty list cancels every product, so an unreadable id must not fall out of it.
         let (products, weight) = match market {
             Some(market) => (
-                vec![
-                    market
-                        .native_id
-                        .parse()
-                        .map_err(|_| Problem::unreadable("product id"))?,
-                ],
-                5,
+                vec![crate::markets::product(market)?],
+                WEIGHT_OF_ONE_PRODUCT,
             ),
-            None => (Vec::new(), 50),
+            None => (Vec::new(), WEIGHT_OF_ALL_PRODUCTS),
         };
-        let permit = self
-            .transport
-            .admit(Lane::Cancel, &self.costs.executes, &[weight])
-            .await?;
-        self.send_cancel(
-            permit,
-            "cancel_product_orders",
-            self.signer.product_cancellation(&products, self.nonce()),
-        )
-        .await
-        .map(drop)
+        let permit = self.admit_cancel(&[weight]).await?;
+        let signed = self.signer.product_cancellation(&products, self.nonce());
+        let answer = self.send_cancel(permit, "cancel_product_orders", signed);
+        answer.await.map(drop)
+    }
+
+    /// Whether the refusal blames our clock, which has now been set again.
+    async fn mends_clock(&self, problem: &Problem) -> bool {
+        refusal::blames_the_clock(problem) && self.read_clock(Lane::Cancel).await.is_ok()
+    }
+
+    pub(crate) async fn admit_cancel(&self, weights: &[u32]) -> Result<Permit, Problem> {
+        let cost = &self.costs.executes;
+        self.transport.admit(Lane::Cancel, cost, weights).await
     }
 
     pub(crate) async fn send_cancel(
@@ -156,12 +150,8 @@ impl Nado {
         action: &str,
         signed: Value,
     ) -> Result<Value, Problem> {
-        let reply = self
-            .execute(Lane::Cancel, json!({action: signed}).to_string())
-            .await;
-        self.unwrap(
-            Lane::Cancel,
-            &permit.settle(reply).map_err(|failure| failure.problem())?,
-        )
+        let body = json!({action: signed}).to_string();
+        let reply = permit.settle(self.execute(Lane::Cancel, body).await);
+        self.unwrap(Lane::Cancel, &reply.map_err(|failure| failure.problem())?)
     }
 }

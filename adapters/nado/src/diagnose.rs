@@ -6,7 +6,7 @@ use ordermux_core::venue::Diagnosis;
 use ordermux_core::{Code, Lane, Problem};
 use serde_json::json;
 
-use crate::Nado;
+use crate::{Nado, refusal};
 
 impl Nado {
     pub(crate) async fn try_account(&self) -> Result<Diagnosis, Problem> {
@@ -27,16 +27,11 @@ impl Nado {
                 "this host needs chain_id = {chain} and endpoint = \"{endpoint}\""
             )));
         }
-        let (key, owner) = (
-            signer.key.address(),
-            Address::from(*signer.sender.first_chunk().unwrap_or(&[0; 20])),
-        );
+        let key = signer.key.address();
+        let owner = signer.owner();
         // Cancelling an order that cannot exist has the signature and the region checked, and harms nothing.
         let cancel = signer.cancellation(&[(self.busy_product, B256::ZERO)], self.nonce());
-        let permit = self
-            .transport
-            .admit(Lane::Cancel, &self.costs.executes, &[1])
-            .await?;
+        let permit = self.admit_cancel(&[1]).await?;
         match self.send_cancel(permit, "cancel_orders", cancel).await {
             Err(problem) if problem.code == Code::VenueAuth && key != owner => {
                 Ok(Diagnosis::WrongWallet(format!(
@@ -48,7 +43,7 @@ impl Nado {
                     "this subaccount of {owner} has never had a deposit; check `private_key`, `wallet` and `subaccount`"
                 )))
             }
-            Err(problem) if problem.venue_code.as_deref() != Some("2020") => Err(problem),
+            Err(problem) if !refusal::is_not_found(&problem) => Err(problem),
             _ => Ok(Diagnosis::Fine(format!(
                 "the venue accepts {key} as signer for {owner}"
             ))),

@@ -1,13 +1,19 @@
 //! Nado: spot and perpetual orders, each signed with EIP-712 and known by its digest.
 
+mod archive;
 mod cancel;
 mod diagnose;
+mod evidence;
 mod gateway;
 mod lookup;
+mod markets;
 mod nonce;
 mod place;
+mod records;
+mod refusal;
 mod replace;
 mod reply;
+mod resting;
 mod settings;
 mod sign;
 mod stream;
@@ -39,13 +45,15 @@ pub struct Nado {
     costs: settings::Costs,
     clock: VenueClock,
     recv_window_ms: u64,
-    /// A product that trades all the time, whose newest match shows how far the archive has got.
+    /// A product that trades often, whose newest match helps to show how far the archive has got.
     busy_product: u32,
     symbols: Mutex<Option<(Monotonic, Value)>>,
     /// When each digest was first seen to be gone for good, on the venue's clock.
     gone_since: moka::sync::Cache<String, i64>,
     /// The old orders of refused replaces, by digest.
     old_orders: moka::sync::Cache<String, replace::OldOrder>,
+    /// What the stream has lately said of each digest.
+    updates: moka::sync::Cache<String, stream::Updates>,
 }
 
 impl Nado {

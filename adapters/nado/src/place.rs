@@ -10,7 +10,7 @@ use ordermux_core::{Decimal, Handle, Lane, Outcome, Problem, Progress, Shaped, S
 
 use crate::replace::OldOrder;
 use crate::terms::Terms;
-use crate::{Nado, nonce, reply};
+use crate::{Nado, nonce, refusal, reply};
 
 struct Entry {
     terms: Terms,
@@ -36,7 +36,8 @@ impl Batch {
         batch_mode: BatchMode,
     ) -> Result<Self, Problem> {
         let entry = |Shaped { order, market, .. }: &Shaped| {
-            let (terms, nonce) = (Terms::new(order, market)?, nado.nonce());
+            let terms = Terms::new(order, market)?;
+            let nonce = nado.nonce();
             let digest = nado
                 .signer
                 .order_digest(terms.product, &terms.message(nado.signer.sender, nonce));
@@ -81,6 +82,33 @@ impl Batch {
                 .to_string()
         };
         entry.json.get_or_init(signed)
+    }
+
+    /// Adds what the request tells to what the reply says, and acts on the venue's warnings.
+    fn conclude(&self, outcome: Outcome, entry: &Entry) -> Outcome {
+        if let Outcome::Rejected(problem) | Outcome::Unknown { problem, .. } = &outcome {
+            self.nado.heed(Lane::Order, problem);
+        }
+        match outcome {
+            // Success says nothing of fills, but an accepted post-only order can only be resting.
+            Outcome::Accepted(mut report) if entry.post_only => {
+                report.progress = Progress::Resting;
+                report.filled = Some(Decimal::ZERO);
+                Outcome::Accepted(report)
+            }
+            Outcome::Rejected(problem) if refusal::blames_the_clock(&problem) => {
+                // The cancel has a nonce of its own, and may have gone through.
+                if self.replacing.is_some() {
+                    return Outcome::Rejected(problem.retryable());
+                }
+                Outcome::refused_for_the_clock(problem)
+            }
+            Outcome::Rejected(problem) => {
+                self.note_old_order(&problem);
+                Outcome::Rejected(problem)
+            }
+            outcome => outcome,
+        }
     }
 
     fn note_old_order(&self, refusal: &Problem) {
@@ -149,20 +177,10 @@ impl Staged for Batch {
             Err(failure) => return vec![failure.outcome(); entries.len()],
         };
         let digests: Vec<&str> = entries.iter().map(|entry| entry.id.as_str()).collect();
-        let mut outcomes = reply::decode(&reply, &digests, self.stop_on_failure);
-        for (outcome, entry) in outcomes.iter_mut().zip(entries) {
-            match outcome {
-                // Success says nothing of fills, but an accepted post-only order can only be resting.
-                Outcome::Accepted(report) if entry.post_only => {
-                    (report.progress, report.filled) = (Progress::Resting, Some(Decimal::ZERO));
-                }
-                Outcome::Rejected(problem) => {
-                    self.nado.heed(Lane::Order, problem);
-                    self.note_old_order(problem);
-                }
-                _ => {}
-            }
-        }
-        outcomes
+        let outcomes = reply::decode(&reply, &digests, self.stop_on_failure);
+        let pairs = outcomes.into_iter().zip(entries);
+        pairs
+            .map(|(outcome, entry)| self.conclude(outcome, entry))
+            .collect()
     }
 }

@@ -1,181 +1,174 @@
-//! Reading the reply to a placement, and Nado's error catalogue.
+//! Reading the gateway's reply to a placement, and its failures.
 
 use ordermux_core::json::Fields;
 use ordermux_core::transport::Reply;
 use ordermux_core::{Code, Outcome, Problem, Progress, Report};
 use serde_json::Value;
 
-/// Each refusal by its codes and, since a batch's items carry none, by its words. Whatever is
-/// not listed may have left an order behind.
-const REFUSALS: &[(Code, &[i64], &[&str])] = &[
-    (Code::RateLimited, &[1000, 1015], &["too many requests"]),
-    (Code::VenueBlocked, &[1001, 1002, 1003, 2021, 2023], &[]),
-    (Code::VenuePaused, &[1004], &[]),
-    (Code::OffTick, &[2000], &["price_increment_x18"]),
-    (Code::OffStep, &[2001], &["size_increment"]),
-    (Code::BelowMinimum, &[2002, 2003, 2094], &["min_size"]),
-    (
-        Code::InsufficientFunds,
-        &[2006, 2036, 2017, 2071],
-        &["account health", "insufficient margin", "borrowing limit"],
-    ),
-    (Code::InsufficientFunds, &[2024], &["no previous deposits"]),
-    (Code::WouldCross, &[2008], &["post-only and crosses"]),
-    (
-        Code::NotFilled,
-        &[2031, 2056],
-        &["fill or kill", "does not cross"],
-    ),
-    (
-        Code::VenueAuth,
-        &[2011, 2012, 2027, 2028, 2034, 2035],
-        &["received after", "100 seconds"],
-    ),
-    (Code::UnknownMarket, &[2015, 2016], &[]),
-    (Code::MarketClosed, &[2069, 2070, 2117, 2119, 2122], &[]),
-    (
-        Code::InvalidOrder,
-        &[2004, 2009, 2018, 2019, 2022, 2032, 2033, 2038, 2055],
-        &["already expired"],
-    ),
-    (
-        Code::InvalidOrder,
-        &[2065, 2067, 2072, 2091, 2095, 2111, 2114, 2118],
-        &[],
-    ),
-    (
-        Code::VenueRefused,
-        &[2005, 2007, 2064, 2066],
-        &["maximum number of open orders", "oracle price"],
-    ),
-    (
-        Code::VenueRefused,
-        &[2081, 2082, 2083, 2086, 2087, 2120, 2121, 2123, 2124, 2125],
-        &[],
-    ),
-];
-/// The only codes known to refuse a batch before any of its orders.
-const BATCH_WIDE: &[i64] = &[1000, 1001, 1002, 1003, 1004, 1015, 2072, 2111, 2114];
-
-fn classify(code: Option<i64>, message: &str) -> Option<Code> {
-    let message = message.to_lowercase();
-    let fits = |codes: &[i64], words: &[&str]| match code {
-        Some(code) => codes.contains(&code),
-        None => words.iter().any(|words| message.contains(words)),
-    };
-    REFUSALS
-        .iter()
-        .find(|(_, codes, words)| fits(codes, words))
-        .map(|(code, ..)| *code)
-}
+use crate::refusal;
 
 /// Why a query or a cancel failed.
 pub fn problem(reply: &Reply) -> Problem {
     let body = reply.json();
-    match body.integer(&["error_code"]) {
-        Some(code) => {
-            let kind = classify(Some(code), "").unwrap_or(Code::VenueUnavailable);
-            Problem::from_venue(kind, &code.to_string(), body.text(&["error"]))
-        }
-        None if is_blocked(&body) => {
-            Problem::from_venue(Code::VenueBlocked, "", body.text(&["reason"]))
-        }
-        None => reply.failure(),
+    if reply.status >= 500 {
+        return reply.failure();
     }
+    if let Some(code) = body.integer(&["error_code"]) {
+        let kind = refusal::by_code(code).unwrap_or(Code::VenueUnavailable);
+        return Problem::from_venue(kind, &code.to_string(), body.text(&["error"]));
+    }
+    if is_blocked(&body) {
+        return Problem::from_venue(Code::VenueBlocked, "", body.text(&["reason"]));
+    }
+    reply.failure()
 }
 
 fn is_blocked(body: &Value) -> bool {
     body.flag(&["blocked", "block"]) == Some(true)
 }
 
+/// One outcome for each digest, in order.
 pub fn decode(reply: &Reply, digests: &[&str], stop_on_failure: bool) -> Vec<Outcome> {
     let body = reply.json();
     if !reply.is_success() || body.text(&["status"]) != "success" {
-        return vec![whole_request(reply, &body, digests.len() == 1); digests.len()];
+        let outcome = whole_request(reply, &body, digests.len() == 1);
+        return vec![outcome; digests.len()];
     }
-    let data = body.at("data");
-    let items = match digests {
-        [_] if data.get("digest").is_some() => std::slice::from_ref(data),
-        _ => data
-            .as_array()
-            .map(Vec::as_slice)
-            .or(data.list(&["place_orders"]))
-            .unwrap_or_default(),
+    let results = Results {
+        items: items_of(body.at("data"), digests.len()),
+        digests,
     };
-    let names = |item: &Value, digest: &str| item.text(&["digest"]).eq_ignore_ascii_case(digest);
-    let is_named = |item: &Value| digests.iter().any(|digest| names(item, digest));
-    let in_order = items.len() <= digests.len()
-        && items
-            .iter()
-            .zip(digests)
-            .all(|(item, digest)| names(item, digest) || item.text(&["digest"]).is_empty());
-    // Only a failure after nothing but successes, with none following it, is a stop.
-    let stopped_at = items
-        .iter()
-        .position(|item| !item.at("error").is_null())
-        .filter(|at| {
-            let succeeded = |item: &Value| is_named(item) && item.at("error").is_null();
-            let as_expected = |(index, item): (usize, &Value)| {
-                item.is_object() && succeeded(item) == (index < *at)
-            };
-            stop_on_failure && in_order && items.iter().enumerate().all(as_expected)
-        });
-    let whole = items.len() == digests.len();
-    let outcome = |(at, digest): (usize, &&str)| {
+    let is_in_order = results.is_in_order();
+    let stop = results.stop().filter(|_| stop_on_failure && is_in_order);
+    let mut outcomes = Vec::new();
+    for (position, digest) in digests.iter().enumerate() {
+        let in_its_place = results.items.get(position);
+        let is_after_the_stop = stop.is_some_and(|stop| position > stop);
         // An error of its own may mean that the venue did work on it.
-        if stopped_at.is_some_and(|stop| at > stop)
-            && items.get(at).is_none_or(|item| item.at("error").is_null())
-        {
-            return Outcome::NotSent(Problem::new(
-                Code::Skipped,
-                "an earlier order was not accepted",
-            ));
+        if is_after_the_stop && !in_its_place.is_some_and(has_error) {
+            let skipped = Problem::new(Code::Skipped, "an earlier order was not accepted");
+            outcomes.push(Outcome::NotSent(skipped));
+            continue;
         }
-        let named = items.iter().find(|item| names(item, digest));
-        match named.or(items
-            .get(at)
-            .filter(|_| in_order && (whole || stopped_at.is_some())))
-        {
+        let places_hold = is_in_order && (results.is_whole() || stop.is_some());
+        let named = results.items.iter().find(|item| names(item, digest));
+        outcomes.push(match named.or(in_its_place.filter(|_| places_hold)) {
             Some(item) => read_item(item, digest),
-            None => {
-                let nameless: Vec<_> = items
-                    .iter()
-                    .filter(|item| !is_named(item))
-                    .map(|item| read_item(item, ""))
-                    .collect();
-                Outcome::shared_refusal(&nameless)
-                    .filter(|_| whole)
-                    .unwrap_or_else(Outcome::unmatched)
+            None => results.without_an_item(),
+        });
+    }
+    outcomes
+}
+
+/// The SDKs read a bare array, and the documentation shows it wrapped.
+fn items_of(data: &Value, orders: usize) -> &[Value] {
+    if orders == 1 && data.get("digest").is_some() {
+        return std::slice::from_ref(data);
+    }
+    match data.as_array() {
+        Some(items) => items,
+        None => data.list(&["place_orders"]).unwrap_or_default(),
+    }
+}
+
+fn names(item: &Value, digest: &str) -> bool {
+    !digest.is_empty() && item.text(&["digest"]).eq_ignore_ascii_case(digest)
+}
+
+fn has_error(item: &Value) -> bool {
+    !item.at("error").is_null()
+}
+
+struct Results<'a> {
+    items: &'a [Value],
+    digests: &'a [&'a str],
+}
+
+impl Results<'_> {
+    fn is_whole(&self) -> bool {
+        self.items.len() == self.digests.len()
+    }
+
+    fn is_named(&self, item: &Value) -> bool {
+        self.digests.iter().any(|digest| names(item, digest))
+    }
+
+    /// Whether every item that has a digest stands where its order stood in the request.
+    fn is_in_order(&self) -> bool {
+        let mut pairs = self.items.iter().zip(self.digests);
+        self.items.len() <= self.digests.len()
+            && pairs.all(|(item, digest)| names(item, digest) || item.text(&["digest"]).is_empty())
+    }
+
+    /// The first failure, if nothing but successes come before it and none after it.
+    fn stop(&self) -> Option<usize> {
+        let stop = self.items.iter().position(has_error)?;
+        for (position, item) in self.items.iter().enumerate() {
+            let succeeded = self.is_named(item) && !has_error(item);
+            if !item.is_object() || succeeded != (position < stop) {
+                return None;
             }
         }
-    };
-    digests.iter().enumerate().map(outcome).collect()
+        Some(stop)
+    }
+
+    /// For an order that no item can be matched to.
+    fn without_an_item(&self) -> Outcome {
+        if !self.is_whole() {
+            return Outcome::unmatched();
+        }
+        let nameless = self.items.iter().filter(|item| !self.is_named(item));
+        let outcomes: Vec<_> = nameless.map(|item| read_item(item, "")).collect();
+        Outcome::shared_refusal(&outcomes).unwrap_or_else(Outcome::unmatched)
+    }
 }
 
 fn read_item(item: &Value, digest: &str) -> Outcome {
-    if !item.at("error").is_null() {
-        let (code, message) = (item.integer(&["error_code"]), item.text(&["error"]));
-        return Outcome::judged(classify(code, message), item.text(&["error_code"]), message);
-    }
-    match !digest.is_empty() && item.text(&["digest"]).eq_ignore_ascii_case(digest) {
-        true => Outcome::Accepted(Report::new(digest, Progress::Taken)),
-        false => Outcome::unmatched(),
+    if has_error(item) {
+        read_error(item)
+    } else if names(item, digest) {
+        Outcome::Accepted(Report::new(digest, Progress::Taken))
+    } else {
+        Outcome::unmatched()
     }
 }
 
-fn whole_request(reply: &Reply, body: &Value, alone: bool) -> Outcome {
-    if let Some(code) = body.integer(&["error_code"]).filter(|_| reply.status < 500) {
-        let refusal = classify(Some(code), "").filter(|_| alone || BATCH_WIDE.contains(&code));
-        return Outcome::judged(refusal, &code.to_string(), body.text(&["error"]));
-    }
-    let refusal = match reply.status {
-        // The gateway answers in plain text when it cannot parse a request.
-        400 if body.is_null() && !reply.text().contains('<') => Some(Code::InvalidOrder),
-        403 => Some(Code::VenueBlocked),
-        429 => Some(Code::RateLimited),
-        status => (status < 500 && is_blocked(body)).then_some(Code::VenueBlocked),
+/// Reads the failure of one order.
+fn read_error(failure: &Value) -> Outcome {
+    let code = failure.text(&["error_code"]);
+    let message = failure.text(&["error"]);
+    let kind = match failure.integer(&["error_code"]) {
+        Some(code) => refusal::by_code(code),
+        None => refusal::by_words(message),
     };
-    Outcome::judged(refusal, &reply.status.to_string(), &reply.text())
+    match kind {
+        Some(kind) => Outcome::Rejected(Problem::from_venue(kind, code, message)),
+        None => Outcome::unclear(code, message),
+    }
+}
+
+fn whole_request(reply: &Reply, body: &Value, is_one_order: bool) -> Outcome {
+    let status = reply.status.to_string();
+    if reply.status >= 500 {
+        return Outcome::unknown(&status, &reply.text());
+    }
+    let code = body.integer(&["error_code"]);
+    let is_envelope = code.is_some() || body.text(&["status"]) == "failure";
+    if is_envelope && (is_one_order || code.is_some_and(refusal::is_batch_wide)) {
+        return read_error(body);
+    }
+    let kind = match reply.status {
+        400 if body.is_null() && refusal::says_malformed(&reply.text()) => Code::InvalidOrder,
+        403 => Code::VenueBlocked,
+        429 => Code::RateLimited,
+        _ if is_blocked(body) => Code::VenueBlocked,
+        // One order's fault may have failed the batch after others were placed.
+        _ if is_envelope => {
+            return Outcome::unclear(body.text(&["error_code"]), body.text(&["error"]));
+        }
+        _ => return Outcome::unknown(&status, &reply.text()),
+    };
+    Outcome::Rejected(Problem::from_venue(kind, &status, &reply.text()))
 }
 
 #[cfg(test)]

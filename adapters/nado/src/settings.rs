@@ -108,6 +108,10 @@ pub fn open(section: &Section, gate: Arc<dyn Gate>) -> Result<Nado, ConfigError>
             .max_capacity(10_000)
             .time_to_live(Duration::from_secs(600))
             .build(),
+        updates: moka::sync::Cache::builder()
+            .max_capacity(10_000)
+            .time_to_live(Duration::from_secs(60))
+            .build(),
         transport,
         costs,
     })

@@ -43,6 +43,10 @@ pub struct Signer {
 }
 
 impl Signer {
+    pub fn owner(&self) -> Address {
+        Address::from(*self.sender.first_chunk().unwrap_or(&[0; 20]))
+    }
+
     fn digest(&self, contract: Address, message: &impl SolStruct) -> B256 {
         let chain = Some(U256::from(self.chain_id));
         let domain = Eip712Domain::new(

@@ -2,19 +2,25 @@
 
 mod cancel;
 mod client;
+mod client_id;
 mod lookup;
+mod markets;
+mod missing;
 mod place;
+mod reads;
+mod records;
+mod refusal;
 mod reply;
 mod settings;
 mod sign;
 mod stream;
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use async_trait::async_trait;
-use ordermux_core::clock::VenueClock;
+use ordermux_core::clock::{Monotonic, VenueClock};
 use ordermux_core::grid::{self, Minimums};
-use ordermux_core::secret::Secret;
 use ordermux_core::transport::Transport;
 use ordermux_core::venue::{BatchMode, CancelAnswer, Diagnosis, StreamEvent};
 use ordermux_core::{
@@ -26,8 +32,6 @@ use serde_json::Value;
 pub use settings::open;
 pub use sign::Signer;
 use tokio::sync::mpsc;
-
-use crate::client::Request;
 
 pub struct Xt {
     profile: Profile,
@@ -42,7 +46,10 @@ pub struct Xt {
     quotes_amounts: bool,
     /// How long an admitted order is given to become readable.
     settle_delay_ms: i64,
-    listen_key: Mutex<Option<Secret>>,
+    /// When a cancel of each venue id was first acknowledged, or could not find it.
+    cancelled_at: moka::sync::Cache<String, Monotonic>,
+    listen_key: Mutex<Option<stream::ListenKey>>,
+    renew_listen_key_every: Duration,
 }
 
 #[async_trait]
@@ -113,11 +120,7 @@ impl Venue for Xt {
     }
 
     async fn cancel(&self, orders: &[Placed]) -> Vec<CancelAnswer> {
-        let ids: Vec<&str> = orders
-            .iter()
-            .map(|order| order.venue_order_id.as_deref().unwrap_or_default())
-            .collect();
-        self.cancel_ids(&ids).await
+        self.cancel_orders(orders).await
     }
 
     async fn wipe(&self, market: Option<&Market>) -> Result<(), Problem> {
@@ -132,14 +135,7 @@ impl Venue for Xt {
         if let Err(problem) = self.probe(Lane::Order).await {
             return vec![Diagnosis::of(&problem)];
         }
-        let key = match self
-            .request(
-                Lane::Order,
-                &self.costs.open_orders,
-                Request::get("/open-order", &[]),
-            )
-            .await
-        {
+        let key = match self.read_open(&[], Lane::Order).await {
             Ok(_) => Diagnosis::Fine("the venue accepts the API key".to_owned()),
             Err(problem) => Diagnosis::of(&problem),
         };

@@ -4,41 +4,56 @@ use std::sync::Arc;
 
 use async_trait::async_trait;
 use http::Method;
-use ordermux_core::wallet::random_u64;
 use ordermux_core::{
     Decimal, Handle, Lane, OrderRequest, Outcome, Problem, Shaped, Side, Staged, TimeInForce,
 };
-use serde_json::Value;
+use serde_json::{Map, Value};
 
 use crate::client::Request;
+use crate::client_id::ClientIds;
+use crate::refusal::{BAD_TIMESTAMP, has_code};
 use crate::{Xt, reply};
+
+struct Entry {
+    client_id: String,
+    item: Value,
+}
 
 pub struct Batch {
     xt: Arc<Xt>,
-    client_ids: Vec<String>,
-    items: Vec<Value>,
+    entries: Vec<Entry>,
     /// The signed timestamp, which fixes the moment after which the request is refused.
     stamped_at: i64,
 }
 
 impl Batch {
     pub fn new(xt: Arc<Xt>, orders: &[&Shaped]) -> Result<Self, Problem> {
-        // 22 characters, the shortest limit that any page gives.
-        let (high, low) = (random_u64()?, random_u64()? & 0xffff);
-        let client_ids: Vec<_> = (0..orders.len())
-            .map(|index| format!("{high:016x}{low:04x}{index:02x}"))
-            .collect();
-        let items = orders
-            .iter()
-            .zip(&client_ids)
-            .map(|(order, id)| xt.item(order, id));
-        let items = items.collect::<Result<Vec<_>, _>>()?;
+        let client_ids = ClientIds::new()?;
+        let mut entries = Vec::new();
+        for (index, shaped) in orders.iter().enumerate() {
+            let client_id = client_ids.get(index, biz_type(&shaped.order)? == "LEVER");
+            let item = xt.item(shaped, &client_id)?;
+            entries.push(Entry { client_id, item });
+        }
         Ok(Self {
             stamped_at: xt.clock.now_ms(),
             xt,
-            client_ids,
-            items,
+            entries,
         })
+    }
+
+    /// Acts on the venue's warnings.
+    fn conclude(&self, outcome: Outcome) -> Outcome {
+        if let Outcome::Rejected(problem) | Outcome::Unknown { problem, .. } = &outcome {
+            self.xt.heed(problem);
+        }
+        match outcome {
+            // Signing it again would move the deadline that the journal holds.
+            Outcome::Rejected(problem) if has_code(&problem, BAD_TIMESTAMP) => {
+                Outcome::refused_for_the_clock(problem)
+            }
+            outcome => outcome,
+        }
     }
 }
 
@@ -48,19 +63,24 @@ pub fn biz_type(order: &OrderRequest) -> Result<&'static str, Problem> {
         "LEVER" | "MARGIN" => Some("LEVER"),
         _ => None,
     };
-    Ok(order
+    let given = order
         .options
-        .read("biz_type", "\"spot\" or \"lever\"", read)?
-        .unwrap_or("SPOT"))
+        .read("biz_type", "\"spot\" or \"lever\"", read)?;
+    Ok(given.unwrap_or("SPOT"))
 }
 
 impl Xt {
     /// XT's own market orders take no worst price, so an order that has one goes as a limit.
-    pub(crate) fn item(
-        &self,
-        Shaped { order, market, .. }: &Shaped,
-        client_id: &str,
-    ) -> Result<Value, Problem> {
+    pub(crate) fn item(&self, shaped: &Shaped, client_id: &str) -> Result<Value, Problem> {
+        let order = &shaped.order;
+        let side = match order.side {
+            Side::Buy => "BUY",
+            Side::Sell => "SELL",
+        };
+        let order_type = match order.price {
+            Some(_) => "LIMIT",
+            None => "MARKET",
+        };
         let time_in_force = match order.time_in_force {
             TimeInForce::Ioc => "IOC",
             TimeInForce::Fok => "FOK",
@@ -68,65 +88,48 @@ impl Xt {
             _ => "GTC",
         };
         let words = [
-            ("symbol", market.name.as_str()),
+            ("symbol", shaped.market.name.as_str()),
             ("clientOrderId", client_id),
-            (
-                "side",
-                if order.side == Side::Buy {
-                    "BUY"
-                } else {
-                    "SELL"
-                },
-            ),
-            (
-                "type",
-                if order.price.is_some() {
-                    "LIMIT"
-                } else {
-                    "MARKET"
-                },
-            ),
+            ("side", side),
+            ("type", order_type),
             ("timeInForce", time_in_force),
             ("bizType", biz_type(order)?),
         ];
-        let amount = |value: Decimal| {
-            let text = value.normalize().to_string();
-            text.parse()
-                .ok()
-                .filter(|_| !self.quotes_amounts)
-                .map_or(Value::String(text), Value::Number)
-        };
         let amounts = [
             ("price", order.price),
             ("quantity", order.size),
             ("quoteQty", order.notional),
         ];
-        let amounts = amounts
-            .into_iter()
-            .filter_map(|(name, value)| Some((name, amount(value?))));
-        Ok(words
-            .into_iter()
-            .map(|(name, word)| (name, word.into()))
-            .chain(amounts)
-            .collect())
+        let mut item = Map::new();
+        for (name, word) in words {
+            item.insert(name.to_owned(), word.into());
+        }
+        for (name, amount) in amounts {
+            if let Some(amount) = amount {
+                item.insert(name.to_owned(), self.amount(amount));
+            }
+        }
+        Ok(Value::Object(item))
+    }
+
+    fn amount(&self, amount: Decimal) -> Value {
+        let text = amount.normalize().to_string();
+        match text.parse() {
+            Ok(number) if !self.quotes_amounts => Value::Number(number),
+            _ => Value::String(text),
+        }
     }
 }
 
 #[async_trait]
 impl Staged for Batch {
     fn handles(&self) -> Vec<Handle> {
-        let (stamped_at, deadline) = (
-            self.stamped_at,
-            Some(self.stamped_at + self.xt.signer.recv_window_ms),
-        );
-        self.client_ids
-            .iter()
-            .map(|id| Handle {
-                key: id.clone(),
-                stamped_at,
-                deadline,
-            })
-            .collect()
+        let handle = |entry: &Entry| Handle {
+            key: entry.client_id.clone(),
+            stamped_at: self.stamped_at,
+            deadline: Some(self.stamped_at + self.xt.signer.recv_window_ms),
+        };
+        self.entries.iter().map(handle).collect()
     }
 
     fn signs_each_order(&self) -> bool {
@@ -134,34 +137,26 @@ impl Staged for Batch {
     }
 
     async fn send(&self, chosen: &[usize]) -> Vec<Outcome> {
-        let pick = |index: &usize| {
-            Some((
-                self.items.get(*index)?.to_string(),
-                self.client_ids.get(*index)?.clone(),
-            ))
+        let mut items = Vec::new();
+        let mut client_ids = Vec::new();
+        for entry in chosen.iter().filter_map(|index| self.entries.get(*index)) {
+            items.push(entry.item.to_string());
+            client_ids.push(entry.client_id.clone());
+        }
+        let request = if self.xt.batches {
+            let body = format!(r#"{{"items":[{}]}}"#, items.join(","));
+            Request::with_body(Method::POST, "/batch-order", body)
+        } else {
+            Request::with_body(Method::POST, "/order", items.concat())
         };
-        let (items, client_ids): (Vec<String>, Vec<String>) =
-            chosen.iter().filter_map(pick).unzip();
-        let (route, body) = match self.xt.batches {
-            true => (
-                "/batch-order",
-                format!(r#"{{"items":[{}]}}"#, items.join(",")),
-            ),
-            false => ("/order", items.concat()),
-        };
-        let call = self.xt.call(
-            Request::with_body(Method::POST, route, body),
-            self.stamped_at,
-        );
+        let call = self.xt.call(request, self.stamped_at);
         let outcomes = match self.xt.transport.send(Lane::Order, call).await {
             Ok(reply) => reply::decode(&reply, &client_ids),
             Err(failure) => vec![failure.outcome(); client_ids.len()],
         };
-        if let Some(Outcome::Rejected(problem) | Outcome::Unknown { problem, .. }) =
-            outcomes.first()
-        {
-            self.xt.heed(problem);
-        }
         outcomes
+            .into_iter()
+            .map(|outcome| self.conclude(outcome))
+            .collect()
     }
 }

@@ -1,107 +1,107 @@
-//! Reading the reply to a placement, and XT's error catalogue.
+//! Reading the reply to a placement.
 
 use ordermux_core::json::Fields;
 use ordermux_core::transport::Reply;
-use ordermux_core::{Code, Outcome, Progress, Report};
+use ordermux_core::{Code, Outcome, Problem, Progress, Report};
 use serde_json::Value;
 
-/// `None` for a code that leaves room for a live order.
-pub fn classify(code: &str) -> Option<Code> {
-    Some(match code {
-        "AUTH_104" | "SYMBOL_004" => Code::VenueBlocked,
-        code if code.starts_with("AUTH_") => Code::VenueAuth,
-        "COMMON_001" => Code::VenueAuth,
-        "SYMBOL_001" => Code::UnknownMarket,
-        "SYMBOL_002" | "SYMBOL_005" | "SYMBOL_010" | "SYMBOL_011" => Code::MarketClosed,
-        "SYMBOL_003" | "ORDER_003" => Code::VenuePaused,
-        "ORDER_002" => Code::InsufficientFunds,
-        "ORDER_F0101" | "ORDER_F0102" | "ORDER_F0103" => Code::OffTick,
-        "ORDER_F0203" | "ORDER_008" => Code::OffStep,
-        "ORDER_F0201" | "ORDER_F0301" => Code::BelowMinimum,
-        "ORDER_F0202" | "CURRENCY_001" => Code::InvalidOrder,
-        "ORDER_001" | "ORDER_004" | "ORDER_006" | "ORDER_007" | "SYMBOL_007" => Code::VenueRefused,
-        code if code.starts_with("ORDER_F0") => Code::VenueRefused,
-        _ => return None,
-    })
-}
+use crate::refusal;
 
+/// One outcome for each client id, in order.
 pub fn decode(reply: &Reply, client_ids: &[String]) -> Vec<Outcome> {
     let body = reply.json();
-    let all = |outcome: Outcome| vec![outcome; client_ids.len()];
-    match body.integer(&["rc"]).filter(|_| reply.is_success()) {
-        Some(0) => {}
-        Some(_) => {
-            // Nothing says that the items before the one at fault were rolled back.
-            let code = body.text(&["mc"]);
-            let refusal =
-                classify(code).filter(|_| client_ids.len() == 1 || code.starts_with("AUTH_"));
-            let arguments = body
-                .list(&["ma"])
-                .filter(|list| !list.is_empty())
-                .map(|_| body.at("ma").to_string());
-            return all(Outcome::judged(
-                refusal,
-                code,
-                &arguments.unwrap_or_default(),
-            ));
-        }
-        None => {
-            let refusal = [(404, Code::VenueUnavailable), (429, Code::RateLimited)];
-            let refusal = refusal
-                .into_iter()
-                .find(|(status, _)| *status == reply.status)
-                .map(|(_, code)| code);
-            return all(Outcome::judged(
-                refusal,
-                &reply.status.to_string(),
-                &reply.text(),
-            ));
-        }
+    let count = client_ids.len();
+    match body.integer(&["rc"]) {
+        Some(0) if reply.is_success() => {}
+        Some(_) if reply.is_success() => return vec![whole_request(&body, count == 1); count],
+        _ => return vec![without_envelope(reply); count],
     }
     let result = body.at("result");
-    if let Some(id) = result.id(&["orderId"]).filter(|_| client_ids.len() == 1) {
-        return all(Outcome::Accepted(Report::new(id, Progress::Taken)));
+    if count == 1
+        && let Some(id) = result.id(&["orderId"])
+    {
+        return vec![Outcome::Accepted(Report::new(id, Progress::Taken))];
     }
     let items = result.list(&["items"]).unwrap_or_default();
-    let outcome = |(client_id, index): (&String, i64)| {
-        let has_index = |item: &Value| item.integer(&["index"]) == Some(index);
-        let mut mentions = items
-            .iter()
-            .filter(|item| has_index(item) || item.text(&["clientOrderId"]) == client_id);
-        let item = mentions
-            .next()
-            .filter(|item| has_index(item) && mentions.next().is_none())?;
-        Some(item.text(&["clientOrderId"])).filter(|echo| echo.is_empty() || echo == client_id)?;
-        read_item(item, items)
-    };
-    client_ids
-        .iter()
-        .zip(0..)
-        .map(|order| outcome(order).unwrap_or_else(Outcome::unmatched))
-        .collect()
+    let mut outcomes = Vec::new();
+    for (index, client_id) in (0..).zip(client_ids) {
+        outcomes.push(match item_of(items, index, client_id) {
+            Some(item) => read_item(item, items),
+            None => Outcome::unmatched(),
+        });
+    }
+    outcomes
 }
 
-fn read_item(item: &Value, all: &[Value]) -> Option<Outcome> {
+/// The arguments of a failure's code, such as the step that a size must have.
+pub fn arguments(body: &Value) -> String {
+    match body.list(&["ma"]) {
+        Some([]) | None => String::new(),
+        Some(_) => body.at("ma").to_string(),
+    }
+}
+
+fn whole_request(body: &Value, is_one_order: bool) -> Outcome {
+    let code = body.text(&["mc"]);
+    let arguments = arguments(body);
+    match refusal::by_code(code) {
+        Some(kind) if is_one_order || refusal::is_batch_wide(code) => {
+            Outcome::Rejected(Problem::from_venue(kind, code, &arguments))
+        }
+        _ => Outcome::unclear(code, &arguments),
+    }
+}
+
+fn without_envelope(reply: &Reply) -> Outcome {
+    let status = reply.status.to_string();
+    let kind = match reply.status {
+        404 => Code::VenueUnavailable,
+        429 => Code::RateLimited,
+        _ => return Outcome::unknown(&status, &reply.text()),
+    };
+    Outcome::Rejected(Problem::from_venue(kind, &status, &reply.text()))
+}
+
+/// The only item that has this index or this client id, if it contradicts neither.
+fn item_of<'a>(items: &'a [Value], index: i64, client_id: &str) -> Option<&'a Value> {
+    let has_index = |item: &Value| item.integer(&["index"]) == Some(index);
+    let has_client_id = |item: &Value| item.text(&["clientOrderId"]) == client_id;
+    let mut mentions = items
+        .iter()
+        .filter(|item| has_index(item) || has_client_id(item));
+    let item = mentions.next()?;
+    let agrees =
+        has_index(item) && (has_client_id(item) || item.text(&["clientOrderId"]).is_empty());
+    (agrees && mentions.next().is_none()).then_some(item)
+}
+
+fn read_item(item: &Value, all: &[Value]) -> Outcome {
     let flags = [item.flag(&["reject"]), item.flag(&["rejected"])];
-    match (flags.contains(&Some(true)), flags.contains(&Some(false))) {
-        (true, false) => {
-            // Whether `reason` is a code or prose is unverified.
-            let reason = item.text(&["reason"]);
-            Some(match classify(reason) {
-                Some(code) => Outcome::judged(Some(code), reason, ""),
-                None => Outcome::judged(Some(Code::VenueRefused), "", reason),
-            })
-        }
-        (false, true) => {
-            let id = item.id(&["orderId"])?;
-            let is_its_own = all
-                .iter()
-                .filter(|other| other.text(&["orderId"]) == id)
-                .count()
-                == 1;
-            is_its_own.then(|| Outcome::Accepted(Report::new(id, Progress::Taken)))
-        }
-        _ => None,
+    let is_refused = flags.contains(&Some(true));
+    let is_taken = flags.contains(&Some(false));
+    if is_refused == is_taken {
+        return Outcome::unclear("", item.text(&["reason"]));
+    }
+    if is_refused {
+        return read_reason(item.text(&["reason"]));
+    }
+    let Some(id) = item.id(&["orderId"]) else {
+        return Outcome::unmatched();
+    };
+    let sharing = all.iter().filter(|other| other.text(&["orderId"]) == id);
+    if sharing.count() > 1 {
+        return Outcome::unmatched();
+    }
+    Outcome::Accepted(Report::new(id, Progress::Taken))
+}
+
+/// Whether the reason of an item that is flagged as refused is a code or prose is unverified.
+fn read_reason(reason: &str) -> Outcome {
+    match refusal::by_code(reason) {
+        Some(kind) => Outcome::Rejected(Problem::from_venue(kind, reason, "")),
+        // Such as "busy", which the flag may only be passing on.
+        None if refusal::is_code(reason) => Outcome::unclear(reason, ""),
+        None => Outcome::Rejected(Problem::from_venue(Code::VenueRefused, "", reason)),
     }
 }
 

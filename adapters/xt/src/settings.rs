@@ -1,6 +1,7 @@
 //! The keys of an XT-style exchange in the configuration, and XT's published rate limits.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use ordermux_core::settings::{ConfigError, Connection, Limits, Section};
 use ordermux_core::venue::{Capabilities, FoundBy};
@@ -18,6 +19,7 @@ pub struct Costs {
     pub orders: Cost,
     pub open_orders: Cost,
     pub history: Cost,
+    pub trades: Cost,
     pub stream_token: Cost,
     pub symbol: Cost,
     pub depth: Cost,
@@ -53,6 +55,9 @@ pub fn open(section: &Section, gate: Arc<dyn Gate>) -> Result<Xt, ConfigError> {
     })?;
     let batches = section.flag("batch_orders")?.unwrap_or(true);
     let max_batch = section.whole("max_batch", 1..=100)?.unwrap_or(100);
+    let renew_listen_key_ms = section
+        .whole("renew_listen_key_ms", 1000..=86_400_000)?
+        .unwrap_or(3_600_000);
     let mut limits = Limits::read(section, &connection)?;
     let (ip, account) = (connection.host(), transport.account());
     let mut each = |name, scope, limit, seconds, reserve_percent| {
@@ -68,7 +73,7 @@ pub fn open(section: &Section, gate: Arc<dyn Gate>) -> Result<Xt, ConfigError> {
         1,
         0,
     )?;
-    // XT publishes no limit for cancels, bulk reads and the time; 10 a second is its commonest.
+    // XT publishes no limit for cancels, bulk reads, trades and the time; 10 a second is its commonest.
     let costs = Costs {
         cancel: each("cancel_requests", account, 10, 1, 0)?,
         cancel_all: each("cancel_all_requests", account, 10, 1, 0)?,
@@ -76,6 +81,7 @@ pub fn open(section: &Section, gate: Arc<dyn Gate>) -> Result<Xt, ConfigError> {
         orders: each("bulk_reads", account, 10, 1, 30)?,
         open_orders: each("open_order_reads", account, 10, 1, 0)?,
         history: each("history_reads", account, 10, 1, 0)?,
+        trades: each("trade_reads", account, 10, 1, 0)?,
         stream_token: each("stream_tokens", account, 1, 10, 0)?,
         symbol: each("symbol_reads", ip, 10, 1, 0)?,
         depth: each("book_reads", ip, 10, 1, 0)?,
@@ -113,7 +119,12 @@ pub fn open(section: &Section, gate: Arc<dyn Gate>) -> Result<Xt, ConfigError> {
             .whole("settle_delay_ms", 0..=600_000)?
             .unwrap_or(5000),
         clock: Default::default(),
+        cancelled_at: moka::sync::Cache::builder()
+            .max_capacity(10_000)
+            .time_to_idle(Duration::from_secs(600))
+            .build(),
         listen_key: Default::default(),
+        renew_listen_key_every: Duration::from_millis(renew_listen_key_ms),
         batches,
         signer,
         transport,

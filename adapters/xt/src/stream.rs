@@ -1,6 +1,7 @@
-//! The private stream's order pushes.
+//! The private stream's order pushes, and the listen key that it runs on.
 
 use http::Method;
+use ordermux_core::clock::{Monotonic, monotonic};
 use ordermux_core::json::Fields;
 use ordermux_core::secret::Secret;
 use ordermux_core::socket::{Socket, broken, deliver};
@@ -8,48 +9,83 @@ use ordermux_core::venue::StreamEvent;
 use ordermux_core::{Lane, Problem, Report};
 use serde_json::{Value, json};
 use tokio::sync::mpsc;
+use tokio::time::sleep;
 
 use crate::Xt;
 use crate::client::Request;
-use crate::lookup::progress;
+use crate::records::progress;
+
+/// Kept between connections, since only one may be fetched in ten seconds.
+#[derive(Clone)]
+pub struct ListenKey {
+    secret: Secret,
+    renew_at: Monotonic,
+}
 
 impl Xt {
-    /// Kept between connections, since only one may be fetched in ten seconds.
-    async fn listen_key(&self) -> Result<Secret, Problem> {
-        if let Some(key) = self.listen_key.lock().clone() {
-            return Ok(key);
+    pub(crate) async fn follow(&self, events: &mpsc::Sender<StreamEvent>) -> Result<(), Problem> {
+        let kept = self.listen_key.lock().clone();
+        let key = match kept {
+            Some(key) if monotonic() < key.renew_at => key,
+            _ => self.fetch_listen_key().await?,
+        };
+        tokio::select! {
+            ended = self.listen(&key.secret, events) => ended,
+            ended = self.keep_renewing(key.clone()) => ended,
         }
-        let request = Request::with_body(Method::POST, "/ws-token", String::new());
-        let result = self
-            .request(Lane::Background, &self.costs.stream_token, request)
-            .await?;
-        let token = Some(result.text(&["accessToken"])).filter(|token| !token.is_empty());
-        let key = Secret::new(token.ok_or_else(|| Problem::unreadable("listen key"))?);
-        Ok(self.listen_key.lock().insert(key).clone())
     }
 
-    pub(crate) async fn follow(&self, events: &mpsc::Sender<StreamEvent>) -> Result<(), Problem> {
-        let key = self.listen_key().await?;
-        let mut socket =
-            Socket::connect(&self.transport, self.stream_url.as_ref(), Some("ping")).await?;
-        socket
-            .send(&json!({"method": "subscribe", "params": ["order"], "listenKey": key.expose(), "id": "1"}))
-            .await?;
+    /// Asking again also restarts the life of the key that is in use.
+    async fn fetch_listen_key(&self) -> Result<ListenKey, Problem> {
+        let request = Request::with_body(Method::POST, "/ws-token", String::new());
+        let cost = &self.costs.stream_token;
+        let result = self.request(Lane::Background, cost, request).await?;
+        let token = result.text(&["accessToken"]);
+        if token.is_empty() {
+            return Err(Problem::unreadable("listen key"));
+        }
+        let key = ListenKey {
+            secret: Secret::new(token),
+            renew_at: monotonic() + self.renew_listen_key_every,
+        };
+        *self.listen_key.lock() = Some(key.clone());
+        Ok(key)
+    }
+
+    /// A link whose key has lapsed may just fall quiet, so any doubt about the key ends the link.
+    async fn keep_renewing(&self, mut key: ListenKey) -> Result<(), Problem> {
+        loop {
+            sleep(key.renew_at.since(monotonic())).await;
+            let renewed = self.fetch_listen_key().await?;
+            if renewed.secret.expose() != key.secret.expose() {
+                return Err(broken("the venue issued another listen key"));
+            }
+            key = renewed;
+        }
+    }
+
+    async fn listen(
+        &self,
+        key: &Secret,
+        events: &mpsc::Sender<StreamEvent>,
+    ) -> Result<(), Problem> {
+        let mut socket = Socket::connect(&self.transport, self.stream_url.as_ref(), Some("ping")).await?;
+        let subscription = json!({
+            "method": "subscribe", "params": ["order"], "listenKey": key.expose(), "id": "1",
+        });
+        socket.send(&subscription).await?;
         loop {
             let message = socket.receive().await?;
-            match message.integer(&["code"]) {
-                Some(0) => deliver(events, StreamEvent::Live).await?,
-                Some(_) => {
-                    self.listen_key.lock().take();
-                    return Err(broken("the venue refused the listen key")
-                        .quoting("", message.text(&["msg"])));
+            if message.text(&["topic"]) == "order" {
+                if let Some(report) = report(message.at("data")) {
+                    deliver(events, StreamEvent::Report(report)).await?;
                 }
-                None => {}
-            }
-            if let Some(report) =
-                report(message.at("data")).filter(|_| message.text(&["topic"]) == "order")
-            {
-                deliver(events, StreamEvent::Report(report)).await?;
+            } else if message.integer(&["code"]) == Some(0) {
+                deliver(events, StreamEvent::Live).await?;
+            } else if !message.at("code").is_null() || !message.at("msg").is_null() {
+                self.listen_key.lock().take();
+                let problem = broken("the venue refused the listen key");
+                return Err(problem.quoting("", message.text(&["msg"])));
             }
         }
     }

@@ -324,7 +324,8 @@ fn event(number: i64, order: &Order) -> Record {
             status: order.status(),
             filled: None,
             average_price: None,
-            fee: None,
+            fees: Vec::new(),
+            single_fee: None,
         },
     })
 }
