@@ -6,7 +6,7 @@ use std::collections::{HashMap, HashSet};
 
 use fastrand::Rng;
 use futures_util::future::join_all;
-use ordermux_sandbox::Chaos;
+use ordermux_sandbox::{Alpn, Chaos, ChaosOptions};
 
 use crate::harness::*;
 use crate::takeover::leads;
@@ -23,6 +23,24 @@ fn lost_with_its_leader(reply: &Reply) -> bool {
     let results = body.list(&["results"]).unwrap();
     let mut orders = results.iter().map(|item| item.get("place").unwrap_or(item));
     orders.any(|order| order["outcome"] == "unknown" && order["order_id"].is_null())
+}
+
+async fn start_proxy(stage: &Stage) -> Proxy {
+    Proxy::start_after(&stage.file(), &stage.trust_sandbox()).await
+}
+
+/// From every process that the run has started.
+fn lines_logged(stage: &Stage, text: &str) -> Vec<String> {
+    let mut found = Vec::new();
+    for entry in std::fs::read_dir(stage.folder.path()).unwrap() {
+        let path = entry.unwrap().path();
+        if path.extension().is_some_and(|extension| extension == "log") {
+            let log = std::fs::read_to_string(path).unwrap();
+            let lines = log.lines().filter(|line| line.contains(text));
+            found.extend(lines.map(str::to_owned));
+        }
+    }
+    found
 }
 
 async fn pick(rng: &mut Rng, proxies: &[Proxy], aims_at_leader: bool) -> usize {
@@ -200,7 +218,7 @@ impl Run {
             let aims_at_leader = kill % 2 == 1;
             let victim = pick(&mut rng, proxies, aims_at_leader).await;
             proxies[victim].kill().await;
-            proxies[victim] = Proxy::start(&self.stage.file()).await;
+            proxies[victim] = start_proxy(&self.stage).await;
             self.apis.borrow_mut()[victim] = proxies[victim].api("");
             match &self.stage.postgres {
                 Some(_) if kill % 3 == 1 => {
@@ -258,7 +276,9 @@ impl Run {
                 }
                 let counts = cover.entry(terms(order)).or_default();
                 counts[0] += i32::from(order["status"] == "unknown");
-                counts[1] += i32::from(order["status"] == "not_placed");
+                // A presumption is wrong if the venue has the order at all, even ended and unfilled.
+                let is_proven = order["status"] == "not_placed" && order["presumed"] != true;
+                counts[1] += i32::from(is_proven);
             }
             for held in self.stage.sandbox.orders(venue) {
                 let Some(order) = owners.remove(held.id.as_str()) else {
@@ -302,24 +322,26 @@ async fn chaos(engine: Engine, replicas: usize, kills: u64) {
         .limited()
         .set(
             "venues.*",
-            "timeout_ms = 1000\npoll_ms = 1000\ncut_off_after = 20",
+            "timeout_ms = 1000\npoll_ms = 1000\ncut_off_after = 20\npresume_absent_after = '10s'",
         )
         .set("venues.nado", "recv_window_ms = 4000");
     let stage = setup
         .set("venues.xt", "settle_delay_ms = 2000")
         .stage()
         .await;
-    stage.sandbox.set_chaos(Some(Chaos {
+    stage.serve_tls(Alpn::Http2);
+    let chaos = Chaos {
         seed,
         per_mille: 40,
         stall: millis(1500),
-    }));
+    };
+    stage.sandbox.set_chaos_with(chaos, ChaosOptions::ALL);
     for venue in Venue::ALL {
         stage.sandbox.set_lookup_lag(venue, millis(300));
         stage.sandbox.set_latency(venue, millis(10));
     }
-    let (file, started) = (stage.file(), Stopwatch::start());
-    let mut proxies = join_all((0..replicas).map(|_| Proxy::start(&file))).await;
+    let started = Stopwatch::start();
+    let mut proxies = join_all((0..replicas).map(|_| start_proxy(&stage))).await;
     let apis = RefCell::new(proxies.iter().map(|proxy| proxy.api("")).collect());
     let run = Run {
         stage,
@@ -341,15 +363,12 @@ async fn chaos(engine: Engine, replicas: usize, kills: u64) {
     );
     run.stage.sandbox.clear_faults();
 
-    // Nado and XT can always settle an order, given time; after that the records must agree and stay so.
+    // Every order is found, proven absent or presumed absent, given time. Then the records must agree.
     let (admin, calm_since) = (proxies[0].api(ADMIN), Stopwatch::start());
     let known = loop {
         let known = admin.all_orders("").await;
-        let is_unsettled = |order: &&Value| {
-            order["status"] == "pending"
-                || (order["status"] == "unknown"
-                    && ["nado", "xt"].contains(&order.text(&["venue"])))
-        };
+        let is_unsettled =
+            |order: &&Value| order["status"] == "pending" || order["status"] == "unknown";
         let mut faults = run.judge(&known);
         faults.extend(
             known
@@ -393,13 +412,20 @@ async fn chaos(engine: Engine, replicas: usize, kills: u64) {
         );
         let [unknown, not_placed, cancelled] = ["unknown", "not_placed", "cancelled"]
             .map(|status| count(&|order| order["status"] == status));
+        let presumed = count(&|order| order["presumed"] == true);
         let filled = count(&|order| order["average_price"].is_string());
         println!(
-            "{:<11} {all} orders, {doubted} answered unknown, {unknown} left unknown, {not_placed} not placed, {cancelled} cancelled, {filled} with fills",
+            "{:<11} {all} orders, {doubted} answered unknown, {unknown} left unknown, {not_placed} not placed ({presumed} presumed), {cancelled} cancelled, {filled} with fills",
             venue.name()
         );
         assert!(all > 0);
     }
+    let wrongly_presumed = lines_logged(&run.stage, "presumed not placed has turned up");
+    assert_eq!(wrongly_presumed, Vec::<String>::new());
+    assert!(
+        known.iter().any(|order| order["presumed"] == true),
+        "no order was presumed absent, so nothing was shown"
+    );
     assert!(
         !in_doubt.is_empty(),
         "nothing went wrong, so nothing was shown"

@@ -12,20 +12,16 @@ use crate::harness::*;
 
 const BOTH_VERSIONS: [Alpn; 2] = [Alpn::Http2, Alpn::Http1];
 const STREAMING: [Venue; 4] = [Venue::Polymarket, Venue::Kuest, Venue::Nado, Venue::Xt];
-const AUTHORITIES: &str = "authorities.pem";
 
 async fn stage_over_tls(setup: Setup, alpn: Alpn) -> Stage {
     let stage = setup.stage().await;
-    let authority = stage.sandbox.serve_tls(alpn).unwrap();
-    std::fs::write(stage.folder.path().join(AUTHORITIES), authority).unwrap();
-    stage.write(&stage.setup);
+    stage.serve_tls(alpn);
     stage
 }
 
 /// Starts the proxy with these further environment variables.
 async fn start(stage: Stage, variables: &[(&str, &str)]) -> Rig {
-    let authorities = stage.folder.path().join(AUTHORITIES);
-    let mut shell = format!("export SSL_CERT_FILE='{}'", authorities.display());
+    let mut shell = stage.trust_sandbox();
     for (name, value) in variables {
         shell += &format!(" {name}='{value}'");
     }
@@ -95,7 +91,7 @@ struct Checked {
 async fn check_connect(stage: &Stage, variables: &[(&str, &str)]) -> Checked {
     let mut check = command(&["check", "--connect", "--config"]);
     check.arg(stage.file());
-    check.env("SSL_CERT_FILE", stage.folder.path().join(AUTHORITIES));
+    check.env("SSL_CERT_FILE", stage.authorities());
     check.envs(variables.iter().copied());
     let output = check.output().await.unwrap();
     Checked {
@@ -156,7 +152,7 @@ async fn requests_and_streams_name_ordermux_and_use_the_best_version_of_http() {
 async fn a_venue_whose_certificate_is_not_trusted_is_sent_nothing() {
     let stage = stage_over_tls(Setup::default(), Alpn::Http2).await;
     let stranger = rcgen::generate_simple_self_signed(["127.0.0.1".to_owned()]).unwrap();
-    std::fs::write(stage.folder.path().join(AUTHORITIES), stranger.cert.pem()).unwrap();
+    std::fs::write(stage.authorities(), stranger.cert.pem()).unwrap();
     let rig = start(stage, &[]).await;
     on_every_venue(async |venue| {
         let result = rig.desk().place(order(venue, "order")).await;

@@ -69,7 +69,8 @@ impl Xt {
         key: &Secret,
         events: &mpsc::Sender<StreamEvent>,
     ) -> Result<(), Problem> {
-        let mut socket = Socket::connect(&self.transport, self.stream_url.as_ref(), Some("ping")).await?;
+        let mut socket =
+            Socket::connect(&self.transport, self.stream_url.as_ref(), Some("ping")).await?;
         let subscription = json!({
             "method": "subscribe", "params": ["order"], "listenKey": key.expose(), "id": "1",
         });

@@ -76,7 +76,7 @@ async fn every_request_and_stream_goes_through_the_proxy() {
 async fn behind_tls(stage: &Stage, plain_url: &str) -> (String, AbortOnDropHandle<()>) {
     let identity = rcgen::generate_simple_self_signed(["127.0.0.1".to_owned()]).unwrap();
     let authorities = stage.sandbox.ca_pem().unwrap() + &identity.cert.pem();
-    std::fs::write(stage.folder.path().join(AUTHORITIES), authorities).unwrap();
+    std::fs::write(stage.authorities(), authorities).unwrap();
     let key = PrivateKeyDer::try_from(identity.signing_key.serialize_der()).unwrap();
     let config = rustls::ServerConfig::builder_with_provider(ordermux_core::tls::provider())
         .with_safe_default_protocol_versions()

@@ -117,6 +117,22 @@ impl Stage {
         self.folder.path().join("ordermux.toml")
     }
 
+    /// Moves the venues to TLS, under an authority of the sandbox's own.
+    pub fn serve_tls(&self, alpn: ordermux_sandbox::Alpn) {
+        let authority = self.sandbox.serve_tls(alpn).unwrap();
+        std::fs::write(self.authorities(), authority).unwrap();
+        self.write(&self.setup);
+    }
+
+    pub fn authorities(&self) -> PathBuf {
+        self.folder.path().join("authorities.pem")
+    }
+
+    /// The shell command that makes a proxy trust that authority.
+    pub fn trust_sandbox(&self) -> String {
+        format!("export SSL_CERT_FILE='{}'", self.authorities().display())
+    }
+
     pub fn write(&self, setup: &Setup) {
         std::fs::write(self.file(), self.config(setup)).unwrap();
     }
