@@ -3,9 +3,9 @@
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::sync::Arc;
 
-use ordermux_core::Report;
 use ordermux_core::clock::Monotonic;
 use ordermux_core::venue::FoundBy;
+use ordermux_core::{Problem, Report};
 
 use super::policy::VenuePolicy;
 use super::tracked::{Duty, Timer};
@@ -41,6 +41,8 @@ pub struct Account {
     pub stream_since: Option<Monotonic>,
     /// Not every venue acknowledges a subscription, so only a report shows that it works.
     pub stream_is_proven: bool,
+    /// Kept apart from the circuit breaker, since no accepted order or probe may clear it.
+    pub heartbeat_error: Option<Problem>,
     pub unclaimed: Unclaimed,
 }
 

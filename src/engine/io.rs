@@ -81,6 +81,8 @@ pub enum Input {
 
     StreamUp(AccountId),
     StreamDown(AccountId),
+    /// How the latest beat for the venue's own dead-man switch went.
+    Heartbeat(AccountId, Result<(), Problem>),
     Pushed(AccountId, Vec<Report>),
 
     /// An adapter wants to send something other than orders. `Effect::Grant` answers it.

@@ -114,6 +114,8 @@ impl Engine {
         let health = self.health.get(&venue.name);
         let account = self.accounts.get(&venue.account);
         let is_streaming = account.is_some_and(|account| account.stream_since.is_some());
+        let last_error = health.and_then(|health| health.last_error.clone());
+        let heartbeat_error = account.and_then(|account| account.heartbeat_error.clone());
         let mut overview = VenueOverview {
             exposure: self.totals.used_by(holder, self.today()),
             cut_off: health.is_some_and(|health| health.is_cut_off),
@@ -121,7 +123,7 @@ impl Engine {
                 .budget
                 .paused_until(&venue.account, Lane::Order, now)
                 .is_some(),
-            last_error: health.and_then(|health| health.last_error.clone()),
+            last_error: last_error.or(heartbeat_error),
             streaming: (self.role != Role::Standby).then_some(is_streaming),
             remaining: Default::default(),
         };

@@ -53,6 +53,11 @@ impl Engine {
             | Input::CancelAnswered(job, _)
             | Input::Finished(job, _) => self.finish_job(job, input),
             Input::StreamUp(account) => self.set_streaming(&account, true),
+            Input::Heartbeat(id, result) => {
+                if let Some(account) = self.accounts.get_mut(&id) {
+                    account.heartbeat_error = result.err();
+                }
+            }
             Input::StreamDown(account) => {
                 self.set_streaming(&account, false);
                 self.probe_soon(&account);

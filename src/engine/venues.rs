@@ -41,6 +41,7 @@ impl Engine {
             return;
         }
         account.stream_since = None;
+        account.heartbeat_error = None;
         // Whether they can be cancelled by digest is known only now.
         let in_doubt: Vec<OrderId> = account.in_doubt.iter().copied().collect();
         self.effects.push(Effect::Follow(venue.clone()));

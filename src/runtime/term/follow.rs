@@ -6,7 +6,7 @@ use std::time::Duration;
 use ordermux_core::venue::StreamEvent;
 use ordermux_core::{Lane, Problem, clock};
 use tokio::sync::mpsc;
-use tokio::time::sleep;
+use tokio::time::{sleep, timeout};
 use tokio_util::sync::{CancellationToken, DropGuard};
 
 use super::Term;
@@ -33,17 +33,18 @@ impl Follower {
         let stop = CancellationToken::new();
         let tokio = &term.services.tokio;
         let capabilities = &client.adapter.profile().capabilities;
+        let task = Task {
+            term: term.clone(),
+            account,
+            client: client.clone(),
+            stop: stop.clone(),
+        };
         if capabilities.stream {
-            let stream = Stream {
-                term: term.clone(),
-                account,
-                client: client.clone(),
-                stop: stop.clone(),
-            };
-            tokio.spawn(stop.clone().run_until_cancelled_owned(stream.keep_up()));
+            let streaming = task.clone().keep_streaming();
+            tokio.spawn(stop.clone().run_until_cancelled_owned(streaming));
         }
         if capabilities.heartbeat {
-            let beating = keep_beating(client.clone());
+            let beating = task.keep_beating();
             tokio.spawn(stop.clone().run_until_cancelled_owned(beating));
         }
         Self {
@@ -53,15 +54,16 @@ impl Follower {
     }
 }
 
-struct Stream {
+#[derive(Clone)]
+struct Task {
     term: Arc<Term>,
     account: AccountId,
     client: Arc<VenueClient>,
     stop: CancellationToken,
 }
 
-impl Stream {
-    async fn keep_up(self) {
+impl Task {
+    async fn keep_streaming(self) {
         let mut pause = SHORTEST_PAUSE;
         loop {
             let connected_at = clock::monotonic();
@@ -105,26 +107,34 @@ impl Stream {
         }
     }
 
-    /// A stream that has been replaced must not speak for its successor.
+    /// A task that has been replaced must not speak for its successor.
     fn tell(&self, state: Input) {
         self.term.feed_unless(&self.stop, state);
     }
-}
 
-async fn keep_beating(client: Arc<VenueClient>) {
-    let limit = bounds::for_reads(client.timeout());
-    loop {
-        let beat = async {
-            client.adapter.ready(Lane::Cancel).await?;
-            client.adapter.heartbeat().await
-        };
-        let (beaten, ()) = tokio::join!(guarded(limit, beat), sleep(HEARTBEAT_EVERY));
-        if let Err(problem) = beaten.flatten() {
-            tracing::warn!(
-                account = client.account(),
-                %problem,
-                "a heartbeat failed; the venue may cancel every order"
-            );
+    async fn keep_beating(self) {
+        let adapter = &self.client.adapter;
+        let limit = bounds::for_reads(self.client.timeout());
+        // The first beat needs the credentials, however long they take.
+        let _ = guarded(limit, adapter.ready(Lane::Confirm)).await;
+        loop {
+            let beat = async {
+                // A beat is worth trying on a doubtful clock too, and must not wait long for it.
+                let _ = timeout(HEARTBEAT_EVERY / 2, adapter.ready(Lane::Confirm)).await;
+                adapter.heartbeat().await
+            };
+            let report = async {
+                let result = guarded(limit, beat).await.flatten();
+                if let Err(problem) = &result {
+                    tracing::error!(
+                        account = %self.account,
+                        %problem,
+                        "a heartbeat failed; the venue may cancel every order, or guard none"
+                    );
+                }
+                self.tell(Input::Heartbeat(self.account.clone(), result));
+            };
+            tokio::join!(report, sleep(HEARTBEAT_EVERY));
         }
     }
 }
