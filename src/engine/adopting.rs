@@ -3,13 +3,18 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use ordermux_core::{Progress, Report};
+use ordermux_core::{Progress, Report, Search};
 
 use super::io::Effect;
 use super::state::{Engine, Job, Recaller};
 use super::tracked::Duty;
 use crate::order::record::Recall;
-use crate::order::{Change, Order, OrderId, Stage};
+use crate::order::{Change, Order, OrderId, Stage, VenueOrderId};
+
+fn ids_in(search: &Search) -> impl Iterator<Item = &str> {
+    let candidates = search.candidates.iter().map(|own| &own.venue_order_id);
+    candidates.chain(&search.suspects).map(String::as_str)
+}
 
 impl Engine {
     /// Whether the report is under an id that came with an unclear answer. It may be an equal order's.
@@ -32,15 +37,14 @@ impl Engine {
         reports.iter().filter(|report| !is_owned(report)).collect()
     }
 
-    /// Asks the journal whether finished orders own any of the reports' ids.
-    fn recall_owners(&mut self, order: &Order, reports: &[Report], recaller: Recaller) {
+    /// Asks the journal whether finished orders own any of the ids.
+    fn recall_owners(&mut self, order: &Order, ids: Vec<VenueOrderId>, recaller: Recaller) {
         let Some(destination) = order.destination() else {
             return;
         };
         let mut recall = Recall::default();
         // Even those that are owned, since their owners may leave memory before the answer comes.
-        for report in reports {
-            let id = report.venue_order_id.as_str().into();
+        for id in ids {
             recall
                 .venue_order_ids
                 .push((destination.account.clone(), id));
@@ -55,7 +59,8 @@ impl Engine {
         let reports = [report.clone()];
         if !self.unowned(&order, &reports).is_empty() {
             self.cancel_unowned(&order, &reports);
-            self.recall_owners(&order, &reports, Recaller::Hint(id, Box::new(report)));
+            let ids = vec![report.venue_order_id.as_str().into()];
+            self.recall_owners(&order, ids, Recaller::Hint(id, Box::new(report)));
         }
     }
 
@@ -104,39 +109,64 @@ impl Engine {
         peers.iter().all(is_alike)
     }
 
-    pub(super) fn take_candidates(&mut self, id: OrderId, reports: Vec<Report>) {
+    /// Whether the search was whole, and found nothing but orders that are in memory.
+    fn is_silent(&self, order: &Order, search: &Search) -> bool {
+        let Some(account) = self.account_of(order) else {
+            return false;
+        };
+        search.is_whole && ids_in(search).all(|id| account.names.contains_key(id))
+    }
+
+    /// The candidate that the venue named in its unclear answer, unless another order has it.
+    fn hinted<'a>(&self, order: &Order, search: &'a Search) -> Option<&'a Report> {
+        let mut unowned = self.unowned(order, &search.candidates).into_iter();
+        unowned.find(|report| self.has_only_a_hint(order.id, report))
+    }
+
+    pub(super) fn take_candidates(&mut self, id: OrderId, search: Search) {
         let Some(order) = self.order(id).cloned() else {
             return;
         };
-        let unowned = self.unowned(&order, &reports).len();
-        if unowned == 0 {
+        if self.is_silent(&order, &search) {
             self.take_silence(id);
             return;
         }
-        self.note_search(id);
+        if search.is_whole {
+            self.note_search(id);
+        } else {
+            self.restart_search(id);
+        }
         let peers = self.peers(&order);
         // The oldest order's candidates include those of all the others.
         let is_oldest = peers.first().is_some_and(|oldest| oldest.id == id);
         if is_oldest {
-            self.cancel_unowned(&order, &reports);
+            self.cancel_unowned(&order, &search.candidates);
         }
+        let unowned = self.unowned(&order, &search.candidates).len();
         let may_adopt = is_oldest && Self::can_adopt(&order, &peers) && unowned >= peers.len();
-        if may_adopt || order.is_presumed() || self.is_search_over(id) {
-            self.recall_owners(&order, &reports.clone(), Recaller::Candidates(id, reports));
+        let may_turn_up = order.is_presumed() && unowned > 0;
+        let has_hint = self.hinted(&order, &search).is_some();
+        if may_adopt || may_turn_up || has_hint || self.is_search_over(id) {
+            let ids = ids_in(&search).map(VenueOrderId::from).collect();
+            self.recall_owners(&order, ids, Recaller::Candidates(id, search));
         }
     }
 
     /// Gives lost orders the ids found under their fingerprint, oldest to oldest. There must be one
     /// for each, unless the search for all of them is over: then those left over are presumed absent.
-    pub(super) fn adopt(&mut self, id: OrderId, reports: &[Report]) {
+    pub(super) fn adopt(&mut self, id: OrderId, search: &Search) {
         let Some(order) = self.order(id).cloned() else {
             return;
         };
-        let unowned = self.unowned(&order, reports);
-        if unowned.is_empty() {
+        if self.is_silent(&order, search) {
             self.take_silence(id);
             return;
         }
+        if let Some(report) = self.hinted(&order, search) {
+            self.apply(id, &Change::Seen(report.clone()));
+            return;
+        }
+        let unowned = self.unowned(&order, &search.candidates);
         let peers = self.peers(&order);
         let is_oldest = peers.first().is_some_and(|oldest| oldest.id == id);
         let is_over = |peer: &Arc<Order>| peer.is_presumed() || self.is_search_over(peer.id);

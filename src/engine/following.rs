@@ -230,7 +230,7 @@ impl Engine {
             Finding::Nothing => self.restart_search(id),
             Finding::Silent => self.take_silence(id),
             Finding::Absent => self.apply(id, &Change::Absent),
-            Finding::Candidates(reports) => self.take_candidates(id, reports),
+            Finding::Candidates(search) => self.take_candidates(id, search),
             Finding::Seen(report) if self.has_only_a_hint(id, &report) => {
                 self.take_hint(id, report)
             }

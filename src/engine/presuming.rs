@@ -29,6 +29,10 @@ impl Engine {
         let Some(tracked) = self.orders.get(&id).filter(|own| own.stage == Stage::Lost) else {
             return false;
         };
+        // A cancel that went unanswered might have found the order.
+        if tracked.cancel_failure().is_some() {
+            return false;
+        }
         let account = self.account_of(&tracked.order);
         let venue = account.and_then(|account| account.venue.as_ref());
         let span = venue.and_then(|venue| venue.presume_absent_after);

@@ -68,7 +68,7 @@ impl Engine {
                         self.woken.insert(id);
                     }
                 }
-                Recaller::Candidates(id, reports) if is_done => self.adopt(id, &reports),
+                Recaller::Candidates(id, search) if is_done => self.adopt(id, &search),
                 Recaller::Hint(id, report) if is_done => self.adopt_hint(id, *report),
                 Recaller::LateFills(account, ids) if !is_done => {
                     if let Some(account) = self.accounts.get_mut(&account) {

@@ -4,6 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use ordermux_core::Report;
+use ordermux_core::Search;
 use ordermux_core::clock::{Monotonic, Now};
 
 use super::account::Account;
@@ -65,7 +66,7 @@ pub enum Recaller {
     Request(RequestId),
     LateFills(AccountId, Vec<VenueOrderId>),
     /// A lost order, and the venue's orders that it may be.
-    Candidates(OrderId, Vec<Report>),
+    Candidates(OrderId, Search),
     /// A lost order, and the venue's order under the id that came with its unclear answer.
     Hint(OrderId, Box<Report>),
 }

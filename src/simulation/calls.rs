@@ -3,7 +3,7 @@
 use std::fmt;
 
 use ordermux_core::venue::{CancelAnswer, FoundBy};
-use ordermux_core::{Code, Cost, End, Finding, Lane, Placed, Problem};
+use ordermux_core::{Code, Cost, End, Finding, Lane, Placed, Problem, Search};
 
 use super::counts::Count;
 use super::dice::{MS, SECOND, Time, duration};
@@ -353,7 +353,11 @@ impl World {
         }
         self.counts.add(Count::Candidates);
         reports.sort_by(|a, b| a.venue_order_id.cmp(&b.venue_order_id));
-        Finding::Candidates(reports)
+        Finding::Candidates(Search {
+            candidates: reports,
+            suspects: Vec::new(),
+            is_whole: true,
+        })
     }
 
     /// Answers a `Probe`, or a `CheckMarket` of this market.

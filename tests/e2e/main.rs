@@ -6,6 +6,9 @@ mod access;
 mod budgets;
 mod changed_rules;
 mod chaos;
+mod clob_endings;
+mod clob_safeguards;
+mod clob_words;
 mod command_line;
 #[cfg(target_os = "linux")]
 mod connections;
@@ -24,6 +27,7 @@ mod nado_evidence;
 mod nado_refusals;
 mod openapi;
 mod placing;
+mod presuming;
 mod reconciling;
 mod recovery;
 mod reloading;

@@ -7,6 +7,7 @@ use alloy_sol_types::{Eip712Domain, SolStruct, sol};
 use base64::Engine;
 use base64::engine::general_purpose::URL_SAFE;
 use http::{HeaderName, Method};
+use ordermux_core::clock::monotonic;
 use ordermux_core::secret::hmac_sha256;
 use ordermux_core::transport::{Call, Reply};
 use ordermux_core::{Code, Cost, Lane, Problem};
@@ -174,10 +175,13 @@ impl Clob {
         Ok(reply)
     }
 
-    /// A 401 may mean that the clocks have drifted apart.
+    /// Notes what any reply says of the venue's state.
     pub(crate) fn heed(&self, reply: &Reply) {
-        if reply.status == 401 {
-            self.clock.distrust();
+        match reply.status {
+            // The clocks may have drifted apart.
+            401 => self.clock.distrust(),
+            425 | 503 => self.memory.lock().unhealthy_at = monotonic(),
+            _ => {}
         }
     }
 }

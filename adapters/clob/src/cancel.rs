@@ -1,4 +1,4 @@
-//! Cancels: in bulk where the venue can, and one by one where it cannot.
+//! Cancels by id: in bulk where the venue can, and one by one where it cannot.
 
 use std::sync::atomic::Ordering::Relaxed;
 
@@ -7,173 +7,153 @@ use http::Method;
 use ordermux_core::json::{self, Fields};
 use ordermux_core::transport::Reply;
 use ordermux_core::venue::CancelAnswer;
-use ordermux_core::{Code, End, Lane, Market, Problem, Progress, Report};
+use ordermux_core::{End, Lane, Problem, Progress, Report};
 use serde_json::{Value, json};
 
 use crate::client::Clob;
 use crate::reads::SIDE_BY_SIDE;
-use crate::records;
+use crate::words::Denial;
 
 /// The smallest tier's burst; a larger request could never pass there.
 const IDS_PER_REQUEST: usize = 120;
+pub const CANCELLED: &[&str] = &["canceled", "cancelled"];
+pub const NOT_CANCELLED: &[&str] = &["not_canceled", "notCanceled"];
+
+/// What the venue said of one id.
+#[derive(Clone)]
+pub enum Said {
+    Cancelled,
+    Denied(Denial),
+    /// Words that are not listed, or none.
+    Other(String),
+    Failed(Problem),
+}
 
 impl Clob {
-    pub(crate) async fn cancel_ids(&self, ids: &[&str]) -> Vec<CancelAnswer> {
+    pub(crate) async fn cancel_ids(&self, ids: &[&str], lane: Lane) -> Vec<CancelAnswer> {
+        let all_said = self.send_cancels(ids, lane).await;
+        let answer = |(id, said): (&&str, Said)| self.take_cancel_answer(id, said);
+        ids.iter().zip(all_said).map(answer).collect()
+    }
+
+    fn take_cancel_answer(&self, id: &str, said: Said) -> CancelAnswer {
+        let denial = match said {
+            Said::Failed(problem) => return CancelAnswer::Failed(problem),
+            Said::Cancelled => {
+                return CancelAnswer::Confirmed(Report::new(id, Progress::Ended(End::Cancelled)));
+            }
+            Said::Denied(denial) => Some(denial),
+            Said::Other(_) => None,
+        };
+        self.memory.lock().note_cancel_answer(id, denial);
+        match denial {
+            // It shows that a lost order was placed.
+            Some(Denial::Traded) => CancelAnswer::Confirmed(Report::new(id, Progress::Taken)),
+            _ => CancelAnswer::Unconfirmed,
+        }
+    }
+
+    /// One answer for each id.
+    pub(crate) async fn send_cancels(&self, ids: &[&str], lane: Lane) -> Vec<Said> {
         let mut answers = Vec::with_capacity(ids.len());
         while let Some(rest) = ids.get(answers.len()..).filter(|rest| !rest.is_empty()) {
             if !self.bulk_cancels.load(Relaxed) {
-                let singles: Vec<_> = rest.iter().map(|id| self.cancel_one(id)).collect();
-                answers.extend(
-                    stream::iter(singles)
-                        .buffered(SIDE_BY_SIDE)
-                        .collect::<Vec<_>>()
-                        .await,
-                );
+                answers.extend(self.cancel_each(rest, lane).await);
                 break;
             }
-            let weights = vec![1; rest.len().min(IDS_PER_REQUEST)];
-            let permit = match self
-                .transport
-                .admit(Lane::Cancel, &self.costs.cancel, &weights)
-                .await
-            {
-                Ok(permit) => permit,
-                Err(problem) => {
-                    answers.resize(ids.len(), CancelAnswer::Failed(problem));
-                    break;
-                }
-            };
-            let chunk = rest.get(..permit.granted).unwrap_or(rest);
-            match permit.settle(
-                self.send(
-                    Lane::Cancel,
-                    Method::DELETE,
-                    "/orders",
-                    json!(chunk).to_string(),
-                )
-                .await,
-            ) {
-                // Kuest's OpenAPI file lacks this route, though its SDKs use it.
-                Ok(reply)
-                    if matches!(reply.status, 404 | 405)
-                        && !self.dialect.routes.ids_are_digests =>
-                {
-                    self.bulk_cancels.store(false, Relaxed);
-                }
-                reply => answers.extend(read_answers(reply, chunk)),
+            match self.cancel_in_bulk(rest, lane).await {
+                Ok(some) => answers.extend(some),
+                Err(problem) => answers.resize(ids.len(), Said::Failed(problem)),
             }
         }
         answers
     }
 
-    async fn cancel_one(&self, id: &str) -> CancelAnswer {
-        let body = json!({self.dialect.wire.order_id_key: id}).to_string();
-        let reply = self
-            .request(
-                Lane::Cancel,
-                &self.costs.cancel,
-                Method::DELETE,
-                "/order",
-                body,
-            )
-            .await;
-        read_answers(reply, &[id])
-            .pop()
-            .unwrap_or(CancelAnswer::Unconfirmed)
-    }
-
-    pub(crate) async fn cancel_everything(&self, market: Option<&Market>) -> Result<(), Problem> {
-        if !self.dialect.routes.full {
-            return self.cancel_listed(market).await;
-        }
-        let (target, body) = match market {
-            Some(market) => (
-                "/cancel-market-orders",
-                json!({self.dialect.wire.asset_id_key: market.name}).to_string(),
-            ),
-            None => ("/cancel-all", String::new()),
-        };
-        let reply = self
-            .request(
-                Lane::Cancel,
-                &self.costs.cancel_all,
-                Method::DELETE,
-                target,
-                body,
-            )
+    /// Answers for as many of the first ids as one request takes, or for none if the venue turns
+    /// out to have no bulk route. An error means that there is no budget.
+    async fn cancel_in_bulk(&self, ids: &[&str], lane: Lane) -> Result<Vec<Said>, Problem> {
+        let weights = vec![1; ids.len().min(IDS_PER_REQUEST)];
+        let permit = self
+            .transport
+            .admit(lane, &self.costs.cancel, &weights)
             .await?;
-        if reply.is_success() && reply.json().is_object() {
-            Ok(())
-        } else {
-            Err(reply.failure())
-        }
-    }
-
-    async fn cancel_listed(&self, market: Option<&Market>) -> Result<(), Problem> {
-        let mut ids = Vec::new();
-        // Filtered here as well, since a filter that the venue ignored would widen the cancel.
-        let wanted = |row: &Value| {
-            market.is_none_or(|market| row.text(&["asset_id", "assetId"]) == market.name)
+        let ids = ids.get(..permit.granted).unwrap_or(ids);
+        let request = self.send(lane, Method::DELETE, "/orders", json!(ids).to_string());
+        let reply = match permit.settle(request.await) {
+            Ok(reply) => reply,
+            Err(problem) => return Ok(vec![Said::Failed(problem); ids.len()]),
         };
-        let each = |row: &Value| ids.extend(records::id(row, &["id"]).filter(|_| wanted(row)));
-        let filter = market
-            .map(|market| format!("asset_id={}", market.name))
-            .unwrap_or_default();
-        self.open_orders(&filter, Lane::Cancel, each).await?;
-        let answers = self
-            .cancel_ids(&ids.iter().map(String::as_str).collect::<Vec<_>>())
-            .await;
-        answers.into_iter().try_for_each(|answer| match answer {
-            CancelAnswer::Failed(problem) => Err(problem),
-            _ => Ok(()),
-        })
-    }
-
-    /// Each beat must quote the id that the last one returned; a stale id is answered with the right one.
-    pub(crate) async fn beat(&self) -> Result<(), Problem> {
-        for _ in 0..2 {
-            let body = json!({"heartbeat_id": *self.heartbeat_id.lock()}).to_string();
-            let reply = self
-                .request(
-                    Lane::Cancel,
-                    &self.costs.other,
-                    Method::POST,
-                    "/v1/heartbeats",
-                    body,
-                )
-                .await?;
-            *self.heartbeat_id.lock() = reply
-                .json()
-                .id(&["heartbeat_id"])
-                .ok_or_else(|| reply.failure())?
-                .to_owned();
-            if reply.is_success() {
-                return Ok(());
-            }
+        // Kuest's OpenAPI file lacks this route, though its SDKs use it.
+        if matches!(reply.status, 404 | 405) && !self.dialect.routes.ids_are_digests {
+            self.bulk_cancels.store(false, Relaxed);
+            return Ok(Vec::new());
         }
-        Err(Problem::new(
-            Code::VenueRefused,
-            "the venue keeps refusing the heartbeat id",
-        ))
+        if !reply.is_success() {
+            return Ok(vec![self.read_cancel_error(&reply, ids.len()); ids.len()]);
+        }
+        let body = reply.json();
+        Ok(ids
+            .iter()
+            .map(|id| self.read_cancel_result(&body, id))
+            .collect())
     }
-}
 
-fn read_answers(reply: Result<Reply, Problem>, ids: &[&str]) -> Vec<CancelAnswer> {
-    let body = match reply {
-        Ok(reply) if reply.is_success() => reply.json(),
-        Ok(reply) if matches!(reply.status, 404 | 409) => Value::Null,
-        Ok(reply) => return vec![CancelAnswer::Failed(reply.failure()); ids.len()],
-        Err(problem) => return vec![CancelAnswer::Failed(problem); ids.len()],
-    };
-    let cancelled = body.list(&["canceled", "cancelled"]).unwrap_or_default();
-    let answer = |id: &&str| match cancelled
-        .iter()
-        .filter_map(json::text)
-        .any(|done| done.eq_ignore_ascii_case(id))
-    {
-        true => CancelAnswer::Confirmed(Report::new(*id, Progress::Ended(End::Cancelled))),
-        // The reasons do not tell filled from cancelled from not yet seen.
-        false => CancelAnswer::Unconfirmed,
-    };
-    ids.iter().map(answer).collect()
+    async fn cancel_each(&self, ids: &[&str], lane: Lane) -> Vec<Said> {
+        let singles: Vec<_> = ids.iter().map(|id| self.cancel_one(id, lane)).collect();
+        stream::iter(singles).buffered(SIDE_BY_SIDE).collect().await
+    }
+
+    async fn cancel_one(&self, id: &str, lane: Lane) -> Said {
+        let body = json!({self.dialect.wire.order_id_key: id}).to_string();
+        let request = self.request(lane, &self.costs.cancel, Method::DELETE, "/order", body);
+        match request.await {
+            Ok(reply) if reply.is_success() => self.read_cancel_result(&reply.json(), id),
+            Ok(reply) => self.read_cancel_error(&reply, 1),
+            Err(problem) => Said::Failed(problem),
+        }
+    }
+
+    fn read_cancel_result(&self, body: &Value, id: &str) -> Said {
+        let cancelled = body.list(CANCELLED).unwrap_or_default();
+        let mut cancelled = cancelled.iter().filter_map(json::text);
+        if cancelled.any(|other| other.eq_ignore_ascii_case(id)) {
+            return Said::Cancelled;
+        }
+        let mut reasons = json::field(body, NOT_CANCELLED)
+            .as_object()
+            .into_iter()
+            .flatten();
+        let reason = reasons.find(|(other, _)| other.eq_ignore_ascii_case(id));
+        self.read_reason(
+            reason
+                .and_then(|(_, reason)| reason.as_str())
+                .unwrap_or_default(),
+        )
+    }
+
+    pub(crate) fn read_reason(&self, reason: &str) -> Said {
+        match self.dialect.words.denial(reason) {
+            Some(denial) => Said::Denied(denial),
+            None => Said::Other(reason.to_owned()),
+        }
+    }
+
+    /// Kuest and Forkast may answer for one order by status. An edge server's page or a pause
+    /// says nothing of the order.
+    fn read_cancel_error(&self, reply: &Reply, count: usize) -> Said {
+        let body = reply.json();
+        let error = body.text(&["error"]);
+        let words = self.dialect.words;
+        let is_about_the_order = count == 1
+            && !self.dialect.routes.ids_are_digests
+            && body.is_object()
+            && words.refusal(error).is_none();
+        match reply.status {
+            404 if is_about_the_order => {
+                Said::Denied(words.denial(error).unwrap_or(Denial::Declined))
+            }
+            409 if is_about_the_order => Said::Denied(Denial::Declined),
+            _ => Said::Failed(reply.failure()),
+        }
+    }
 }

@@ -13,6 +13,7 @@ use parking_lot::{Mutex, RwLock};
 use crate::account::{self, Account};
 use crate::credentials::{Credentials, HeaderNames};
 use crate::dialect::{Costs, Dialect, Layout};
+use crate::memory::Memory;
 use crate::sign;
 
 pub struct Clob {
@@ -29,8 +30,20 @@ pub struct Clob {
     pub(crate) credentials: RwLock<Option<Arc<Credentials>>>,
     /// Held while the clock or the credentials are fetched, so that they are fetched once.
     pub(crate) preparing: tokio::sync::Mutex<()>,
+    /// Held by the one round of reads that may go all at once.
+    pub(crate) wide_read: tokio::sync::Mutex<()>,
+    /// Each is cleared when the venue turns out to lack the route.
     pub(crate) bulk_cancels: AtomicBool,
-    pub(crate) heartbeat_id: Mutex<String>,
+    pub(crate) bulk_reads: AtomicBool,
+    pub(crate) heartbeat: Mutex<Heartbeat>,
+    pub(crate) memory: Mutex<Memory>,
+}
+
+/// The id and the route of the last heartbeat that was answered.
+#[derive(Default)]
+pub(crate) struct Heartbeat {
+    pub id: Option<String>,
+    pub route: Option<&'static str>,
 }
 
 impl Clob {
@@ -92,8 +105,11 @@ impl Clob {
             clock: VenueClock::default(),
             credentials: RwLock::new(credentials.map(Arc::new)),
             preparing: tokio::sync::Mutex::default(),
+            wide_read: tokio::sync::Mutex::default(),
             bulk_cancels: AtomicBool::new(full),
-            heartbeat_id: Mutex::default(),
+            bulk_reads: AtomicBool::new(!dialect.routes.ids_are_digests),
+            heartbeat: Mutex::default(),
+            memory: Mutex::default(),
             dialect,
             account,
             costs,

@@ -3,6 +3,8 @@
 use alloy_primitives::{Address, B256};
 use ordermux_core::Cost;
 
+use crate::words::Words;
+
 /// The signed struct.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Layout {
@@ -62,6 +64,10 @@ pub struct Wire {
     pub order_id_key: &'static str,
     pub asset_id_key: &'static str,
     pub stream_key: &'static str,
+    /// `None` is sent as null.
+    pub first_heartbeat_id: Option<&'static str>,
+    /// Whether a push is known to give an immediate buy's size in dollars.
+    pub pushes_buys_in_dollars: bool,
 }
 
 pub struct Rules {
@@ -84,6 +90,10 @@ pub struct Routes {
     pub ids_are_digests: bool,
     /// `/time`, `/clob-markets`, key derivation, paging, filters, bulk cancels and heartbeats.
     pub full: bool,
+    /// Only the cursor `LTE=` ends a list. Otherwise an empty or repeated one does too.
+    pub marks_last_page: bool,
+    /// A filter by token must name the token's condition too.
+    pub token_needs_condition: bool,
 }
 
 pub struct Costs {
@@ -119,6 +129,7 @@ pub struct Dialect {
     pub wire: Wire,
     pub rules: Rules,
     pub routes: Routes,
+    pub words: &'static Words,
     pub default_wallet_type: WalletType,
     pub takes_delegates: bool,
     pub factories: Factories,

@@ -4,7 +4,7 @@ use ordermux_core::grid::Grid;
 use ordermux_core::json::Fields;
 use ordermux_core::market::Fee;
 use ordermux_core::transport::Call;
-use ordermux_core::{Book, Code, Cost, Decimal, Lane, Level, Market, Problem, money};
+use ordermux_core::{Book, Code, Cost, Decimal, Lane, Level, Market, Problem, Side, money};
 use serde_json::Value;
 
 use crate::client::Clob;
@@ -168,21 +168,35 @@ impl Clob {
                 &format!("/book?token_id={}", market.name),
             )
             .await?;
-        let level = |level: &Value| {
-            Some(Level {
-                price: level.amount(&["price"])?,
-                size: level.amount(&["size"])?,
-            })
-        };
-        let side = |name| {
-            book.list(&[name])?
-                .iter()
-                .map(level)
-                .collect::<Option<Vec<_>>>()
-        };
-        side("bids")
-            .zip(side("asks"))
-            .map(|(bids, asks)| Book::new(bids, asks))
-            .ok_or_else(|| Problem::unreadable("book"))
+        let bids = read_side(&book, "bids", Side::Buy);
+        let asks = read_side(&book, "asks", Side::Sell);
+        match bids.zip(asks) {
+            Some((bids, asks)) => Ok(Book::new(bids, asks)),
+            None => Err(Problem::unreadable("book")),
+        }
     }
+}
+
+/// A level whose size is beyond our range is left out, unless it is the best: a market order's
+/// price is set from that one.
+fn read_side(book: &Value, name: &str, side: Side) -> Option<Vec<Level>> {
+    if book.get(name)?.is_null() {
+        return Some(Vec::new());
+    }
+    let mut levels = Vec::new();
+    let mut left_out = Vec::new();
+    for level in book.list(&[name])? {
+        let price = level.amount(&["price"])?;
+        match level.amount(&["size"]) {
+            Some(size) => levels.push(Level { price, size }),
+            None => left_out.push(price),
+        }
+    }
+    let is_behind_another = |price: &Decimal| {
+        levels.iter().any(|level| match side {
+            Side::Buy => level.price > *price,
+            Side::Sell => level.price < *price,
+        })
+    };
+    left_out.iter().all(is_behind_another).then_some(levels)
 }

@@ -1,21 +1,23 @@
 //! One request's worth of orders, from stamp to outcomes.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::BTreeMap;
 use std::sync::{Arc, OnceLock};
-use std::time::Duration;
 
 use async_trait::async_trait;
 use futures_util::future::join_all;
 use http::Method;
+use ordermux_core::transport::Reply;
 use ordermux_core::wallet::random_u64;
 use ordermux_core::{Handle, Lane, Market, Outcome, Problem, Shaped, Staged};
+use tokio::time::timeout;
 
 use crate::client::Clob;
 use crate::credentials::Credentials;
 use crate::entry::Seal;
+use crate::explain::LONGEST_READ;
 use crate::fingerprint::Fingerprint;
-use crate::records;
-use crate::reply::{self, Decoded, Sent};
+use crate::item::{ItemReader, Sent};
+use crate::reply;
 use crate::sign::{Hashes, Stamp};
 use crate::terms::Terms;
 
@@ -33,6 +35,56 @@ struct Entry {
     json: OnceLock<String>,
 }
 
+impl Entry {
+    fn new(clob: &Clob, shaped: &Shaped, stamp: Stamp) -> Result<Self, Problem> {
+        let Shaped { order, market, .. } = shaped;
+        let terms = clob.terms(order, market)?;
+        let hashes = clob
+            .signer
+            .hash(&clob.account.parties, &terms, market.neg_risk, stamp);
+        let mut fingerprint = None;
+        if !clob.dialect.routes.ids_are_digests {
+            let price = order.price.unwrap_or_default();
+            fingerprint = Some(Fingerprint::new(&market.name, &terms, price));
+        }
+        Ok(Self {
+            sent: Sent {
+                digest: hashes.digest.to_string(),
+                buys: terms.buys,
+                immediate: order.time_in_force.is_immediate(),
+                shares: terms.shares(),
+                budget: order.notional,
+            },
+            fingerprint,
+            market: market.clone(),
+            terms,
+            stamp,
+            hashes,
+            json: OnceLock::new(),
+        })
+    }
+
+    fn handle(&self, stamped_at: i64) -> Handle {
+        let key = match &self.fingerprint {
+            Some(fingerprint) => fingerprint.to_string(),
+            None => self.sent.digest.clone(),
+        };
+        let end = i64::try_from(self.terms.expiration).unwrap_or_default();
+        Handle {
+            key,
+            stamped_at,
+            deadline: (end > 0).then(|| end.saturating_mul(1000)),
+        }
+    }
+}
+
+/// The orders for one market, and where each stands in the request.
+#[derive(Default)]
+struct MarketEntries<'a> {
+    positions: Vec<usize>,
+    entries: Vec<&'a Entry>,
+}
+
 pub struct Batch {
     clob: Arc<Clob>,
     credentials: Arc<Credentials>,
@@ -42,41 +94,17 @@ pub struct Batch {
 
 impl Batch {
     pub fn new(clob: Arc<Clob>, orders: &[&Shaped]) -> Result<Self, Problem> {
-        let (stamped_at, first_salt) = (clob.clock.now_ms(), random_u64()?);
-        let entry = |(Shaped { order, market, .. }, offset): (&Shaped, u64)| {
-            let terms = clob.terms(order, market)?;
+        let stamped_at = clob.clock.now_ms();
+        let mut salt = random_u64()?;
+        let mut entries = Vec::with_capacity(orders.len());
+        for order in orders {
+            salt = salt.wrapping_add(1) & SALT_MASK;
             let stamp = Stamp {
-                salt: first_salt.wrapping_add(offset) & SALT_MASK,
+                salt,
                 now_ms: stamped_at.unsigned_abs(),
             };
-            let hashes = clob
-                .signer
-                .hash(&clob.account.parties, &terms, market.neg_risk, stamp);
-            let immediate = order.time_in_force.is_immediate();
-            Ok(Entry {
-                sent: Sent {
-                    digest: hashes.digest.to_string(),
-                    buys: terms.buys,
-                    immediate,
-                    shares: terms.shares(),
-                    budget: order.notional,
-                },
-                fingerprint: (!clob.dialect.routes.ids_are_digests).then(|| {
-                    Fingerprint::new(&market.name, &terms, order.price.unwrap_or_default())
-                }),
-                market: market.clone(),
-                terms,
-                stamp,
-                hashes,
-                json: OnceLock::new(),
-            })
-        };
-        let entries = orders
-            .iter()
-            .copied()
-            .zip(0..)
-            .map(entry)
-            .collect::<Result<_, Problem>>()?;
+            entries.push(Entry::new(&clob, order, stamp)?);
+        }
         Ok(Self {
             credentials: clob.credentials()?,
             clob,
@@ -98,139 +126,74 @@ impl Batch {
     }
 
     async fn post(&self, entries: &[&Entry]) -> Vec<Outcome> {
+        let clob = &self.clob;
         let items: Vec<&str> = entries.iter().map(|entry| self.json(entry)).collect();
-        let call = match self.clob.signed_call(
-            Method::POST,
-            "/orders",
-            ["[", &items.join(","), "]"].concat(),
-        ) {
+        let body = ["[", &items.join(","), "]"].concat();
+        let offset = clob.clock_offset_ms();
+        let call = match clob.signed_call(Method::POST, "/orders", body) {
             Ok(call) => call,
             Err(problem) => return vec![Outcome::NotSent(problem); entries.len()],
         };
-        let reply = match self.clob.transport.send(Lane::Order, call).await {
+        let reply = match clob.transport.send(Lane::Order, call).await {
             Ok(reply) => reply,
             Err(failure) => return vec![failure.outcome(); entries.len()],
         };
-        self.clob.heed(&reply);
-        let sent: Vec<&Sent> = entries.iter().map(|entry| &entry.sent).collect();
-        let Decoded {
-            outcomes,
-            by_position,
-        } = reply::decode(&reply, &sent, self.clob.dialect.routes.ids_are_digests);
-        if by_position {
-            self.check_positions(entries, outcomes).await
-        } else {
-            outcomes
+        clob.heed(&reply);
+        let mut outcomes = self.read_reply(&reply, entries).await;
+        // A read that takes too long leaves the refusals as they are.
+        if reply.status == 401 {
+            let _ = timeout(LONGEST_READ, clob.explain_by_clock(offset, &mut outcomes)).await;
+        } else if outcomes
+            .iter()
+            .any(|outcome| matches!(outcome, Outcome::Rejected(_)))
+        {
+            let markets: Vec<&Market> = entries.iter().map(|entry| &*entry.market).collect();
+            let _ = timeout(LONGEST_READ, clob.explain_by_rules(&markets, &mut outcomes)).await;
         }
+        outcomes
     }
 
-    /// A reply whose ids were made in turn and that refuses nothing is in
-    /// order. Any other is held against the venue's own records.
-    async fn check_positions(&self, entries: &[&Entry], outcomes: Vec<Outcome>) -> Vec<Outcome> {
-        let ids: Vec<&str> = outcomes.iter().filter_map(accepted_id).collect();
-        let rising = ids.is_sorted_by(|a, b| was_made_before(a, b));
-        let all_alike = entries.windows(2).all(|pair| {
-            pair.first().map(|a| &a.fingerprint) == pair.last().map(|b| &b.fingerprint)
-        });
-        if all_alike || (rising && ids.len() == entries.len()) {
-            return outcomes;
-        }
-        let mut found = HashMap::new();
-        // Reads can lag behind the reply.
-        for pause in [0, 100, 300] {
-            if found.len() < ids.len() {
-                tokio::time::sleep(Duration::from_millis(pause)).await;
-                found.extend(self.clob.records_by_id(&ids, Lane::Order).await);
-            }
-        }
-        let fits =
-            |entry: &Entry, id: &str| Some(entry.fingerprint.as_ref()?.matches(found.get(id)?));
-        let verdicts: Vec<Option<bool>> = entries
-            .iter()
-            .zip(&outcomes)
-            .filter_map(|(entry, outcome)| Some(fits(entry, accepted_id(outcome)?)))
-            .collect();
-        if verdicts.iter().all(|fits| fits.unwrap_or(rising)) {
-            return outcomes;
-        }
-        if !verdicts.contains(&Some(false)) {
-            return outcomes
-                .iter()
-                .map(|outcome| {
-                    reply::with_unconfirmed_id(Outcome::unmatched(), accepted_id(outcome))
-                })
-                .collect();
-        }
-        let mut unassigned = ids.clone();
-        let mut take = |entry: &&Entry| {
-            let id = unassigned.remove(
-                unassigned
-                    .iter()
-                    .position(|id| fits(entry, id) == Some(true))?,
-            );
-            records::order(found.get(id)?).map(|record| Outcome::Accepted(record.report))
+    async fn read_reply(&self, reply: &Reply, entries: &[&Entry]) -> Vec<Outcome> {
+        let dialect = &self.clob.dialect;
+        let reader = ItemReader {
+            words: dialect.words,
+            ids_are_digests: dialect.routes.ids_are_digests,
         };
-        let assigned: Vec<Option<Outcome>> = entries.iter().map(&mut take).collect();
-        let others: Vec<Outcome> = outcomes
+        let sent: Vec<&Sent> = entries.iter().map(|entry| &entry.sent).collect();
+        let decoded = reply::decode(reply, &sent, reader);
+        if !decoded.by_position {
+            return decoded.outcomes;
+        }
+        let prints = entries
             .iter()
-            .filter(|outcome| accepted_id(outcome).is_none())
-            .cloned()
-            .collect();
-        let rest = Outcome::shared_refusal(&others)
-            .filter(|_| unassigned.is_empty())
-            .unwrap_or_else(Outcome::unmatched);
-        assigned
-            .into_iter()
-            .map(|outcome| outcome.unwrap_or_else(|| rest.clone()))
-            .collect()
+            .filter_map(|entry| entry.fingerprint.as_ref());
+        let prints: Vec<&Fingerprint> = prints.collect();
+        self.clob.check_positions(&prints, decoded.outcomes).await
     }
 
     /// One paused market refuses a whole request, and that it then placed nothing is only
     /// inferred. So each market has a request of its own from the start, and none is sent again.
     async fn post_by_market(&self, entries: &[&Entry]) -> Vec<Outcome> {
-        let mut markets: BTreeMap<&str, (Vec<usize>, Vec<&Entry>)> = BTreeMap::new();
+        let mut markets: BTreeMap<&str, MarketEntries> = BTreeMap::new();
         for (position, entry) in entries.iter().enumerate() {
-            markets
-                .entry(&entry.market.native_id)
-                .or_default()
-                .extend([(position, *entry)]);
+            let market = markets.entry(&entry.market.native_id).or_default();
+            market.positions.push(position);
+            market.entries.push(entry);
         }
-        let posts = markets.values().map(|(positions, entries)| async move {
-            positions.iter().zip(self.post(entries).await)
-        });
-        let mut outcomes: Vec<_> = join_all(posts).await.into_iter().flatten().collect();
-        outcomes.sort_by_key(|(position, _)| **position);
-        outcomes.into_iter().map(|(_, outcome)| outcome).collect()
-    }
-}
-
-/// A ULID is ten digits of time and then chance, so within a millisecond only ids that count up show anything.
-fn was_made_before(a: &str, b: &str) -> bool {
-    let shared = a.bytes().zip(b.bytes()).take_while(|(a, b)| a == b).count();
-    a < b && !(10..22).contains(&shared)
-}
-
-fn accepted_id(outcome: &Outcome) -> Option<&str> {
-    match outcome {
-        Outcome::Accepted(report) => Some(&report.venue_order_id),
-        _ => None,
+        let posts = markets.values().map(|market| self.post(&market.entries));
+        let answers = join_all(posts).await;
+        let mut by_position = BTreeMap::new();
+        for (market, outcomes) in markets.values().zip(answers) {
+            by_position.extend(market.positions.iter().zip(outcomes));
+        }
+        by_position.into_values().collect()
     }
 }
 
 #[async_trait]
 impl Staged for Batch {
     fn handles(&self) -> Vec<Handle> {
-        let handle = |entry: &Entry| Handle {
-            key: entry
-                .fingerprint
-                .as_ref()
-                .map_or_else(|| entry.sent.digest.clone(), Fingerprint::to_string),
-            stamped_at: self.stamped_at,
-            deadline: i64::try_from(entry.terms.expiration)
-                .ok()
-                .filter(|end| *end > 0)
-                .map(|end| end.saturating_mul(1000)),
-        };
+        let handle = |entry: &Entry| entry.handle(self.stamped_at);
         self.entries.iter().map(handle).collect()
     }
 
@@ -245,28 +208,12 @@ impl Staged for Batch {
     }
 
     async fn send(&self, chosen: &[usize]) -> Vec<Outcome> {
-        let entries: Vec<&Entry> = chosen
-            .iter()
-            .filter_map(|index| self.entries.get(*index))
-            .collect();
+        let entries = chosen.iter().filter_map(|index| self.entries.get(*index));
+        let entries: Vec<&Entry> = entries.collect();
         if self.clob.dialect.routes.ids_are_digests {
             self.post(&entries).await
         } else {
             self.post_by_market(&entries).await
         }
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn ids_that_rise_by_chance_show_no_order() {
-        let first = "01MABX53BV601JTCBDHVBA5JYE";
-        assert!(was_made_before(first, "01MABX53BW0000000000000000"));
-        assert!(was_made_before(first, "01MABX53BV601JTCBDHVBA5JYF"));
-        assert!(!was_made_before(first, "01MABX53BVQ4T0XT5N9WV9F66B"));
-        assert!(!was_made_before(first, "01MABX53BTZZZZZZZZZZZZZZZZ"));
     }
 }

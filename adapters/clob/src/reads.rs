@@ -1,150 +1,218 @@
 //! The REST reads of orders and trades, with their paging and their several ways to say "none".
 
 use std::collections::HashMap;
+use std::sync::atomic::Ordering::Relaxed;
 
 use futures_util::{StreamExt, stream};
 use http::Method;
 use ordermux_core::json::Fields;
-use ordermux_core::{Cost, Lane, Problem, Trade};
+use ordermux_core::transport::Reply;
+use ordermux_core::{Cost, Lane, Problem};
 use serde_json::{Value, json};
 
 use crate::client::Clob;
 use crate::records;
+use crate::trades::{self, TradeList};
+use crate::words::Denial;
 
 const MAX_PAGES: usize = 250;
+const MAX_CURSOR_BYTES: usize = 256;
+const LAST_CURSOR: &str = "LTE=";
 const IDS_PER_BULK_READ: usize = 500;
 /// Where each id needs a request of its own, the rest wait for the next round.
 const MAX_SINGLE_READS: usize = 100;
 pub const SIDE_BY_SIDE: usize = 16;
-/// Trades are asked for from this long before an order's stamp.
-const TRADE_MARGIN_SECONDS: i64 = 60;
+/// Trades are asked for from this long before an order's stamp, in case the clocks disagree.
+pub const CLOCK_MARGIN_MS: i64 = 60_000;
+
+/// The venue's answer about one order.
+#[derive(Clone, Debug)]
+pub enum Read {
+    /// Its row in the list of open orders.
+    Listed(Value),
+    Found(Value),
+    /// The venue's word that it has no such order now.
+    Missing,
+}
+
+impl Read {
+    pub fn record(&self) -> Option<&Value> {
+        match self {
+            Self::Listed(record) | Self::Found(record) => Some(record),
+            Self::Missing => None,
+        }
+    }
+}
+
+/// By order id. An order whose read failed or was put off has no entry.
+pub type Reads = HashMap<String, Read>;
 
 impl Clob {
-    /// `Ok(None)` is the venue's word that it has no such order now.
-    pub(crate) async fn record(&self, id: &str, lane: Lane) -> Result<Option<Value>, Problem> {
+    async fn get_signed(&self, lane: Lane, cost: &Cost, target: &str) -> Result<Reply, Problem> {
+        self.request(lane, cost, Method::GET, target, String::new())
+            .await
+    }
+
+    pub(crate) async fn read_orders(&self, ids: &[&str], lane: Lane) -> Reads {
+        if self.bulk_reads.load(Relaxed) {
+            let reads = self.read_in_bulk(ids, lane).await;
+            if self.bulk_reads.load(Relaxed) {
+                return reads;
+            }
+        }
+        let ids = ids.iter().take(MAX_SINGLE_READS);
+        let singles: Vec<_> = ids.map(|id| self.read_one(id, lane)).collect();
+        // Replacements wait for these. Only one round at a time goes all at once, which leaves
+        // room on the connection for cancels and heartbeats.
+        let is_urgent = lane == Lane::Confirm && singles.len() > SIDE_BY_SIDE;
+        let turn = is_urgent.then(|| self.wide_read.try_lock());
+        let width = match turn {
+            Some(Ok(_)) => MAX_SINGLE_READS,
+            _ => SIDE_BY_SIDE,
+        };
+        let answers = stream::iter(singles).buffer_unordered(width);
+        let answers: Vec<_> = answers.collect().await;
+        answers.into_iter().flatten().collect()
+    }
+
+    async fn read_one(&self, id: &str, lane: Lane) -> Option<(String, Read)> {
         let target = format!("/data/order/{id}");
         let reply = self
-            .request(
-                lane,
-                &self.costs.orders,
-                Method::GET,
-                &target,
-                String::new(),
-            )
-            .await?;
-        let is_empty = matches!(reply.body.trim_ascii(), b"" | b"null");
-        if (reply.status == 404 && reply.json().is_object()) || (reply.is_success() && is_empty) {
-            return Ok(None);
+            .get_signed(lane, &self.costs.orders, &target)
+            .await
+            .ok()?;
+        if self.denies_order(&reply) {
+            return Some((id.to_owned(), Read::Missing));
         }
         let body = reply.json();
         let record = body.get("order").unwrap_or(&body);
-        match reply.is_success() && records::id(record, &["id"]).as_deref() == Some(id) {
-            true => Ok(Some(record.clone())),
-            false => Err(reply.failure()),
-        }
+        let is_its_record = reply.is_success() && records::id(record, &["id"])? == id;
+        is_its_record.then(|| (id.to_owned(), Read::Found(record.clone())))
     }
 
-    /// The records that could be read. One that is missing proves nothing.
-    pub(crate) async fn records_by_id(&self, ids: &[&str], lane: Lane) -> HashMap<String, Value> {
-        let mut found = Vec::new();
-        if self.dialect.routes.ids_are_digests {
-            let reads: Vec<_> = ids
-                .iter()
-                .take(MAX_SINGLE_READS)
-                .map(|id| self.record(id, lane))
-                .collect();
-            let answers: Vec<_> = stream::iter(reads)
-                .buffer_unordered(SIDE_BY_SIDE)
-                .collect()
-                .await;
-            found.extend(answers.into_iter().flatten().flatten());
-        } else {
-            for ids in ids.chunks(IDS_PER_BULK_READ) {
-                let body =
-                    Value::from_iter(ids.iter().map(|id| json!({"orderId": id}))).to_string();
-                let reply = self
-                    .request(lane, &self.costs.orders, Method::POST, "/data/orders", body)
-                    .await;
-                let Ok(Value::Array(items)) = reply.map(|reply| reply.json()) else {
-                    break;
-                };
-                found.extend(items.iter().map(|item| item.at("order").clone()));
+    fn denies_order(&self, reply: &Reply) -> bool {
+        if reply.is_success() {
+            return matches!(reply.body.trim_ascii(), b"" | b"null");
+        }
+        // Polymarket answers 404 to any fault whose text has the words "not found".
+        let denial = self.dialect.words.denial(reply.json().text(&["error"]));
+        reply.status == 404 && denial == Some(Denial::NotFound)
+    }
+
+    async fn read_in_bulk(&self, ids: &[&str], lane: Lane) -> Reads {
+        let mut reads = Reads::new();
+        for ids in ids.chunks(IDS_PER_BULK_READ) {
+            let body: Value = ids.iter().map(|id| json!({"orderId": id})).collect();
+            let cost = &self.costs.orders;
+            let request = self.request(lane, cost, Method::POST, "/data/orders", body.to_string());
+            let Ok(reply) = request.await else {
+                break;
+            };
+            if matches!(reply.status, 404 | 405) {
+                self.bulk_reads.store(false, Relaxed);
+            }
+            match reply.json() {
+                Value::Array(items) if reply.is_success() => {
+                    reads.extend(items.iter().filter_map(read_bulk_item));
+                }
+                _ => break,
             }
         }
-        found
-            .into_iter()
-            .filter_map(|record| Some((records::id(&record, &["id"])?, record)))
-            .collect()
+        reads
     }
 
     /// Hands each row to `each`. An error means that the list was not read to its end.
-    async fn pages(
+    async fn read_pages(
         &self,
+        lane: Lane,
+        cost: &Cost,
         route: &str,
         filter: &str,
-        (lane, cost): (Lane, &Cost),
         mut each: impl FnMut(&Value) + Send,
     ) -> Result<(), Problem> {
         let mut cursor = String::new();
         for _ in 0..MAX_PAGES {
-            let paging = (!cursor.is_empty()).then_some(("next_cursor", &cursor));
-            let query = url::form_urlencoded::Serializer::for_suffix(filter.to_owned(), 0)
-                .extend_pairs(paging)
-                .finish();
-            let target = if query.is_empty() {
-                route.to_owned()
-            } else {
-                format!("{route}?{query}")
-            };
-            let reply = self
-                .request(lane, cost, Method::GET, &target, String::new())
-                .await?;
+            let target = page_target(route, filter, &cursor);
+            let reply = self.get_signed(lane, cost, &target).await?;
             let body = reply.json();
             let rows = body.as_array().map(Vec::as_slice).or(body.list(&["data"]));
-            rows.filter(|_| reply.is_success())
-                .ok_or_else(|| reply.failure())?
-                .iter()
-                .for_each(&mut each);
-            match body.text(&["next_cursor"]) {
-                next if next.is_empty() || next == "LTE=" || next == cursor => return Ok(()),
-                next => cursor = next.chars().take(256).collect(),
+            let Some(rows) = rows.filter(|_| reply.is_success()) else {
+                return Err(reply.failure());
+            };
+            for row in rows {
+                each(row);
             }
+            let next = body.text(&["next_cursor"]);
+            let cannot_go_on = next.is_empty() || next == cursor;
+            if next == LAST_CURSOR || (cannot_go_on && !self.dialect.routes.marks_last_page) {
+                return Ok(());
+            }
+            if cannot_go_on || next.len() > MAX_CURSOR_BYTES {
+                return Err(Problem::unreadable("list, which breaks off,"));
+            }
+            cursor = next.to_owned();
         }
         Err(Problem::unreadable("list, which has too many pages,"))
     }
 
-    pub(crate) async fn open_orders(
+    /// Hands each open order to `each`, with its id. An error means that some may be left out.
+    pub(crate) async fn read_open_orders(
         &self,
         filter: &str,
         lane: Lane,
-        each: impl FnMut(&Value) + Send,
+        mut each: impl FnMut(String, &Value) + Send,
     ) -> Result<(), Problem> {
-        self.pages("/data/orders", filter, (lane, &self.costs.orders), each)
-            .await
+        let mut has_unreadable_row = false;
+        let each = |row: &Value| match records::id(row, &["id"]) {
+            Some(id) => each(id, row),
+            None => has_unreadable_row = true,
+        };
+        self.read_pages(lane, &self.costs.orders, "/data/orders", filter, each)
+            .await?;
+        if has_unreadable_row {
+            return Err(Problem::unreadable("list of open orders"));
+        }
+        Ok(())
     }
 
-    /// Our trades in one market, by order id.
-    pub(crate) async fn trades(
+    /// Our trades in one market, or in all where the venue has no filters.
+    pub(crate) async fn read_trades(
         &self,
         condition: &str,
-        since_ms: i64,
+        stamped_at: i64,
         lane: Lane,
-    ) -> Result<HashMap<String, Vec<Trade>>, Problem> {
-        let filter = match self.dialect.routes.full {
-            true => format!(
-                "market={condition}&after={}",
-                since_ms / 1000 - TRADE_MARGIN_SECONDS
-            ),
-            false => String::new(),
-        };
-        let mut trades: HashMap<String, Vec<Trade>> = HashMap::new();
-        let each = |row: &Value| {
-            for (order_id, trade) in records::trades(row, &self.account.maker_text) {
-                trades.entry(order_id).or_default().push(trade);
-            }
-        };
-        self.pages("/data/trades", &filter, (lane, &self.costs.trades), each)
+    ) -> Result<TradeList, Problem> {
+        let mut list = TradeList::default();
+        let mut filter = String::new();
+        if self.dialect.routes.full {
+            let after = stamped_at.saturating_sub(CLOCK_MARGIN_MS) / 1000;
+            filter = format!("market={condition}&after={after}");
+        } else {
+            list.is_unpaged = true;
+        }
+        let each = |row: &Value| list.add(trades::read_row(row, &self.account.maker_text));
+        self.read_pages(lane, &self.costs.trades, "/data/trades", &filter, each)
             .await?;
-        Ok(trades)
+        Ok(list)
     }
+}
+
+fn read_bulk_item(item: &Value) -> Option<(String, Read)> {
+    if item.integer(&["status"]) == Some(404) {
+        return Some((records::id(item, &["order_id", "orderId"])?, Read::Missing));
+    }
+    let record = item.at("order");
+    Some((records::id(record, &["id"])?, Read::Found(record.clone())))
+}
+
+fn page_target(route: &str, filter: &str, cursor: &str) -> String {
+    let mut query = url::form_urlencoded::Serializer::for_suffix(filter.to_owned(), 0);
+    if !cursor.is_empty() {
+        query.append_pair("next_cursor", cursor);
+    }
+    let query = query.finish();
+    if query.is_empty() {
+        return route.to_owned();
+    }
+    format!("{route}?{query}")
 }

@@ -1,25 +1,12 @@
 //! Reading the reply to `POST /orders`, so that no order gets another's answer.
 
+use ordermux_core::Outcome;
 use ordermux_core::json::Fields;
 use ordermux_core::transport::Reply;
-use ordermux_core::{Code, Decimal, End, Outcome, Progress, Report, money};
 use serde_json::Value;
 
+use crate::item::{ID, ItemReader, Sent, with_unconfirmed_id};
 use crate::refusal;
-use crate::terms::PLACES;
-
-const ID: &[&str] = &["orderID", "orderId", "order_id"];
-
-/// What the reader must know of an order that was sent.
-#[derive(Clone, Debug, Default)]
-pub struct Sent {
-    pub digest: String,
-    pub buys: bool,
-    pub immediate: bool,
-    pub shares: Decimal,
-    /// The dollars to spend, if the order was given in those.
-    pub budget: Option<Decimal>,
-}
 
 pub struct Decoded {
     pub outcomes: Vec<Outcome>,
@@ -27,166 +14,122 @@ pub struct Decoded {
     pub by_position: bool,
 }
 
-pub fn decode(reply: &Reply, sent: &[&Sent], ids_are_digests: bool) -> Decoded {
-    let all = |outcome: Outcome| Decoded {
+pub fn decode(reply: &Reply, sent: &[&Sent], reader: ItemReader) -> Decoded {
+    let for_all = |outcome| Decoded {
         outcomes: vec![outcome; sent.len()],
         by_position: false,
     };
     if !reply.is_success() {
-        return all(refusal::whole_request(reply, ids_are_digests));
+        return for_all(refusal::whole_request(reply, reader.words));
     }
     let body = reply.json();
-    let Some(items) = body.as_array() else {
-        return all(Outcome::unknown("", &reply.text()));
-    };
-    let digests: Vec<&str> = items
-        .iter()
-        .map(|item| item.text(if ids_are_digests { ID } else { &["orderHash"] }))
-        .collect();
-    let own_item = |order: &&Sent| {
-        let mut named = digests
-            .iter()
-            .enumerate()
-            .filter(|(_, digest)| digest.eq_ignore_ascii_case(&order.digest));
-        named
-            .next()
-            .filter(|_| named.next().is_none())
-            .map(|(position, _)| position)
-    };
-    let owned: Vec<Option<usize>> = sent.iter().map(own_item).collect();
-    let whole = items.len() == sent.len();
-    let in_order = whole
-        && owned
-            .iter()
-            .enumerate()
-            .all(|(at, own)| own.is_none_or(|own| own == at));
-    let mut by_position = false;
-    let outcomes = sent
-        .iter()
-        .zip(&owned)
-        .enumerate()
-        .map(|(at, (order, own))| {
-            if let Some(item) = own.and_then(|own| items.get(own)) {
-                return read_item(item, order, ids_are_digests);
-            }
-            let Some((item, digest)) = items.get(at).zip(digests.get(at)).filter(|_| in_order)
-            else {
-                let unowned = items
-                    .iter()
-                    .enumerate()
-                    .filter(|(at, _)| !owned.contains(&Some(*at)));
-                let outcomes: Vec<_> = unowned
-                    .map(|(_, item)| read_item(item, order, ids_are_digests))
-                    .collect();
-                return Outcome::shared_refusal(&outcomes)
-                    .filter(|_| whole)
-                    .unwrap_or_else(Outcome::unmatched);
-            };
-            if !digest.is_empty() {
-                // A digest that is not ours: our domain may be wrong, or the item someone else's.
-                let is_a_siblings = sent
-                    .iter()
-                    .any(|other| digest.eq_ignore_ascii_case(&other.digest));
-                return with_unconfirmed_id(
-                    Outcome::unmatched(),
-                    item.id(ID).filter(|_| !is_a_siblings),
-                );
-            }
-            let id = item.id(ID);
-            if id.is_some() && items.iter().filter(|other| other.id(ID) == id).count() > 1 {
-                return Outcome::unmatched();
-            }
-            by_position |= id.is_some();
-            read_item(item, order, ids_are_digests)
-        });
-    Decoded {
-        outcomes: outcomes.collect(),
-        by_position,
+    let error = body.text(&["error", "errorMsg"]);
+    match body.as_array() {
+        Some(items) => Items::new(items, sent, reader).decode(),
+        None if error.is_empty() => for_all(Outcome::unknown("", &reply.text())),
+        None => for_all(Outcome::unclear("", error)),
     }
 }
 
-pub fn with_unconfirmed_id(outcome: Outcome, id: Option<&str>) -> Outcome {
-    match outcome {
-        Outcome::Unknown {
-            problem,
-            was_answered,
-            ..
-        } => Outcome::Unknown {
-            problem,
-            was_answered,
-            unconfirmed_venue_id: id.map(str::to_owned),
-        },
-        other => other,
-    }
+struct Items<'a> {
+    items: &'a [Value],
+    sent: &'a [&'a Sent],
+    reader: ItemReader,
+    /// For each order, the position of the one item that names its digest.
+    named: Vec<Option<usize>>,
 }
 
-fn read_item(item: &Value, order: &Sent, ids_are_digests: bool) -> Outcome {
-    let code = item.text(&["errorCode", "error_code", "code"]);
-    let message = item.text(&["errorMsg", "error_msg", "error"]);
-    let (id, status) = (item.id(ID), item.text(&["status"]).to_ascii_lowercase());
-    // `success` is true for most refusals, so the error comes first.
-    if !code.is_empty() || !message.is_empty() {
-        let has_id = !item.text(ID).is_empty();
-        let is_a_kill = |code: &Code| ids_are_digests && *code == Code::NotFilled;
-        let refusal = refusal::classify(code, message, ids_are_digests)
-            .filter(|code| !has_id || is_a_kill(code));
-        return with_unconfirmed_id(Outcome::judged(refusal, code, message), id);
+impl<'a> Items<'a> {
+    fn new(items: &'a [Value], sent: &'a [&'a Sent], reader: ItemReader) -> Self {
+        let mut own = Self {
+            items,
+            sent,
+            reader,
+            named: Vec::new(),
+        };
+        own.named = sent.iter().map(|order| own.naming(order)).collect();
+        own
     }
-    let Some(id) = id.filter(|_| item.flag(&["success"]) == Some(true)) else {
-        return with_unconfirmed_id(Outcome::unknown("", &item.to_string()), id);
-    };
-    let mut report = Report::new(
-        if ids_are_digests { &order.digest } else { id },
-        Progress::Taken,
-    );
-    match status.as_str() {
-        "live" => (report.progress, report.filled) = (Progress::Resting, Some(Decimal::ZERO)),
-        "matched" | "pending_settlement" => read_match(item, order, ids_are_digests, &mut report),
-        "delayed" | "" => {}
-        _ => {
-            return with_unconfirmed_id(
-                Outcome::unknown("", &format!("status {status}")),
-                Some(id),
-            );
+
+    fn digest<'item>(&self, item: &'item Value) -> &'item str {
+        if self.reader.ids_are_digests {
+            item.text(ID)
+        } else {
+            item.text(&["orderHash"])
         }
     }
-    Outcome::Accepted(report)
-}
 
-fn read_match(item: &Value, order: &Sent, whole_units: bool, report: &mut Report) {
-    let amount = |name| match whole_units {
-        true => item.amount(&[name]),
-        false => money::from_units(item.integer(&[name])?.into(), PLACES),
-    };
-    let (made, taken) = (amount("makingAmount"), amount("takingAmount"));
-    let (shares, dollars) = if order.buys {
-        (taken, made)
-    } else {
-        (made, taken)
-    };
-    let Some((shares, dollars)) = shares.zip(dollars) else {
-        return;
-    };
-    // The unit of these figures is unverified, so one that makes no sense is left to a lookup.
-    let plausible = dollars > Decimal::ZERO
-        && dollars <= shares
-        && if order.buys && order.immediate {
-            dollars <= order.shares
-        } else {
-            shares <= order.shares
-        };
-    // A full match can fall short by a hundredth.
-    let complete = order
-        .budget
-        .map_or(order.shares - shares, |budget| budget - dollars)
-        <= money::unit(2);
-    if plausible && (complete || whole_units) {
-        (report.filled, report.quote) = (Some(shares), Some(dollars));
-        report.progress = match (complete, order.immediate) {
-            (true, _) => Progress::Ended(End::Filled),
-            (false, true) => Progress::Ended(End::Cancelled),
-            (false, false) => Progress::Resting,
-        };
+    fn naming(&self, order: &Sent) -> Option<usize> {
+        let names_it = |item: &Value| self.digest(item).eq_ignore_ascii_case(&order.digest);
+        let first = self.items.iter().position(names_it)?;
+        let last = self.items.iter().rposition(names_it)?;
+        (first == last).then_some(first)
+    }
+
+    fn is_whole(&self) -> bool {
+        self.items.len() == self.sent.len()
+    }
+
+    fn is_in_order(&self) -> bool {
+        let mut named = self.named.iter().enumerate();
+        self.is_whole() && named.all(|(at, named)| named.is_none_or(|named| named == at))
+    }
+
+    fn decode(&self) -> Decoded {
+        let is_in_order = self.is_in_order();
+        let mut outcomes = Vec::with_capacity(self.sent.len());
+        let mut by_position = false;
+        for (at, (order, named)) in self.sent.iter().zip(&self.named).enumerate() {
+            let outcome = if let Some(item) = named.and_then(|named| self.items.get(named)) {
+                self.reader.read(item, order)
+            } else if is_in_order && let Some(item) = self.items.get(at) {
+                by_position |= self.digest(item).is_empty() && self.has_unique_id(item);
+                self.read_by_position(item, order)
+            } else {
+                self.read_unnamed(order)
+            };
+            outcomes.push(outcome);
+        }
+        Decoded {
+            outcomes,
+            by_position,
+        }
+    }
+
+    fn has_unique_id(&self, item: &Value) -> bool {
+        let id = item.id(ID);
+        let alike = self.items.iter().filter(|other| other.id(ID) == id);
+        id.is_some() && alike.count() == 1
+    }
+
+    fn read_by_position(&self, item: &Value, order: &Sent) -> Outcome {
+        let digest = self.digest(item);
+        if !digest.is_empty() {
+            // A digest that is not ours: our domain may be wrong, or the item someone else's.
+            let mut siblings = self.sent.iter();
+            if siblings.any(|other| digest.eq_ignore_ascii_case(&other.digest)) {
+                return Outcome::unmatched();
+            }
+            return with_unconfirmed_id(Outcome::unmatched(), item.id(ID));
+        }
+        if item.id(ID).is_some() && !self.has_unique_id(item) {
+            return Outcome::unmatched();
+        }
+        self.reader.read(item, order)
+    }
+
+    /// In a disordered reply, an order that no item names is refused only if all such orders are.
+    fn read_unnamed(&self, order: &Sent) -> Outcome {
+        if !self.is_whole() {
+            return Outcome::unmatched();
+        }
+        let mut outcomes = Vec::new();
+        for (at, item) in self.items.iter().enumerate() {
+            if !self.named.contains(&Some(at)) {
+                outcomes.push(self.reader.read(item, order));
+            }
+        }
+        Outcome::shared_refusal(&outcomes).unwrap_or_else(Outcome::unmatched)
     }
 }
 
@@ -195,7 +138,18 @@ mod tests {
     use proptest::prelude::*;
     use serde_json::json;
 
+    use ordermux_core::{End, Progress, Report};
+
     use super::*;
+    use crate::words::{KUEST, POLYMARKET};
+
+    fn decode(reply: &Reply, sent: &[&Sent], ids_are_digests: bool) -> Decoded {
+        let reader = ItemReader {
+            words: if ids_are_digests { &POLYMARKET } else { &KUEST },
+            ids_are_digests,
+        };
+        super::decode(reply, sent, reader)
+    }
 
     fn outcomes(body: Value, count: usize, ids_are_digests: bool) -> Vec<Outcome> {
         let sent: Vec<Sent> = (0..count)

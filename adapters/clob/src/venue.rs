@@ -41,9 +41,11 @@ impl Clob {
                 "[]".to_owned(),
             )
             .await?;
-        Some(write.failure())
-            .filter(|problem| problem.code == Code::VenueBlocked)
-            .map_or(Ok(()), Err)
+        let problem = write.failure();
+        if problem.code == Code::VenueBlocked {
+            return Err(problem);
+        }
+        Ok(())
     }
 }
 
@@ -117,7 +119,7 @@ impl Venue for Clob {
             .iter()
             .map(|order| order.venue_order_id.as_deref().unwrap_or_default())
             .collect();
-        self.cancel_ids(&ids).await
+        self.cancel_ids(&ids, Lane::Cancel).await
     }
 
     async fn wipe(&self, market: Option<&Market>) -> Result<(), Problem> {

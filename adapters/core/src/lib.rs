@@ -23,7 +23,9 @@ pub mod wallet;
 pub use budget::{Cost, Gate, Lane};
 pub use market::{Book, Level, Market};
 pub use order::{OrderRequest, Shaped, Side, TimeInForce};
-pub use outcome::{End, FeePaid, Finding, Handle, Outcome, Placed, Progress, Report, Trade};
+pub use outcome::{
+    End, FeePaid, Finding, Handle, Outcome, Placed, Progress, Report, Search, Trade,
+};
 pub use problem::{Code, Problem};
 pub use rust_decimal::Decimal;
 pub use venue::{Profile, Staged, Venue};

@@ -214,6 +214,17 @@ pub struct Placed {
     pub quiet_ms: i64,
 }
 
+/// What a search by fingerprint found. Any of it may belong to an equal order.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Search {
+    /// The orders with our fingerprint, oldest first.
+    pub candidates: Vec<Report>,
+    /// The ids of orders that cannot be ruled out, and are too little known to be adopted.
+    pub suspects: Vec<String>,
+    /// Every read came back clean and whole, so there is nothing besides these.
+    pub is_whole: bool,
+}
+
 /// The result of looking for an order.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub enum Finding {
@@ -223,8 +234,8 @@ pub enum Finding {
     Seen(Report),
     /// Every read for a lost order came back clean and whole, and none shows it. That is no proof.
     Silent,
-    /// All orders with our fingerprint, oldest first. Any of them may belong to an equal order.
-    Candidates(Vec<Report>),
+    /// A search by fingerprint found orders that may be this one.
+    Candidates(Search),
     /// The venue's own standard of evidence is met: not live, never will be, nothing filled.
     Absent,
 }

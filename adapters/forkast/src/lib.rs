@@ -6,7 +6,7 @@ use std::sync::Arc;
 use ordermux_clob::dialect::{
     Dialect, Exchange, Factories, Layout, MacEncoding, Owner, Routes, Rules, WalletType, Wire,
 };
-use ordermux_clob::{Clob, address, kuest_costs};
+use ordermux_clob::{Clob, address, kuest_costs, words};
 use ordermux_core::Gate;
 use ordermux_core::settings::{ConfigError, Connection, Section};
 
@@ -54,6 +54,8 @@ pub fn open(section: &Section, gate: Arc<dyn Gate>) -> Result<Clob, ConfigError>
             order_id_key: "orderId",
             asset_id_key: "assetId",
             stream_key: "apikey",
+            first_heartbeat_id: None,
+            pushes_buys_in_dollars: false,
         },
         rules: Rules {
             size_places: 6,
@@ -67,7 +69,10 @@ pub fn open(section: &Section, gate: Arc<dyn Gate>) -> Result<Clob, ConfigError>
         routes: Routes {
             ids_are_digests: false,
             full: false,
+            marks_last_page: false,
+            token_needs_condition: false,
         },
+        words: &words::FORKAST,
         default_wallet_type: WalletType::Eoa,
         takes_delegates: false,
         factories: Factories::default(),

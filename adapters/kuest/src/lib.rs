@@ -6,7 +6,7 @@ use ordermux_clob::dialect::{
     DepositFactory, Dialect, Exchange, Factories, Layout, MacEncoding, Owner, Routes, Rules,
     WalletType, Wire,
 };
-use ordermux_clob::{Clob, address, kuest_costs};
+use ordermux_clob::{Clob, address, kuest_costs, words};
 use ordermux_core::Gate;
 use ordermux_core::settings::{ConfigError, Connection, Section};
 
@@ -56,6 +56,8 @@ pub fn open(section: &Section, gate: Arc<dyn Gate>) -> Result<Clob, ConfigError>
             order_id_key: "orderId",
             asset_id_key: "assetId",
             stream_key: "apikey",
+            first_heartbeat_id: None,
+            pushes_buys_in_dollars: false,
         },
         rules: Rules {
             size_places: 2,
@@ -70,7 +72,10 @@ pub fn open(section: &Section, gate: Arc<dyn Gate>) -> Result<Clob, ConfigError>
         routes: Routes {
             ids_are_digests: false,
             full: true,
+            marks_last_page: false,
+            token_needs_condition: false,
         },
+        words: &words::KUEST,
         default_wallet_type,
         takes_delegates: false,
         factories: Factories {

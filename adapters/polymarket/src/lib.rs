@@ -6,7 +6,7 @@ use ordermux_clob::dialect::{
     Costs, DepositFactory, Dialect, Exchange, Factories, Layout, MacEncoding, Owner, Routes, Rules,
     WalletType, Wire,
 };
-use ordermux_clob::{Clob, address, b256};
+use ordermux_clob::{Clob, address, b256, words};
 use ordermux_core::settings::{ConfigError, Connection, Limits, Section};
 use ordermux_core::{Cost, Gate};
 
@@ -34,6 +34,8 @@ pub fn open(section: &Section, gate: Arc<dyn Gate>) -> Result<Clob, ConfigError>
             order_id_key: "orderID",
             asset_id_key: "asset_id",
             stream_key: "apiKey",
+            first_heartbeat_id: Some(""),
+            pushes_buys_in_dollars: true,
         },
         rules: Rules {
             size_places: 2,
@@ -48,7 +50,10 @@ pub fn open(section: &Section, gate: Arc<dyn Gate>) -> Result<Clob, ConfigError>
         routes: Routes {
             ids_are_digests: true,
             full: true,
+            marks_last_page: true,
+            token_needs_condition: true,
         },
+        words: &words::POLYMARKET,
         default_wallet_type: WalletType::Eoa,
         takes_delegates: true,
         factories: Factories {

@@ -1,5 +1,6 @@
 //! A sandbox, a configuration for it, and a proxy that runs on both.
 
+pub mod clob;
 #[cfg(target_os = "linux")]
 pub mod host;
 pub mod postgres;

@@ -1,0 +1,73 @@
+//! Refusals that come of our stale copy of something: the venue's clock, or a market's rules.
+//!
+//! The copy is read again, so that the caller is told what to do next.
+
+use std::time::Duration;
+
+use ordermux_core::clock::now_ms;
+use ordermux_core::{Code, Lane, Market, Outcome, Problem};
+
+use crate::client::Clob;
+
+/// The other results of the request wait meanwhile.
+pub const LONGEST_READ: Duration = Duration::from_secs(1);
+/// Two readings of one clock can differ by its resolution.
+const CLOCK_HAS_MOVED_MS: u64 = 1000;
+
+impl Clob {
+    pub(crate) fn clock_offset_ms(&self) -> i64 {
+        self.clock.now_ms().saturating_sub(now_ms())
+    }
+
+    /// After a 401 to a request that was signed at this offset. If the clock has moved, the
+    /// request was turned away for its timestamp alone, and its orders' ids stay free.
+    pub(crate) async fn explain_by_clock(&self, signed_at_offset: i64, outcomes: &mut [Outcome]) {
+        if self.read_clock(Lane::Order).await.is_err()
+            || self.clock_offset_ms().abs_diff(signed_at_offset) <= CLOCK_HAS_MOVED_MS
+        {
+            return;
+        }
+        for outcome in outcomes {
+            if let Outcome::Rejected(problem) = outcome
+                && problem.code == Code::VenueAuth
+            {
+                let message = "the venue's clock had moved, so it refused the request's timestamp; \
+                    send the order again";
+                *outcome = Outcome::NotSent(Problem {
+                    message: message.to_owned(),
+                    ..problem.clone().retryable()
+                });
+            }
+        }
+    }
+
+    /// `markets` has the rules that each order was checked against.
+    pub(crate) async fn explain_by_rules(&self, markets: &[&Market], outcomes: &mut [Outcome]) {
+        let mut current: Vec<Market> = Vec::new();
+        for (market, outcome) in markets.iter().zip(outcomes) {
+            let Outcome::Rejected(problem) = outcome else {
+                continue;
+            };
+            if !matches!(problem.code, Code::OffTick | Code::BelowMinimum) {
+                continue;
+            }
+            if !current.iter().any(|known| known.name == market.name) {
+                current.extend(self.read_market(&market.name, Lane::Order).await.ok());
+            }
+            if let Some(current) = current.iter().find(|known| known.name == market.name) {
+                name_rule(problem, market, current);
+            }
+        }
+    }
+}
+
+fn name_rule(problem: &mut Problem, old: &Market, current: &Market) {
+    if problem.code == Code::OffTick {
+        let tick = current.price.step;
+        problem.message =
+            format!("the price is off the venue's tick, which is now {tick}; reprice");
+    } else if current.size.min != old.size.min {
+        let minimum = current.size.min;
+        problem.message = format!("the venue's minimum size is now {minimum}; raise the size");
+    }
+}

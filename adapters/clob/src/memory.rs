@@ -1,0 +1,107 @@
+//! What is remembered between lookups. All of it may be lost, which only puts a verdict off.
+
+use std::collections::HashMap;
+use std::time::Duration;
+
+use ordermux_core::clock::{Monotonic, monotonic};
+
+use crate::words::Denial;
+
+const MAX_ENTRIES: usize = 100_000;
+/// Well above the longest pause between two lookups of one order.
+const KEPT_FOR: Duration = Duration::from_secs(300);
+
+/// An order that has an id, and that clean reads neither list as open nor show to have ended.
+#[derive(Clone, Copy, Debug)]
+pub struct Miss {
+    pub since: Monotonic,
+    /// How the venue has answered cancels by id since then, and when it first did.
+    pub denial: Option<(Denial, Monotonic)>,
+    /// When the adapter last sent a cancel of its own for it.
+    pub cancelled_at: Monotonic,
+}
+
+pub struct Memory {
+    pub started_at: Monotonic,
+    /// By order id.
+    pub misses: Expiring<Miss>,
+    /// The young orders that a read has shown, so that lag cannot explain their absence.
+    pub shown: Expiring<()>,
+    /// When each lost order was last searched for.
+    pub searches: Expiring<Monotonic>,
+    /// The latest 425 or 503, around which the venue's records may be stale.
+    pub unhealthy_at: Monotonic,
+    pub streaming_since: Option<Monotonic>,
+}
+
+impl Default for Memory {
+    fn default() -> Self {
+        Self {
+            started_at: monotonic(),
+            misses: Expiring::default(),
+            shown: Expiring::default(),
+            searches: Expiring::default(),
+            unhealthy_at: Monotonic::LONG_AGO,
+            streaming_since: None,
+        }
+    }
+}
+
+impl Memory {
+    pub fn note_miss(&mut self, id: &str) -> Miss {
+        let miss = self.misses.get(id).copied().unwrap_or(Miss {
+            since: monotonic(),
+            denial: None,
+            cancelled_at: Monotonic::LONG_AGO,
+        });
+        self.misses.insert(id, miss);
+        miss
+    }
+
+    /// A denial from before the first miss is dropped, since the order may have arrived after it.
+    pub fn note_cancel_answer(&mut self, id: &str, denial: Option<Denial>) {
+        if let Some(miss) = self.misses.get(id)
+            && miss.denial.map(|(known, _)| known) != denial
+        {
+            miss.denial = denial.map(|denial| (denial, monotonic()));
+        }
+    }
+}
+
+/// A bounded map that drops what has not been inserted again for a while.
+pub struct Expiring<T> {
+    entries: HashMap<String, (Monotonic, T)>,
+    pruned_at: Monotonic,
+}
+
+impl<T> Default for Expiring<T> {
+    fn default() -> Self {
+        Self {
+            entries: HashMap::new(),
+            pruned_at: monotonic(),
+        }
+    }
+}
+
+impl<T> Expiring<T> {
+    pub fn get(&mut self, key: &str) -> Option<&mut T> {
+        self.entries.get_mut(key).map(|(_, value)| value)
+    }
+
+    pub fn remove(&mut self, key: &str) {
+        self.entries.remove(key);
+    }
+
+    pub fn insert(&mut self, key: &str, value: T) {
+        let now = monotonic();
+        if now.since(self.pruned_at) > KEPT_FOR / 5 {
+            self.entries.retain(|_, (at, _)| now.since(*at) < KEPT_FOR);
+            self.pruned_at = now;
+        }
+        if let Some(entry) = self.entries.get_mut(key) {
+            *entry = (now, value);
+        } else if self.entries.len() < MAX_ENTRIES {
+            self.entries.insert(key.to_owned(), (now, value));
+        }
+    }
+}
