@@ -133,8 +133,11 @@ impl Engine {
             tracked.changed_at = self.now.monotonic;
         }
         // A cancel that came before the order reached the book may have missed it.
-        if stage_before < Stage::Working || before.status() != after.status() {
+        if stage_before < Stage::Working {
             tracked.cancel.tries = 0;
+        } else if before.status() != after.status() {
+            // The read may be older than the cancel, which gets its shortest wait to take effect.
+            tracked.cancel.tries = tracked.cancel.tries.min(1);
         }
 
         if is_visible {

@@ -180,6 +180,9 @@ fn life(fills: &[(i64, bool)]) -> (Vec<Change>, Status, i64) {
     let (mut matched, mut standing) = (0, 0);
     for (id, (size, fails)) in fills.iter().enumerate() {
         let size = (*size).min(20 - matched);
+        if size == 0 {
+            break;
+        }
         (matched, standing) = (matched + size, standing + if *fails { 0 } else { size });
         let end = if *fails {
             Settlement::Failed

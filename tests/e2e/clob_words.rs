@@ -292,7 +292,7 @@ async fn a_refusal_for_a_coarser_tick_names_it() {
             .await;
         assert_eq!(verdict(&result), "rejected off_tick");
         let message = result["error"].text(&["message"]);
-        assert!(message.contains("is now 0.1;"), "{message}");
+        assert!(message.contains("its tick is now 0.1,"), "{message}");
     })
     .await;
 }

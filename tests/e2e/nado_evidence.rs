@@ -135,15 +135,19 @@ async fn an_order_that_a_cancel_cannot_find_ends_although_the_archive_is_quiet()
 }
 
 #[tokio::test]
-async fn a_lost_order_is_only_presumed_absent_while_the_archive_is_quiet() {
+async fn a_lost_order_is_not_presumed_absent_while_the_archive_is_quiet() {
     let keys = "recv_window_ms = 1000\npresume_absent_after = '2s'";
     let setup = Setup::default().polled().set("venues.nado", keys);
     let rig = setup.start().await;
     keep_busy(&rig, &[]);
     rig.sandbox.inject(NADO, Route::Place, Fault::DropBefore, 1);
     let lost = rig.desk().place(resting(NADO, "lost")).await;
+    sleep(millis(8000)).await;
+    rig.desk().sees(&lost, json!({"status": "unknown"})).await;
+
+    keep_busy(&rig, &MARKETS);
     let absent = json!({"status": "not_placed"});
-    assert_eq!(rig.desk().sees(&lost, absent).await["presumed"], true);
+    assert_ne!(rig.desk().sees(&lost, absent).await["presumed"], true);
 }
 
 #[tokio::test]

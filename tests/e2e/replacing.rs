@@ -189,9 +189,11 @@ async fn a_hundred_replaces_share_their_requests() {
     for setup in [Setup::default(), Setup::default().polled()] {
         assert_eq!(replace_a_hundred(setup, Venue::Xt).await, [1, 1]);
     }
-    // Fifteen orders fit in a request there.
+    // Fifteen orders fit in a request there. Orders whose end is confirmed later leave in a later one.
     for venue in [Venue::Polymarket, Venue::Kuest] {
-        assert_eq!(replace_a_hundred(Setup::default(), venue).await, [1, 7]);
+        let [cancels, placements] = replace_a_hundred(Setup::default(), venue).await;
+        assert_eq!(cancels, 1);
+        assert!((7..=14).contains(&placements), "{placements}");
     }
 }
 

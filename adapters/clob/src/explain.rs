@@ -1,11 +1,9 @@
-//! Refusals that come of our stale copy of something: the venue's clock, or a market's rules.
-//!
-//! The copy is read again, so that the caller is told what to do next.
+//! Telling a refusal for a stale timestamp from one for a wrong key, by reading the clock again.
 
 use std::time::Duration;
 
 use ordermux_core::clock::now_ms;
-use ordermux_core::{Code, Lane, Market, Outcome, Problem};
+use ordermux_core::{Code, Lane, Outcome, Problem};
 
 use crate::client::Clob;
 
@@ -39,35 +37,5 @@ impl Clob {
                 });
             }
         }
-    }
-
-    /// `markets` has the rules that each order was checked against.
-    pub(crate) async fn explain_by_rules(&self, markets: &[&Market], outcomes: &mut [Outcome]) {
-        let mut current: Vec<Market> = Vec::new();
-        for (market, outcome) in markets.iter().zip(outcomes) {
-            let Outcome::Rejected(problem) = outcome else {
-                continue;
-            };
-            if !matches!(problem.code, Code::OffTick | Code::BelowMinimum) {
-                continue;
-            }
-            if !current.iter().any(|known| known.name == market.name) {
-                current.extend(self.read_market(&market.name, Lane::Order).await.ok());
-            }
-            if let Some(current) = current.iter().find(|known| known.name == market.name) {
-                name_rule(problem, market, current);
-            }
-        }
-    }
-}
-
-fn name_rule(problem: &mut Problem, old: &Market, current: &Market) {
-    if problem.code == Code::OffTick {
-        let tick = current.price.step;
-        problem.message =
-            format!("the price is off the venue's tick, which is now {tick}; reprice");
-    } else if current.size.min != old.size.min {
-        let minimum = current.size.min;
-        problem.message = format!("the venue's minimum size is now {minimum}; raise the size");
     }
 }

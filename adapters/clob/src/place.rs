@@ -143,12 +143,6 @@ impl Batch {
         // A read that takes too long leaves the refusals as they are.
         if reply.status == 401 {
             let _ = timeout(LONGEST_READ, clob.explain_by_clock(offset, &mut outcomes)).await;
-        } else if outcomes
-            .iter()
-            .any(|outcome| matches!(outcome, Outcome::Rejected(_)))
-        {
-            let markets: Vec<&Market> = entries.iter().map(|entry| &*entry.market).collect();
-            let _ = timeout(LONGEST_READ, clob.explain_by_rules(&markets, &mut outcomes)).await;
         }
         outcomes
     }

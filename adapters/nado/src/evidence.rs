@@ -48,13 +48,11 @@ impl Evidence<'_> {
         }
         let is_lost = self.order.venue_order_id.is_none();
         let has_no_match = matches!(self.in_archive, Some(InArchive::NoMatch));
-        let gone = self.gone.as_ref();
-        if !is_lost || !has_no_match || gone.is_none_or(|gone| gone.indexed_to.is_none()) {
-            Finding::Nothing
-        } else if self.archive_has_caught_up() {
+        // Never `Silent`: an archive that has stalled looks like one that is quiet.
+        if is_lost && has_no_match && self.archive_has_caught_up() {
             Finding::Absent
         } else {
-            Finding::Silent
+            Finding::Nothing
         }
     }
 
