@@ -225,6 +225,7 @@ impl Tracked {
             ended: self.order.status().is_final(),
             fills_are_final: state.fills_are_final,
             quiet_ms: whole_millis(now.since(self.changed_at)),
+            is_inherited: self.sent_at.is_none(),
         })
     }
 }

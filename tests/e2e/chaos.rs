@@ -29,6 +29,20 @@ async fn start_proxy(stage: &Stage) -> Proxy {
     Proxy::start_after(&stage.file(), &stage.trust_sandbox()).await
 }
 
+/// Its list of trades has no pages, and is surely whole only if it reaches back to before an order.
+async fn give_forkast_a_history(stage: &Stage, proxy: &Proxy) {
+    let api = proxy.api(DESK);
+    let order = with(resting(Venue::Forkast, "history"), json!({"price": "0.05"}));
+    let mut placed = Value::Null;
+    until("a first order", async || {
+        placed = api.place(order.clone()).await;
+        placed["outcome"] == "accepted"
+    })
+    .await;
+    stage.fill(Venue::Forkast, &placed, "20");
+    sleep(millis(3500)).await;
+}
+
 /// From every process that the run has started.
 fn lines_logged(stage: &Stage, text: &str) -> Vec<String> {
     let mut found = Vec::new();
@@ -330,18 +344,19 @@ async fn chaos(engine: Engine, replicas: usize, kills: u64) {
         .stage()
         .await;
     stage.serve_tls(Alpn::Http2);
-    let chaos = Chaos {
-        seed,
-        per_mille: 40,
-        stall: millis(1500),
-    };
-    stage.sandbox.set_chaos_with(chaos, ChaosOptions::ALL);
     for venue in Venue::ALL {
         stage.sandbox.set_lookup_lag(venue, millis(300));
         stage.sandbox.set_latency(venue, millis(10));
     }
     let started = Stopwatch::start();
     let mut proxies = join_all((0..replicas).map(|_| start_proxy(&stage))).await;
+    give_forkast_a_history(&stage, &proxies[0]).await;
+    let chaos = Chaos {
+        seed,
+        per_mille: 40,
+        stall: millis(1500),
+    };
+    stage.sandbox.set_chaos_with(chaos, ChaosOptions::ALL);
     let apis = RefCell::new(proxies.iter().map(|proxy| proxy.api("")).collect());
     let run = Run {
         stage,

@@ -101,6 +101,41 @@ async fn reads_that_lag_neither_end_nor_cancel_a_new_order() {
 }
 
 #[tokio::test]
+async fn a_filled_order_that_lagging_reads_hide_is_not_replaced() {
+    let rig = Setup::default().polled().start().await;
+    on(CLOBS, async |venue| {
+        rig.sandbox.set_lookup_lag(venue, millis(16_000));
+        let old = rig.rest(venue, "old").await;
+        rig.fill(venue, &old, "20");
+        until("the fill", async || {
+            let both = rig.replace(&old, order(venue, "new", json!({}))).await;
+            assert_ne!(both["cancel"]["status"], "cancelled", "{both}");
+            both["cancel"]["status"] == "filled"
+        })
+        .await;
+        assert_eq!(rig.sandbox.orders(venue).len(), 1);
+    })
+    .await;
+}
+
+#[tokio::test]
+async fn an_outage_does_not_count_as_reads_that_miss_an_order() {
+    let rig = Setup::default().polled().start().await;
+    let order = rig.rest(POLYMARKET, "a").await;
+    rig.fill(POLYMARKET, &order, "7");
+    ends(&rig, &order, "open", "7").await;
+    rig.sandbox.forget(POLYMARKET, venue_id(&order));
+    sleep(millis(1000)).await;
+    rig.sandbox
+        .inject(POLYMARKET, Route::Lookup, reply(503, "down"), u32::MAX);
+    sleep(millis(9000)).await;
+    rig.sandbox.clear_faults();
+    sleep(millis(3000)).await;
+    assert_eq!(rig.count(POLYMARKET, Route::Cancel), 0);
+    ends(&rig, &order, "cancelled", "7").await;
+}
+
+#[tokio::test]
 async fn a_live_order_that_reads_have_lost_is_reported_cancelled_only_once_it_is() {
     let rig = Setup::default().polled().start().await;
     on(CLOBS, async |venue| {

@@ -151,6 +151,17 @@ async fn a_lost_order_is_not_presumed_absent_while_the_archive_is_quiet() {
 }
 
 #[tokio::test]
+async fn a_clock_that_is_behind_does_not_make_a_lagging_archive_seem_caught_up() {
+    let rig = Setup::default().polled().start().await;
+    rig.desk().placed(resting(NADO, "reads the clock")).await;
+    rig.sandbox.set_lookup_lag(NADO, millis(3000));
+    rig.sandbox.set_clock_skew(NADO, 7000);
+    let order = rig.desk().placed(part_filling(&rig)).await;
+    let ended = json!({"status": "cancelled", "filled_size": "400"});
+    rig.desk().sees(&order, ended).await;
+}
+
+#[tokio::test]
 async fn a_reduce_only_order_counts_only_what_it_matched() {
     for setup in [Setup::default(), Setup::default().polled()] {
         let rig = setup.start().await;

@@ -98,6 +98,19 @@ async fn an_item_that_is_flagged_with_a_reason_in_prose_is_rejected() {
 }
 
 #[tokio::test]
+async fn an_item_that_is_flagged_for_a_fault_of_the_venue_is_looked_for() {
+    let rig = Setup::default().start().await;
+    let error = OrderError {
+        booked: true,
+        ..OrderError::refused("System busy, request timed out")
+    };
+    answer_next(&rig, Fault::OrderError(error));
+    let result = rig.desk().place(resting(XT, "a")).await;
+    assert_eq!(result["outcome"], "unknown", "{result}");
+    rig.desk().sees(&result, json!({"status": "open"})).await;
+}
+
+#[tokio::test]
 async fn an_order_refused_for_the_clock_keeps_its_id_and_cancels_go_through() {
     let rig = Setup::default().start().await;
     rig.streams_up().await;

@@ -22,7 +22,6 @@ pub struct Miss {
 }
 
 pub struct Memory {
-    pub started_at: Monotonic,
     /// By order id.
     pub misses: Expiring<Miss>,
     /// The young orders that a read has shown, so that lag cannot explain their absence.
@@ -37,7 +36,6 @@ pub struct Memory {
 impl Default for Memory {
     fn default() -> Self {
         Self {
-            started_at: monotonic(),
             misses: Expiring::default(),
             shown: Expiring::default(),
             searches: Expiring::default(),

@@ -212,6 +212,8 @@ pub struct Placed {
     pub fills_are_final: bool,
     /// Since anything about it last changed.
     pub quiet_ms: i64,
+    /// It was sent before a restart or a change of leader, so what reads showed of it is not known.
+    pub is_inherited: bool,
 }
 
 /// What a search by fingerprint found. Any of it may belong to an equal order.

@@ -20,6 +20,16 @@ impl Nado {
         let asked_at = self.clock.now_ms();
         let unfinished: Vec<_> = orders.iter().filter(|own| !own.fills_are_final).collect();
         let mut at_gateway = self.ask_gateway(&unfinished, lane).await;
+        // The archive's progress is compared with this moment. Were our copy of the venue's clock
+        // behind, an archive that lags would seem to have caught up.
+        let is_newly_gone = |order: &&Placed| {
+            let digest = &order.handle.key;
+            matches!(at_gateway.get(digest), Some(AtGateway::NotResting))
+                && asked_at > may_appear_until(order)
+                && !self.gone_since.contains_key(digest)
+        };
+        let needs_clock = unfinished.iter().any(is_newly_gone);
+        let is_clock_good = !needs_clock || self.read_clock(lane).await.is_ok();
         let answered_at = self.clock.now_ms();
 
         let mut gone = Vec::new();
@@ -32,7 +42,7 @@ impl Nado {
                     open.filled.is_none_or(|filled| filled > order.settled)
                 }
                 Some(AtGateway::NotResting) => {
-                    if asked_at > may_appear_until(order) {
+                    if is_clock_good && asked_at > may_appear_until(order) {
                         let since = self.gone_since.get_with_by_ref(digest, || answered_at);
                         gone.push((order, since));
                     }

@@ -34,6 +34,7 @@ impl Xt {
             .iter()
             .filter_map(|own| own.venue_order_id.as_deref());
         let mut refusals = self.cancel_ids(&ids.collect::<Vec<_>>()).await;
+        self.retry_by_market(orders, &mut refusals).await;
         let answer = |order: &Placed| {
             let id = order.venue_order_id.as_deref().unwrap_or_default();
             match refusals.remove(id) {
@@ -44,14 +45,45 @@ impl Xt {
         orders.iter().map(answer).collect()
     }
 
+    /// A market that bars cancels must not hold up the orders of the others.
+    async fn retry_by_market<'a>(
+        &self,
+        orders: &'a [Placed],
+        refusals: &mut HashMap<&'a str, Problem>,
+    ) {
+        let mut by_market: HashMap<&str, Vec<&str>> = HashMap::new();
+        for order in orders {
+            if let Some(id) = order.venue_order_id.as_deref()
+                && refusals.get(id).is_some_and(may_be_one_orders)
+            {
+                by_market.entry(&order.market).or_default().push(id);
+            }
+        }
+        if by_market.len() < 2 {
+            return;
+        }
+        for ids in by_market.values() {
+            for ids in ids.chunks(IDS_PER_REQUEST) {
+                if self.cancel_batch(ids).await.is_ok() {
+                    self.note_cancelled(ids);
+                    refusals.retain(|id, _| !ids.contains(id));
+                }
+            }
+        }
+    }
+
+    async fn cancel_batch(&self, ids: &[&str]) -> Result<(), Problem> {
+        let body = json!({"orderIds": ids});
+        self.delete("/batch-order", &self.costs.cancel, body).await
+    }
+
     /// Returns the ids whose cancel was not acknowledged, with the reason.
     async fn cancel_ids<'a>(&self, ids: &[&'a str]) -> HashMap<&'a str, Problem> {
         let mut queue: Vec<_> = ids.chunks(IDS_PER_REQUEST).rev().collect();
         let mut splits = 0;
         let mut refusals = HashMap::new();
         while let Some(ids) = queue.pop() {
-            let body = json!({"orderIds": ids});
-            match self.delete("/batch-order", &self.costs.cancel, body).await {
+            match self.cancel_batch(ids).await {
                 Ok(()) => self.note_cancelled(ids),
                 Err(problem) if ids.len() == 1 && has_code(&problem, NO_SUCH_ORDER) => {
                     self.note_cancelled(ids);

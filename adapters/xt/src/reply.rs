@@ -101,9 +101,29 @@ fn read_reason(reason: &str) -> Outcome {
         Some(kind) => Outcome::Rejected(Problem::from_venue(kind, reason, "")),
         // Such as "busy", which the flag may only be passing on.
         None if refusal::is_code(reason) => Outcome::unclear(reason, ""),
+        None if tells_of_a_fault(reason) => Outcome::unclear("", reason),
         None => Outcome::Rejected(Problem::from_venue(Code::VenueRefused, "", reason)),
     }
 }
+
+/// Prose that blames the venue rather than the order.
+fn tells_of_a_fault(reason: &str) -> bool {
+    let reason = reason.to_ascii_lowercase();
+    FAULT_WORDS.iter().any(|word| reason.contains(word))
+}
+
+const FAULT_WORDS: [&str; 10] = [
+    "busy",
+    "exception",
+    "internal",
+    "later",
+    "server",
+    "system",
+    "timed out",
+    "timeout",
+    "unavailable",
+    "unknown",
+];
 
 #[cfg(test)]
 mod tests {

@@ -26,13 +26,19 @@ fn program(name: &str) -> PathBuf {
         .unwrap_or(name.into())
 }
 
+/// Below the ports that the kernel hands out, so that no connection takes it while the server is down.
+fn free_port() -> u16 {
+    loop {
+        let port = fastrand::u16(10_000..30_000);
+        if std::net::TcpListener::bind(("127.0.0.1", port)).is_ok() {
+            return port;
+        }
+    }
+}
+
 impl Cluster {
     pub async fn start() -> Self {
-        let port = std::net::TcpListener::bind("127.0.0.1:0")
-            .unwrap()
-            .local_addr()
-            .unwrap()
-            .port();
+        let port = free_port();
         let cluster = Self {
             folder: tempfile::tempdir().unwrap(),
             port,

@@ -13,7 +13,7 @@ use crate::memory::Miss;
 use crate::words::{Denial, Status};
 
 /// How long reads must keep missing an order before that is acted on.
-const MISSES_ARE_PATIENT: Duration = Duration::from_secs(8);
+pub const MISSES_ARE_PATIENT: Duration = Duration::from_secs(8);
 /// Lets the trade that beat a cancel reach the reads.
 const TRADES_FOLLOW_A_DENIAL: Duration = Duration::from_secs(2);
 const BETWEEN_OWN_CANCELS: Duration = Duration::from_secs(5);
@@ -35,7 +35,7 @@ pub struct Case<'a> {
     pub miss: Option<Miss>,
     /// Since the order's stamp.
     pub age_ms: i64,
-    /// Whether a read has shown the order or a trade of it, or may have before this adapter began.
+    /// Whether a read has shown the order or a trade of it, or may have before a restart.
     pub was_readable: bool,
     /// How long the stream has been up, if it is.
     pub streaming_for: Option<Duration>,
@@ -98,7 +98,8 @@ impl Case<'_> {
         if status == Some(Status::ProbablyEnded) {
             return true;
         }
-        if self.began.since(miss.since) < MISSES_ARE_PATIENT
+        if self.may_hide_a_fill()
+            || self.began.since(miss.since) < MISSES_ARE_PATIENT
             || self.began.since(denied_at) < TRADES_FOLLOW_A_DENIAL
         {
             return false;
@@ -109,6 +110,15 @@ impl Case<'_> {
             // An order that awaits the chain may be declined too, and then return to the book.
             Denial::Declined => status != Some(Status::Unfamiliar) && !self.may_await_the_chain(),
         }
+    }
+
+    /// Reads that have never shown a new order may not show its trades either.
+    fn may_hide_a_fill(&self) -> bool {
+        let was_streamed = self
+            .streaming_for
+            .is_some_and(|up| whole_millis(up) >= self.age_ms);
+        let is_unseen = self.evidence.is_missing && !self.was_readable && !was_streamed;
+        is_unseen && self.age_ms < YOUNG_MS
     }
 
     fn may_await_the_chain(&self) -> bool {

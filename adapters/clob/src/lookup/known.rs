@@ -2,12 +2,12 @@
 
 use std::collections::HashSet;
 
-use ordermux_core::clock::{Monotonic, monotonic, whole_millis};
+use ordermux_core::clock::{Monotonic, monotonic};
 use ordermux_core::venue::CancelAnswer;
 use ordermux_core::{Finding, Lane, Placed, Progress};
 use serde_json::Value;
 
-use super::ending::{Case, YOUNG_MS};
+use super::ending::{Case, MISSES_ARE_PATIENT, YOUNG_MS};
 use super::evidence::{Evidence, RECORDS_ARE_AWAITED_MS, TradeLists};
 use crate::client::Clob;
 use crate::reads::{Read, Reads};
@@ -38,6 +38,8 @@ impl Clob {
 
         let mut findings = Vec::with_capacity(orders.len());
         let mut to_cancel = Vec::new();
+        // Reads may be stale just after an outage.
+        let is_steady = began.since(self.memory.lock().unhealthy_at) >= MISSES_ARE_PATIENT;
         for (position, order) in orders.iter().enumerate() {
             let evidence = self.evidence(order, &reads).with_trades(&trades);
             let case = self.remember(&evidence, unlisted.contains(evidence.id), began);
@@ -46,7 +48,7 @@ impl Clob {
                 findings.push(report.map_or(Finding::Nothing, Finding::Seen));
                 continue;
             }
-            if case.needs_own_cancel() && to_cancel.len() < MAX_OWN_CANCELS_A_ROUND {
+            if is_steady && case.needs_own_cancel() && to_cancel.len() < MAX_OWN_CANCELS_A_ROUND {
                 to_cancel.push((position, evidence.id));
             }
             findings.push(interim_finding(&evidence));
@@ -154,14 +156,13 @@ impl Clob {
         if is_working && age_ms < YOUNG_MS {
             memory.shown.insert(id, ());
         }
-        let predates_us = age_ms > whole_millis(monotonic().since(memory.started_at));
         let was_shown = !evidence.trades.is_empty() || memory.shown.get(id).is_some();
         Case {
             evidence,
             began,
             miss,
             age_ms,
-            was_readable: predates_us || was_shown,
+            was_readable: evidence.order.is_inherited || was_shown,
             streaming_for: memory.streaming_since.map(|since| began.since(since)),
         }
     }
@@ -175,6 +176,10 @@ impl Clob {
     ) {
         let ids: Vec<&str> = orders.iter().map(|(_, id)| *id).collect();
         for id in &ids {
+            tracing::warn!(
+                venue_order_id = id,
+                "cancelling an order that the venue no longer lists"
+            );
             if let Some(miss) = self.memory.lock().misses.get(id) {
                 miss.cancelled_at = monotonic();
             }
