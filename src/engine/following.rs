@@ -4,7 +4,7 @@ use std::hash::{DefaultHasher, Hash, Hasher};
 use std::time::Duration;
 
 use ordermux_core::clock::Monotonic;
-use ordermux_core::{Finding, Report};
+use ordermux_core::{Finding, Progress, Report};
 
 use super::account::Account;
 use super::io::Effect;
@@ -222,7 +222,10 @@ impl Engine {
         let mut was_running = false;
         if let Some(tracked) = self.orders.get_mut(&id) {
             was_running = std::mem::take(&mut tracked.lookup.is_running);
-            if was_seen {
+            // Trades alone do not show whether an order still rests, and the stream may never say.
+            let shows_state =
+                matches!(&finding, Finding::Seen(report) if report.progress > Progress::Taken);
+            if shows_state || (was_seen && tracked.stage > Stage::Working) {
                 tracked.covered_by = tracked.covered_by.max(lookup.stream);
             }
         }
