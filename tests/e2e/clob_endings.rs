@@ -254,10 +254,9 @@ async fn an_order_that_is_unlisted_and_cannot_be_cancelled_while_it_settles_has_
             .placed(order(venue, how, json!({"size": "100"})))
             .await;
         match how {
-            "unlisted word" => drop(
-                rig.sandbox
-                    .set_status(venue, venue_id(&old), Some("mining")),
-            ),
+            "unlisted word" => rig
+                .sandbox
+                .set_status(venue, venue_id(&old), Some("mining")),
             "unreadable" => rig.sandbox.forget(venue, venue_id(&old)),
             _ => {}
         }
