@@ -20,7 +20,15 @@ def generate(folder):
     validate(json.loads(text))
     (folder / "openapi.json").write_bytes(text)
     (folder / "generator.json").write_text('{"post_hooks": []}')
-    command = [sys.executable, "-m", "openapi_python_client", "generate", "--fail-on-warning", "--meta", "none"]
+    command = [
+        sys.executable,
+        "-m",
+        "openapi_python_client",
+        "generate",
+        "--fail-on-warning",
+        "--meta",
+        "none",
+    ]
     options = ["--path", "openapi.json", "--config", "generator.json", "--output-path", "ordermux_client"]
     subprocess.run([*command, *options], cwd=folder, check=True, timeout=120)
     sys.path.insert(0, str(folder))
@@ -35,7 +43,12 @@ def trade():
 
     def order(name, price):
         return models.NewOrder(
-            client_order_id=name, venue="xt", market="btc_usdt", side=models.Side.BUY, price=price, size="0.001"
+            client_order_id=name,
+            venue="xt",
+            market="btc_usdt",
+            side=models.Side.BUY,
+            price=price,
+            size="0.001",
         )
 
     batch = models.Batch(orders=[order("first", "60000")])
