@@ -244,7 +244,10 @@ impl World {
                 "#{ticket} is answered as not sent, though it left"
             );
         }
-        self.tickets[ticket].not_sent_at = Some(self.now);
+        // Exception: a conflict stops no copy, or it would stop the order that has the id.
+        if error.code != Code::IdConflict {
+            self.tickets[ticket].not_sent_at = Some(self.now);
+        }
     }
 
     fn check_replaced(&mut self, request: usize, ticket: usize, result: &ReplaceResult) {
