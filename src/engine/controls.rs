@@ -123,6 +123,7 @@ impl Engine {
             self.dead_man.remove(&client);
             return once_recorded(Reply::DeadMan(None), commit);
         }
+        self.armed_here.insert(client.clone());
         let due_at = self.now.wall_ms + i64::from(timeout_ms);
         self.set_dead_man(DeadManTimer {
             client,
@@ -134,10 +135,29 @@ impl Engine {
 
     /// From here on the timer runs on the monotonic clock.
     pub(super) fn set_dead_man(&mut self, timer: DeadManTimer) {
+        let due = self.deadline_of(&timer);
+        self.dead_man.insert(timer.client.clone(), (due, timer));
+    }
+
+    fn deadline_of(&self, timer: &DeadManTimer) -> Monotonic {
         let left_ms = timer.due_at.saturating_sub(self.now.wall_ms);
         let left_ms = left_ms.min(timer.timeout_ms).max(0);
-        let due = self.now.monotonic + Duration::from_millis(left_ms.unsigned_abs());
-        self.dead_man.insert(timer.client.clone(), (due, timer));
+        self.now.monotonic + Duration::from_millis(left_ms.unsigned_abs())
+    }
+
+    /// Takes a predecessor's timer if it is the newer one. Only the wall clock can tell that, and
+    /// it may have been set back, so a timer that was armed here is never put off.
+    pub(super) fn learn_dead_man(&mut self, theirs: &DeadManTimer) {
+        if let Some((due, ours)) = self.dead_man.get(&theirs.client) {
+            let is_newer = theirs.armed_at() > ours.armed_at();
+            let would_put_off = self.deadline_of(theirs) > *due;
+            if !is_newer || (would_put_off && self.armed_here.contains(&theirs.client)) {
+                return;
+            }
+        }
+        self.set_dead_man(theirs.clone());
+        let key = Key::DeadMan(theirs.client.clone());
+        self.log.mark(key, Urgency::Synced);
     }
 
     /// Fires the timers that have run out, and returns when the next one does.

@@ -157,12 +157,7 @@ impl Engine {
             }
         }
         for timer in &news.dead_man_timers {
-            let ours = self.dead_man.get(&timer.client);
-            if ours.is_none_or(|(_, ours)| ours.armed_at() < timer.armed_at()) {
-                self.set_dead_man(timer.clone());
-                self.log
-                    .mark(Key::DeadMan(timer.client.clone()), Urgency::Synced);
-            }
+            self.learn_dead_man(timer);
         }
         for ((client, name), at) in &news.cancelled_ids {
             self.stop_copies((client.clone(), name.clone()));

@@ -71,6 +71,7 @@ impl Engine {
             halts: BTreeMap::new(),
             lifting: BTreeSet::new(),
             dead_man: BTreeMap::new(),
+            armed_here: BTreeSet::new(),
             keys: BTreeMap::new(),
             signatures: BTreeMap::new(),
             signatures_by_expiry: BTreeSet::new(),

@@ -129,6 +129,8 @@ pub struct Engine {
     /// Halts that stay in force until their lifting is recorded.
     pub(super) lifting: BTreeSet<HaltId>,
     pub(super) dead_man: BTreeMap<ClientName, (Monotonic, DeadManTimer)>,
+    /// The clients that have armed a timer at this engine, rather than only at a predecessor.
+    pub(super) armed_here: BTreeSet<ClientName>,
     /// Idempotency keys with their commits, until the tables have them.
     pub(super) keys: BTreeMap<String, (Receipt, i64)>,
     /// Used signatures with their expiry, and the same by expiry.

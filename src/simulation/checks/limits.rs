@@ -13,6 +13,8 @@ use crate::simulation::process::Epoch;
 use crate::simulation::setup::CLIENTS;
 use crate::simulation::world::World;
 
+const JUST_WOKEN: Time = 50 * MS;
+
 /// What orders really hold of the limits. The engine learns late, so it may count more.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Usage {
@@ -98,6 +100,11 @@ impl World {
         cost: &Cost,
         weight: usize,
     ) {
+        // Exception: what had its budget when its process froze leaves late, when that wakes.
+        let woke_at = self.processes.get(&epoch).map(|own| own.frozen_until);
+        if woke_at.is_some_and(|at| (at..at + JUST_WOKEN).contains(&self.now)) {
+            return;
+        }
         for log in &mut self.venues[venue].rates {
             let is_own = |limit: &Arc<Limit>| Arc::ptr_eq(limit, &log.limit);
             let amount = if cost.per_weight.iter().any(is_own) {

@@ -108,8 +108,13 @@ impl World {
                 self.check_totals(overview);
                 false
             }
-            (Command::Resolve(_), Reply::Refused(refusal)) => {
-                fail!(self, tickets, "a true resolution is refused: {refusal:?}");
+            (Command::Resolve(resolution), Reply::Refused(refusal)) => {
+                // A lookup, or the resolution of an equal order, may have settled it first.
+                let engine = &self.processes[&self.requests[request].epoch].engine;
+                let family = engine.family(resolution.order_id);
+                if family.is_some_and(|family| family.order.status() == Status::Unknown) {
+                    fail!(self, tickets, "a true resolution is refused: {refusal:?}");
+                }
                 false
             }
             (Command::ArmDeadMan { .. }, Reply::DeadMan(_))

@@ -35,6 +35,10 @@ pub struct Stop {
     /// It covers the orders whose requests arrived before this.
     arrived_at: Time,
     handled_at: Time,
+    /// When a deposed leader's news last brought it to a successor.
+    passed_on_at: Time,
+    /// The engine that was asked for it, even if that one then refused.
+    asked_of: Option<Epoch>,
     /// The engines that were told of it.
     known_to: Vec<Epoch>,
     recorded_in: Option<Epoch>,
@@ -89,6 +93,8 @@ impl World {
             scope,
             arrived_at,
             handled_at: self.now,
+            passed_on_at: LONG_AGO,
+            asked_of: known_to,
             known_to: known_to.into_iter().collect(),
             recorded_in: None,
         });
@@ -249,7 +255,11 @@ impl World {
         }
         let deposed = self.requests[request].submission.passed_on_by.unwrap();
         for (index, stop) in self.ledger.stops.iter_mut().enumerate() {
-            if !stop.known_to.contains(&deposed) {
+            let is_held = stop.known_to.contains(&deposed);
+            if is_held || stop.asked_of == Some(deposed) {
+                stop.passed_on_at = self.now;
+            }
+            if !is_held {
                 continue;
             }
             // Exception: a cancel-all is passed on with its time by the wall clock. If that has
@@ -335,7 +345,9 @@ impl World {
     /// Whether anything that the engine may take for a stop of this client came after `since`.
     pub(super) fn was_swept(&self, client: usize, since: Time, placement: Option<usize>) -> bool {
         let covers = |stop: &Stop| {
-            stop.handled_at >= since
+            let is_misdated =
+                (LONG_AGO + 1..self.ledger.clock_stepped_at).contains(&stop.arrived_at);
+            (stop.handled_at >= since || (is_misdated && stop.passed_on_at >= since))
                 && stop.scope.client.is_none_or(|own| own == client)
                 && placement.is_none_or(|placement| self.fits(stop.scope, placement))
         };
@@ -359,6 +371,15 @@ impl World {
                 .any(|copy| is_rival(copy) && self.was_open_since(*copy, arrived_at))
             || arrived_at < self.processes[&request.epoch].started_at
             || self.was_swept(own.client, arrived_at, None)
+            || self.was_sweep_passed_on(own.client, arrived_at)
+    }
+
+    /// Exception: a cancel-all that is passed on stops what is waiting then, even if it came later.
+    fn was_sweep_passed_on(&self, client: usize, since: Time) -> bool {
+        let mut sweeps = self.ledger.sweeps.iter().map(|at| &self.ledger.stops[*at]);
+        sweeps.any(|stop| {
+            stop.passed_on_at >= since && stop.scope.client.is_none_or(|own| own == client)
+        })
     }
 
     fn was_open_since(&self, request: usize, since: Time) -> bool {
