@@ -196,8 +196,12 @@ impl World {
         if sent.pursuit.is_under_way || self.now <= since + FIRST_CANCEL_WITHIN {
             return;
         }
-        // Cancels may gather behind one that waits for the venue's rate budget.
+        // Exception: a leader that wakes waits up to a second to learn whether it still leads.
         let leader = self.leader().unwrap();
+        if self.now <= leader.frozen_until + SECOND + FIRST_CANCEL_WITHIN {
+            return;
+        }
+        // Cancels may gather behind one that waits for the venue's rate budget.
         let is_ahead = |call: &Call| call.venue == sent.venue && call.lane() == Lane::Cancel;
         if leader.asks.values().any(is_ahead) {
             return;

@@ -237,8 +237,12 @@ impl World {
             Code::JournalUnavailable => return self.counts.add(Count::NoJournal),
             _ => {}
         }
-        // A replacement with no id gets one only once the order that it replaces is found.
-        if own.replaces.is_some() && unsent.order.client_order_id.is_none() {
+        // Exception: a replacement with no id takes one from the order that it replaces. If that
+        // order is unknown or never left, a copy may meet a later order of the same name.
+        let id = unsent.order.client_order_id.as_ref();
+        let is_named_after_nothing = id.is_some_and(|id| id.starts_with("replaces-"))
+            && error.message.contains("never left");
+        if own.replaces.is_some() && (id.is_none() || is_named_after_nothing) {
             return;
         }
         let has_left = |at: &usize| self.placements[*at].fate != Fate::NotSent;
