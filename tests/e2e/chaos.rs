@@ -290,13 +290,12 @@ impl Run {
                 }
                 let counts = cover.entry(terms(order)).or_default();
                 counts[0] += i32::from(order["status"] == "unknown");
-                // A presumption is wrong if the venue has the order at all, even ended and unfilled.
-                let is_proven = order["status"] == "not_placed" && order["presumed"] != true;
-                counts[1] += i32::from(is_proven);
+                counts[1] += i32::from(order["status"] == "not_placed");
             }
             for held in self.stage.sandbox.orders(venue) {
                 let Some(order) = owners.remove(held.id.as_str()) else {
-                    // `not_placed` means not live and nothing filled.
+                    // `not_placed` means not live and nothing filled. A leader can cancel an
+                    // order and die before its id is recorded, and then no search finds it.
                     let counts = cover.entry((held.price, held.size)).or_default();
                     let spare = &mut counts
                         [usize::from(!held.open && held.filled.is_zero() && counts[1] > 0)];
