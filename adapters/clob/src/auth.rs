@@ -82,7 +82,8 @@ impl Clob {
     }
 
     fn wallet_call(&self, method: Method, path: &str) -> Call {
-        let (names, seconds) = (&self.header_names, self.clock.now_ms() / 1000);
+        let names = &self.header_names;
+        let seconds = self.clock.now_ms() / 1000;
         let mut call = Call::new(method, format!("{}{path}", self.base), "");
         call.header(&names.address, &self.account.key_text, true);
         call.header(&names.timestamp, &seconds.to_string(), true);

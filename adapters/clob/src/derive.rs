@@ -63,7 +63,8 @@ impl Factories {
     pub(crate) fn diagnose(&self, account: &Account) -> Diagnosis {
         let name = |kind: WalletType| format!("{kind:?}").to_lowercase();
         let wallets = self.wallets(account.key.address());
-        let (wallet, stated) = (account.parties.maker, name(account.parties.wallet_type));
+        let wallet = account.parties.maker;
+        let stated = name(account.parties.wallet_type);
         let expected = wallets
             .iter()
             .find(|(kind, _)| *kind == account.parties.wallet_type);

@@ -62,14 +62,14 @@ impl Clob {
         market: &Market,
         stamp: Stamp,
     ) -> std::fmt::Result {
-        let (account, layout) = (&self.account, self.dialect.exchange.layout);
-        match self.dialect.wire.quotes_salt {
-            true => write!(
-                out,
-                r#"{{"order":{{"salt":"{}","conditionId":"{}""#,
-                stamp.salt, market.native_id
-            )?,
-            false => write!(out, r#"{{"order":{{"salt":{}"#, stamp.salt)?,
+        let account = &self.account;
+        let layout = self.dialect.exchange.layout;
+        let salt = stamp.salt;
+        if self.dialect.wire.quotes_salt {
+            write!(out, r#"{{"order":{{"salt":"{salt}""#)?;
+            write!(out, r#","conditionId":"{}""#, market.native_id)?;
+        } else {
+            write!(out, r#"{{"order":{{"salt":{salt}"#)?;
         }
         write!(
             out,
@@ -93,7 +93,8 @@ impl Clob {
             terms.expiration, account.parties.wallet_type as u8
         )?;
         if layout == Layout::V2 {
-            let (metadata, builder) = (terms.metadata, terms.builder);
+            let metadata = terms.metadata;
+            let builder = terms.builder;
             return write!(
                 out,
                 r#","timestamp":"{}","metadata":"{metadata}","builder":"{builder}""#,
@@ -119,10 +120,10 @@ impl Clob {
                 terms.affiliate_percentage
             )?;
         }
-        terms
-            .unsigned_metadata
-            .iter()
-            .try_for_each(|metadata| write!(out, r#","metadata":{metadata}"#))
+        if let Some(metadata) = &terms.unsigned_metadata {
+            write!(out, r#","metadata":{metadata}"#)?;
+        }
+        Ok(())
     }
 
     /// The digest that the order has when someone else's plain key makes and signs it.
@@ -149,10 +150,8 @@ impl Clob {
         let hashes = self
             .signer
             .hash(&self.account.parties, &terms, order.market.neg_risk, stamp);
-        let (signature, credentials) = (
-            self.signer.sign(&self.account, &hashes),
-            self.credentials()?,
-        );
+        let signature = self.signer.sign(&self.account, &hashes);
+        let credentials = self.credentials()?;
         let seal = Seal {
             signature: &signature,
             api_key: credentials.key_json.expose(),

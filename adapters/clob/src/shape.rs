@@ -73,7 +73,8 @@ impl Clob {
     /// Shares and dollars in millionths.
     fn amounts(&self, order: &OrderRequest, market: &Market) -> Option<(u128, u128)> {
         let units = |value| u128::try_from(money::to_units(value, PLACES)?).ok();
-        let (price, one) = (units(order.price?)?, 10u128.pow(PLACES));
+        let price = units(order.price?)?;
+        let one = 10u128.pow(PLACES);
         let (shares, dollars) = match (order.size, order.notional) {
             (Some(size), _) => (units(size)?, units(size)?.checked_mul(price)? / one),
             (None, notional) => {

@@ -71,10 +71,11 @@ pub struct Permit {
 impl Permit {
     /// Passes the exchange's result on, noting whether the venue answered.
     pub fn settle<T, E>(self, reply: Result<T, E>) -> Result<T, E> {
-        self.on_answer
-            .filter(|_| reply.is_ok())
-            .into_iter()
-            .for_each(|answered| answered());
+        if reply.is_ok()
+            && let Some(answered) = self.on_answer
+        {
+            answered();
+        }
         reply
     }
 }

@@ -87,7 +87,8 @@ pub fn floor_places(value: Decimal, places: u32) -> Decimal {
 /// The smallest positive number that is a multiple of both.
 pub fn common_multiple(a: Decimal, b: Decimal) -> Option<Decimal> {
     let places = a.scale().max(b.scale());
-    let (a, b) = (to_units(a, places)?, to_units(b, places)?);
+    let a = to_units(a, places)?;
+    let b = to_units(b, places)?;
     from_units(a.checked_div(gcd(a, b))?.checked_mul(b)?, places)
 }
 

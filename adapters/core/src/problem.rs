@@ -95,10 +95,10 @@ impl Problem {
 impl std::fmt::Display for Problem {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         f.write_str(&self.message)?;
-        [&self.venue_code, &self.venue_message]
-            .into_iter()
-            .flatten()
-            .try_for_each(|text| write!(f, " {text:?}"))
+        for text in self.venue_code.iter().chain(&self.venue_message) {
+            write!(f, " {text:?}")?;
+        }
+        Ok(())
     }
 }
 

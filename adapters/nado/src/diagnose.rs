@@ -14,10 +14,8 @@ impl Nado {
         let contracts = self
             .query(Lane::Order, 1, json!({"type": "contracts"}))
             .await?;
-        let (chain, endpoint) = (
-            contracts.text(&["chain_id"]),
-            contracts.text(&["endpoint_addr"]).parse::<Address>(),
-        );
+        let chain = contracts.text(&["chain_id"]);
+        let endpoint = contracts.text(&["endpoint_addr"]).parse::<Address>();
         if let Some(endpoint) = endpoint
             .ok()
             .filter(|end| *end != signer.endpoint || chain != signer.chain_id.to_string())

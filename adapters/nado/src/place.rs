@@ -128,7 +128,8 @@ impl Batch {
             .join(",");
         if let Some(old) = self.replacing {
             let cancel = self.nado.signer.cancellation(&[old], self.nado.nonce());
-            let (tx, signature) = (cancel.at("tx"), cancel.at("signature"));
+            let tx = cancel.at("tx");
+            let signature = cancel.at("signature");
             // The condition drops the new order if the cancel fails or a fill wins the race.
             let cancel = format!(
                 r#""cancel_tx":{tx},"cancel_signature":{signature},"place_requires_unfilled":true"#

@@ -45,7 +45,8 @@ pub fn open(section: &Section, gate: Arc<dyn Gate>) -> Result<Nado, ConfigError>
     });
     let transport = connection.transport(section, "nado", &sender.to_string(), gate)?;
     let mut limits = Limits::read(section, &connection)?;
-    let (ip, wallet) = (connection.host(), format!("{} {owner}", connection.host()));
+    let ip = connection.host();
+    let wallet = format!("{} {owner}", connection.host());
     let mut pair = |[short, long]: [&'static str; 2], scope: &str, in_10s: u32| {
         let short = limits.shared_window(short, scope, in_10s, 10, CANCEL_RESERVE_PERCENT)?;
         let long = limits.shared_window(long, scope, in_10s * 6, 60, CANCEL_RESERVE_PERCENT)?;

@@ -28,10 +28,8 @@ pub struct Costs {
 
 pub fn open(section: &Section, gate: Arc<dyn Gate>) -> Result<Xt, ConfigError> {
     let connection = Connection::read(section, Some(URL), Some(STREAM_URL))?;
-    let (key, secret) = (
-        section.required_secret("api_key")?,
-        section.required_secret("api_secret")?,
-    );
+    let key = section.required_secret("api_key")?;
+    let secret = section.required_secret("api_secret")?;
     let transport = connection.transport(section, "xt", key.expose(), gate)?;
     let is_path = |text: &str| {
         text.starts_with('/')
@@ -59,7 +57,8 @@ pub fn open(section: &Section, gate: Arc<dyn Gate>) -> Result<Xt, ConfigError> {
         .whole("renew_listen_key_ms", 1000..=86_400_000)?
         .unwrap_or(3_600_000);
     let mut limits = Limits::read(section, &connection)?;
-    let (ip, account) = (connection.host(), transport.account());
+    let ip = connection.host();
+    let account = transport.account();
     let mut each = |name, scope, limit, seconds, reserve_percent| {
         Ok::<_, ConfigError>(Cost::new(
             &[&limits.shared_window(name, scope, limit, seconds, reserve_percent)?],

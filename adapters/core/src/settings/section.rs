@@ -54,10 +54,8 @@ impl<'a> Section<'a> {
     }
 
     pub fn error(&self, key: &str, message: impl Into<String>) -> ConfigError {
-        let (file, line) = (
-            self.source.file.clone(),
-            self.source.line(self.span_of(key)),
-        );
+        let file = self.source.file.clone();
+        let line = self.source.line(self.span_of(key));
         ConfigError {
             file,
             line,
