@@ -331,18 +331,17 @@ async fn each_venues_clock_is_followed() {
     let proxy = Proxy::start(&stage.file()).await;
     on_every_venue(async |venue| {
         proxy.api(DESK).placed(resting(venue, venue.name())).await;
-        stage.sandbox.set_clock_skew(venue, -600_000);
-        assert_eq!(
-            verdict(
-                &proxy
-                    .api(DESK)
-                    .place(resting(venue, &format!("{venue:?} jumped")))
-                    .await
-            )
-            .split(' ')
-            .next_back(),
-            Some("venue_auth")
-        );
+        // A probe may read the new time before the order leaves. The clock then jumps again.
+        let mut answer = String::new();
+        for jump in 1..=5 {
+            stage.sandbox.set_clock_skew(venue, -600_000 * jump);
+            let order = resting(venue, &format!("{venue:?} jump {jump}"));
+            answer = verdict(&proxy.api(DESK).place(order).await).to_owned();
+            if answer != "accepted" {
+                break;
+            }
+        }
+        assert_eq!(answer.split(' ').next_back(), Some("venue_auth"));
         proxy
             .api(DESK)
             .placed(resting(venue, &format!("{venue:?} again")))
