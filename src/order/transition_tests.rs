@@ -52,8 +52,8 @@ fn traded(id: usize, size: i64, settlement: Settlement) -> Change {
         id: id.to_string(),
         size: size.into(),
         price: Decimal::new(5, 1),
-        fee: None,
         settlement,
+        ..Trade::default()
     };
     Change::Seen(Report {
         trades: vec![trade],

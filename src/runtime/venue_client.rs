@@ -127,7 +127,7 @@ impl VenueClient {
 
     /// Up to a second old.
     pub async fn recent_book(&self, market: &Market) -> Result<Arc<Book>, Problem> {
-        let read = Box::pin(async { self.adapter.book(market).await.map(Arc::new) });
+        let read = Box::pin(async { self.adapter.book(market, Lane::Order).await.map(Arc::new) });
         let shared = self.books.try_get_with_by_ref(&market.name, read).await;
         shared.map_err(Arc::unwrap_or_clone)
     }

@@ -136,8 +136,8 @@ impl Booking {
             id: format!("{prefix} {index}"),
             size: trade.size.into(),
             price: self.price,
-            fee: None,
             settlement: trade.settlement,
+            ..Trade::default()
         }
     }
 }

@@ -136,6 +136,8 @@ impl Clob {
         Some(Market {
             name: token.to_owned(),
             native_id: condition.to_owned(),
+            base: token.to_owned(),
+            opposite: None,
             quote: if own.whole_cent_buys { "PUSD" } else { "USDC" }.to_owned(),
             price: Grid {
                 min: tick,
@@ -160,10 +162,10 @@ impl Clob {
         })
     }
 
-    pub(crate) async fn read_book(&self, market: &Market) -> Result<Book, Problem> {
+    pub(crate) async fn read_book(&self, market: &Market, lane: Lane) -> Result<Book, Problem> {
         let book = self
             .get(
-                Lane::Order,
+                lane,
                 &self.costs.book,
                 &format!("/book?token_id={}", market.name),
             )

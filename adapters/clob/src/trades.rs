@@ -103,8 +103,8 @@ fn fill(
             id: row.id(&["id"])?.to_owned(),
             size,
             price,
-            fee: None,
             settlement: settlement(row),
+            ..Trade::default()
         },
         may_be_ours: true,
         token: party.id(records::TOKEN).map(str::to_owned),

@@ -79,8 +79,8 @@ impl Venue for Clob {
         self.read_market(name, lane).await
     }
 
-    async fn book(&self, market: &Market) -> Result<Book, Problem> {
-        self.read_book(market).await
+    async fn book(&self, market: &Market, lane: Lane) -> Result<Book, Problem> {
+        self.read_book(market, lane).await
     }
 
     fn shape(&self, order: &OrderRequest, market: &Arc<Market>) -> Result<Shaped, Problem> {

@@ -2,10 +2,13 @@
 //! and the bounded transport beneath it. Nothing here names a venue.
 
 pub mod budget;
+pub mod catalogue;
 pub mod clock;
 mod dial;
 pub mod grid;
+pub mod holdings;
 pub mod json;
+pub mod live_book;
 pub mod market;
 pub mod meter;
 pub mod money;

@@ -34,6 +34,7 @@ pub enum Code {
     IdConflict,
     Skipped,
     JournalUnavailable,
+    SelfTrade,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
@@ -81,6 +82,11 @@ impl Problem {
     pub fn retryable(mut self) -> Self {
         self.retryable = true;
         self
+    }
+
+    /// For something that the venue does not offer, or that the configuration leaves off.
+    pub fn lacking(what: &str) -> Self {
+        Self::new(Code::Unsupported, format!("this venue has no {what}"))
     }
 
     /// A reply to a read that lacks what we need.

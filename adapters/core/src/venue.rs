@@ -10,9 +10,12 @@ use tokio::sync::mpsc;
 use utoipa::ToSchema;
 
 use crate::budget::Limit;
+use crate::catalogue::Listing;
+use crate::holdings::{Balance, Holding, OpenOrder};
+use crate::live_book::{BookEvent, WantedBooks};
 use crate::{
-    Book, Code, Cost, Finding, Handle, Lane, Market, OrderRequest, Outcome, Placed, Problem,
-    Report, Shaped, TimeInForce,
+    Book, Code, Cost, Decimal, Finding, Handle, Lane, Market, OrderRequest, Outcome, Placed,
+    Problem, Report, Shaped, TimeInForce,
 };
 
 /// How an order with no answer is found again.
@@ -146,7 +149,51 @@ pub trait Venue: Send + Sync {
 
     async fn market(&self, name: &str, lane: Lane) -> Result<Market, Problem>;
 
-    async fn book(&self, market: &Market) -> Result<Book, Problem>;
+    async fn book(&self, market: &Market, lane: Lane) -> Result<Book, Problem>;
+
+    /// Runs one connection of the public book stream until it fails. A book needs no `Lost` when
+    /// the connection ends or when it is no longer wanted. `Unsupported` if there is no stream.
+    async fn stream_books(
+        &self,
+        _wanted: WantedBooks,
+        _events: &mpsc::Sender<BookEvent>,
+    ) -> Result<(), Problem> {
+        Err(Problem::lacking("book stream"))
+    }
+
+    /// Markets that fit the words, the best first and at most `limit`. No words list any.
+    async fn search(&self, _words: &str, _limit: usize) -> Result<Vec<Listing>, Problem> {
+        Err(Problem::lacking("catalogue"))
+    }
+
+    /// Every outcome of the market with this slug, or else of the markets of the event with it.
+    async fn outcomes(&self, _slug: &str) -> Result<Vec<Listing>, Problem> {
+        Err(Problem::lacking("markets with outcomes"))
+    }
+
+    /// `None` if the catalogue does not have this token id or symbol.
+    async fn listing(&self, _market: &str) -> Result<Option<Listing>, Problem> {
+        Err(Problem::lacking("catalogue"))
+    }
+
+    /// Like the next three, it is read on the background budget, and is whole or an error.
+    async fn balances(&self) -> Result<Vec<Balance>, Problem> {
+        Err(Problem::lacking("balances"))
+    }
+
+    /// Every position and spot balance other than zero. A market that has resolved is left out.
+    async fn holdings(&self) -> Result<Vec<Holding>, Problem> {
+        Err(Problem::lacking("positions"))
+    }
+
+    async fn open_orders(&self) -> Result<Vec<OpenOrder>, Problem> {
+        Err(Problem::lacking("list of open orders"))
+    }
+
+    /// What a share pays, once its market has resolved for good.
+    async fn payout(&self, _market: &str) -> Result<Option<Decimal>, Problem> {
+        Ok(None)
+    }
 
     /// Whether this market order needs a worst price from us.
     fn needs_price(&self, _order: &OrderRequest) -> bool {

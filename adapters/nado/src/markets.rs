@@ -43,10 +43,10 @@ impl Nado {
         Err(Problem::from_venue(Code::UnknownMarket, "", ""))
     }
 
-    pub(crate) async fn read_book(&self, market: &Market) -> Result<Book, Problem> {
+    pub(crate) async fn read_book(&self, market: &Market, lane: Lane) -> Result<Book, Problem> {
         let product = product(market)?;
         let query = json!({"type": "market_liquidity", "product_id": product, "depth": 100});
-        let book = self.query(Lane::Order, 1, query).await?;
+        let book = self.query(lane, 1, query).await?;
         Book::read(&book, PLACES).ok_or_else(|| Problem::unreadable("book"))
     }
 }
@@ -65,6 +65,7 @@ fn market(symbol: &str, entry: &Value) -> Option<Market> {
             "perp" => Class::Perpetual,
             _ => return None,
         },
+        base: symbol.to_ascii_uppercase(),
         quote: QUOTE_ASSET.to_owned(),
         price: step("price_increment_x18")?,
         size: step("size_increment")?,

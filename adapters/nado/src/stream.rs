@@ -144,6 +144,7 @@ fn fill(event: &Value) -> Option<Report> {
         price: magnitude(event.at("price"))?,
         fee: signed(event.at("fee")),
         settlement: Settlement::Confirmed,
+        ..Trade::default()
     };
     let mut report = Report::new(digest_of(event)?, Progress::Taken);
     report.trades = vec![trade];

@@ -74,8 +74,8 @@ impl Venue for Xt {
         self.read_market(name, lane).await
     }
 
-    async fn book(&self, market: &Market) -> Result<Book, Problem> {
-        self.read_book(market).await
+    async fn book(&self, market: &Market, lane: Lane) -> Result<Book, Problem> {
+        self.read_book(market, lane).await
     }
 
     /// A market buy by size does not exist here, so it goes as an immediate limit order.

@@ -26,12 +26,10 @@ impl Xt {
         Err(Problem::from_venue(Code::UnknownMarket, "", ""))
     }
 
-    pub(crate) async fn read_book(&self, market: &Market) -> Result<Book, Problem> {
+    pub(crate) async fn read_book(&self, market: &Market, lane: Lane) -> Result<Book, Problem> {
         let query = [("symbol", market.name.as_str()), ("limit", "100")];
         let request = Request::get("/public/depth", &query);
-        let book = self
-            .request(Lane::Order, &self.costs.depth, request)
-            .await?;
+        let book = self.request(lane, &self.costs.depth, request).await?;
         Book::read(&book, 0).ok_or_else(|| Problem::unreadable("book"))
     }
 }

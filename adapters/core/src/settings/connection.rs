@@ -80,6 +80,21 @@ impl Connection {
         Ok(url)
     }
 
+    /// A further host, without which one feature is off. `scheme` is `http` or `ws`.
+    pub fn optional_url(
+        &mut self,
+        section: &Section,
+        key: &str,
+        scheme: &str,
+        default: Option<&str>,
+    ) -> Result<Option<Url>, ConfigError> {
+        let default = default.filter(|_| self.is_default);
+        let default = default.and_then(|url| Url::parse(url).ok());
+        let url = self.route.read_url(section, key, scheme)?.or(default);
+        self.uses_tls |= url.as_ref().is_some_and(is_secure);
+        Ok(url)
+    }
+
     /// The URL without a trailing slash, ready for a path.
     pub fn base(&self) -> String {
         self.url.as_str().trim_end_matches('/').to_owned()
