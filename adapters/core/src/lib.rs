@@ -1,7 +1,9 @@
 //! What every venue adapter shares: the normalized order, the four outcomes, the [`Venue`] trait,
 //! and the bounded transport beneath it. Nothing here names a venue.
 
+pub mod book_feed;
 pub mod budget;
+pub mod cached;
 pub mod catalogue;
 pub mod clock;
 mod dial;
@@ -18,6 +20,7 @@ pub mod problem;
 pub mod secret;
 pub mod settings;
 pub mod socket;
+pub mod symbols;
 pub mod tls;
 pub mod transport;
 pub mod venue;

@@ -123,7 +123,7 @@ fn read_side(pairs: &[Value], places: u32) -> Option<Vec<Level>> {
     (levels.is_empty() == pairs.is_empty()).then_some(levels)
 }
 
-fn read_level(pair: &Value, places: u32) -> Option<Level> {
+pub(crate) fn read_level(pair: &Value, places: u32) -> Option<Level> {
     let figure = |index: usize| {
         let text = json::text(pair.get(index)?)?;
         if places == 0 {

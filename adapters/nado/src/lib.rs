@@ -1,10 +1,13 @@
 //! Nado: spot and perpetual orders, each signed with EIP-712 and known by its digest.
 
 mod archive;
+mod book_stream;
 mod cancel;
+mod catalogue;
 mod diagnose;
 mod evidence;
 mod gateway;
+mod holdings;
 mod lookup;
 mod markets;
 mod nonce;
@@ -22,12 +25,17 @@ mod terms;
 use std::sync::Arc;
 
 use async_trait::async_trait;
+use ordermux_core::cached::Cached;
+use ordermux_core::catalogue::Listing;
 use ordermux_core::clock::{Monotonic, VenueClock};
 use ordermux_core::grid::{self, Minimums};
+use ordermux_core::holdings::{Balance, Holding, OpenOrder};
+use ordermux_core::live_book::{BookEvent, WantedBooks};
 use ordermux_core::transport::Transport;
 use ordermux_core::venue::{BatchMode, CancelAnswer, Diagnosis, StreamEvent};
 use ordermux_core::{
     Book, Finding, Lane, Market, OrderRequest, Placed, Problem, Profile, Shaped, Staged, Venue,
+    symbols,
 };
 use serde_json::Value;
 pub use settings::open;
@@ -41,6 +49,7 @@ pub struct Nado {
     gateway: String,
     archive: String,
     stream_url: Option<url::Url>,
+    book_stream_url: Option<url::Url>,
     transport: Transport,
     costs: settings::Costs,
     clock: VenueClock,
@@ -48,6 +57,9 @@ pub struct Nado {
     /// A product that trades often, whose newest match helps to show how far the archive has got.
     busy_product: u32,
     symbols: Mutex<Option<(Monotonic, Value)>>,
+    catalogue: Cached<catalogue::Catalogue>,
+    /// When all open orders may be listed again.
+    next_order_listing: Mutex<Monotonic>,
     /// When each digest was first seen to be gone for good, on the venue's clock.
     gone_since: moka::sync::Cache<String, i64>,
     /// The old orders of refused replaces, by digest.
@@ -95,6 +107,36 @@ impl Venue for Nado {
 
     async fn book(&self, market: &Market, lane: Lane) -> Result<Book, Problem> {
         self.read_book(market, lane).await
+    }
+
+    async fn stream_books(
+        &self,
+        wanted: WantedBooks,
+        events: &mpsc::Sender<BookEvent>,
+    ) -> Result<(), Problem> {
+        self.follow_books(wanted, events).await
+    }
+
+    async fn search(&self, words: &str, limit: usize) -> Result<Vec<Listing>, Problem> {
+        let catalogue = self.catalogue(symbols::MAX_AGE).await?;
+        Ok(symbols::search(catalogue.values(), words, limit))
+    }
+
+    async fn listing(&self, market: &str) -> Result<Option<Listing>, Problem> {
+        let catalogue = self.catalogue(symbols::MAX_AGE).await?;
+        Ok(symbols::find(catalogue.values(), market))
+    }
+
+    async fn balances(&self) -> Result<Vec<Balance>, Problem> {
+        self.read_balances().await
+    }
+
+    async fn holdings(&self) -> Result<Vec<Holding>, Problem> {
+        self.read_holdings().await
+    }
+
+    async fn open_orders(&self) -> Result<Vec<OpenOrder>, Problem> {
+        self.read_open_orders().await
     }
 
     fn shape(&self, order: &OrderRequest, market: &Arc<Market>) -> Result<Shaped, Problem> {

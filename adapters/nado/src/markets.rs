@@ -9,8 +9,11 @@ use serde_json::{Value, json};
 use tokio::time::timeout;
 
 use crate::Nado;
-use crate::records::QUOTE_ASSET;
+use crate::records::{QUOTE_ASSET, product_id};
 use crate::terms::{PLACES, magnitude, signed};
+
+/// The most levels that Nado gives.
+pub const BOOK_DEPTH: usize = 100;
 
 pub fn product(market: &Market) -> Result<u32, Problem> {
     let id = market.native_id.parse();
@@ -44,11 +47,23 @@ impl Nado {
     }
 
     pub(crate) async fn read_book(&self, market: &Market, lane: Lane) -> Result<Book, Problem> {
-        let product = product(market)?;
-        let query = json!({"type": "market_liquidity", "product_id": product, "depth": 100});
-        let book = self.query(lane, 1, query).await?;
+        let book = self.read_liquidity(market, lane).await?;
         Book::read(&book, PLACES).ok_or_else(|| Problem::unreadable("book"))
     }
+
+    pub(crate) async fn read_liquidity(
+        &self,
+        market: &Market,
+        lane: Lane,
+    ) -> Result<Value, Problem> {
+        let product = product(market)?;
+        let query = json!({"type": "market_liquidity", "product_id": product, "depth": BOOK_DEPTH});
+        self.query(lane, 1, query).await
+    }
+}
+
+pub fn is_closed(entry: &Value) -> bool {
+    entry.text(&["trading_status"]) == "not_tradable"
 }
 
 fn market(symbol: &str, entry: &Value) -> Option<Market> {
@@ -59,7 +74,7 @@ fn market(symbol: &str, entry: &Value) -> Option<Market> {
     };
     Some(Market {
         name: symbol.to_owned(),
-        native_id: entry.text(&["product_id"]).parse::<u32>().ok()?.to_string(),
+        native_id: product_id(entry)?.to_string(),
         class: match entry.text(&["type"]) {
             "spot" => Class::Spot,
             "perp" => Class::Perpetual,
@@ -72,7 +87,7 @@ fn market(symbol: &str, entry: &Value) -> Option<Market> {
         // Despite its name, an amount of the quote currency.
         min_notional: magnitude(entry.at("min_size"))?,
         taker_fee: signed(entry.at("taker_fee_rate_x18")).map_or(Fee::Free, Fee::Proportional),
-        closed: entry.text(&["trading_status"]) == "not_tradable",
+        closed: is_closed(entry),
         isolated_only: entry.flag(&["isolated_only"]).unwrap_or(false),
         ..Market::default()
     })

@@ -8,6 +8,11 @@ use crate::terms::{REDUCE_ONLY_BIT, magnitude, signed};
 
 /// Every price and fee is in this asset, on spot too.
 pub const QUOTE_ASSET: &str = "USDT0";
+pub const QUOTE_PRODUCT: u32 = 0;
+
+pub fn product_id(record: &Value) -> Option<u32> {
+    record.text(&["product_id"]).parse().ok()
+}
 
 pub fn digest_of(record: &Value) -> Option<String> {
     let digest = record.id(&["digest", "order_digest"])?;

@@ -4,15 +4,15 @@ use std::collections::{BTreeSet, HashMap};
 
 use futures_util::{StreamExt, stream};
 use ordermux_core::json::Fields;
-use ordermux_core::{Lane, Placed, Report};
-use serde_json::json;
+use ordermux_core::{Lane, Placed, Problem, Report};
+use serde_json::{Value, json};
 
 use crate::records::open_record;
 use crate::{Nado, refusal};
 
 const MAX_SINGLE_READS: usize = 100;
 const SINGLE_READS_AT_ONCE: usize = 16;
-const PRODUCTS_PER_LISTING: usize = 20;
+pub const PRODUCTS_PER_LISTING: usize = 20;
 
 pub enum AtGateway {
     Resting(Report),
@@ -62,9 +62,7 @@ impl Nado {
             return listed;
         }
         for products in products.chunks(PRODUCTS_PER_LISTING) {
-            let sender = self.signer.sender;
-            let query = json!({"type": "orders", "sender": sender, "product_ids": products});
-            let Ok(data) = self.query(lane, 2 * products.len() as u32, query).await else {
+            let Ok(data) = self.read_resting(products, lane).await else {
                 break;
             };
             for product in data.list(&["product_orders"]).unwrap_or_default() {
@@ -75,6 +73,16 @@ impl Nado {
             }
         }
         listed
+    }
+
+    pub(crate) async fn read_resting(
+        &self,
+        products: &[u32],
+        lane: Lane,
+    ) -> Result<Value, Problem> {
+        let sender = self.signer.sender;
+        let query = json!({"type": "orders", "sender": sender, "product_ids": products});
+        self.query(lane, 2 * products.len() as u32, query).await
     }
 
     async fn read_order(&self, order: &Placed, lane: Lane) -> Option<(String, AtGateway)> {

@@ -4,6 +4,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use alloy_primitives::{B256, address};
+use ordermux_core::clock::Monotonic;
 use ordermux_core::settings::{ConfigError, Connection, Limits, Section};
 use ordermux_core::venue::{Capabilities, FoundBy};
 use ordermux_core::{Cost, Gate, Profile, TimeInForce};
@@ -26,6 +27,7 @@ pub struct Costs {
 pub fn open(section: &Section, gate: Arc<dyn Gate>) -> Result<Nado, ConfigError> {
     let mut connection = Connection::read(section, Some(URL), Some(STREAM_URL))?;
     let archive = connection.second_url(section, "archive_url", ARCHIVE_URL)?;
+    let book_stream_url = connection.book_stream_url(section, STREAM_URL)?;
     let key = section.wallet("private_key")?;
     let owner = section.address("wallet")?.unwrap_or(key.address());
     let name = section.text("subaccount")?.unwrap_or("default");
@@ -95,12 +97,15 @@ pub fn open(section: &Section, gate: Arc<dyn Gate>) -> Result<Nado, ConfigError>
         gateway: connection.base(),
         archive: archive.as_str().trim_end_matches('/').to_owned(),
         stream_url: connection.stream_url,
+        book_stream_url,
         recv_window_ms: section
             .whole("recv_window_ms", 1000..=90_000)?
             .unwrap_or(10_000),
         busy_product: section.whole("busy_product_id", 1..=u32::MAX)?.unwrap_or(2),
         clock: Default::default(),
         symbols: Default::default(),
+        catalogue: Default::default(),
+        next_order_listing: Monotonic::LONG_AGO.into(),
         gone_since: moka::sync::Cache::builder()
             .max_capacity(100_000)
             .time_to_idle(Duration::from_secs(600))

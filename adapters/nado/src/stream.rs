@@ -6,10 +6,10 @@
 use std::time::Duration;
 
 use ordermux_core::json::Fields;
-use ordermux_core::outcome::Settlement;
+use ordermux_core::outcome::{Liquidity, Settlement};
 use ordermux_core::socket::{Socket, broken, deliver};
 use ordermux_core::venue::StreamEvent;
-use ordermux_core::{Decimal, End, Problem, Progress, Report, Trade};
+use ordermux_core::{Decimal, End, FeePaid, Problem, Progress, Report, Trade};
 use serde_json::{Value, json};
 use tokio::sync::mpsc;
 use tokio::time::timeout;
@@ -135,23 +135,32 @@ fn report(event: &Value) -> Option<Report> {
     }
 }
 
+/// The only source of trades. The archive gives totals, so no match can be counted under two ids.
 fn fill(event: &Value) -> Option<Report> {
     let remaining = magnitude(event.at("remaining_qty"))?;
+    let fee = signed(event.at("fee")).map(|amount| FeePaid::stated(amount, Some(QUOTE_ASSET)));
+    let liquidity = match event.flag(&["is_taker"]) {
+        Some(true) => Some(Liquidity::Taker),
+        Some(false) => Some(Liquidity::Maker),
+        None => None,
+    };
+    let nanoseconds = event.integer(&["timestamp"]);
     let trade = Trade {
         // One submission can hold several matches of an order, each leaving less of it.
         id: format!("{}-{remaining}", event.id(&["submission_idx"])?),
         size: magnitude(event.at("filled_qty"))?,
         price: magnitude(event.at("price"))?,
-        fee: signed(event.at("fee")),
+        fees: Vec::from_iter(fee),
+        liquidity,
+        at: nanoseconds.map(|at| at / 1_000_000),
         settlement: Settlement::Confirmed,
         ..Trade::default()
     };
     let mut report = Report::new(digest_of(event)?, Progress::Taken);
     report.trades = vec![trade];
-    report.fee_asset = Some(QUOTE_ASSET.to_owned());
     // A total makes up for fills that came while the stream was down. What a taker has remaining
     // may already leave out the part that was cancelled, so it gives none.
-    if event.flag(&["is_taker"]) == Some(false) && !is_reduce_only(event) {
+    if liquidity == Some(Liquidity::Maker) && !is_reduce_only(event) {
         let size = magnitude(event.at("original_qty"));
         report.filled = size.and_then(|size| size.checked_sub(remaining));
     }

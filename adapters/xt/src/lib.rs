@@ -1,8 +1,11 @@
 //! XT's spot API, version 4, and the exchanges that share it.
 
+mod book_stream;
 mod cancel;
+mod catalogue;
 mod client;
 mod client_id;
+mod holdings;
 mod lookup;
 mod markets;
 mod missing;
@@ -19,13 +22,17 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use async_trait::async_trait;
+use ordermux_core::cached::Cached;
+use ordermux_core::catalogue::Listing;
 use ordermux_core::clock::{Monotonic, VenueClock};
 use ordermux_core::grid::{self, Minimums};
+use ordermux_core::holdings::{Balance, Holding, OpenOrder};
+use ordermux_core::live_book::{BookEvent, WantedBooks};
 use ordermux_core::transport::Transport;
 use ordermux_core::venue::{BatchMode, CancelAnswer, Diagnosis, StreamEvent};
 use ordermux_core::{
     Book, Code, Finding, Lane, Market, OrderRequest, Placed, Problem, Profile, Shaped, Side,
-    Staged, Venue,
+    Staged, Venue, symbols,
 };
 use parking_lot::Mutex;
 use serde_json::Value;
@@ -39,9 +46,11 @@ pub struct Xt {
     base: String,
     path_prefix: String,
     stream_url: Option<url::Url>,
+    book_stream_url: Option<url::Url>,
     transport: Transport,
     costs: settings::Costs,
     clock: VenueClock,
+    catalogue: Cached<Vec<Listing>>,
     batches: bool,
     quotes_amounts: bool,
     /// How long an admitted order is given to become readable.
@@ -76,6 +85,36 @@ impl Venue for Xt {
 
     async fn book(&self, market: &Market, lane: Lane) -> Result<Book, Problem> {
         self.read_book(market, lane).await
+    }
+
+    async fn stream_books(
+        &self,
+        wanted: WantedBooks,
+        events: &mpsc::Sender<BookEvent>,
+    ) -> Result<(), Problem> {
+        self.follow_books(wanted, events).await
+    }
+
+    async fn search(&self, words: &str, limit: usize) -> Result<Vec<Listing>, Problem> {
+        let catalogue = self.catalogue().await?;
+        Ok(symbols::search(catalogue.iter(), words, limit))
+    }
+
+    async fn listing(&self, market: &str) -> Result<Option<Listing>, Problem> {
+        let catalogue = self.catalogue().await?;
+        Ok(symbols::find(catalogue.iter(), market))
+    }
+
+    async fn balances(&self) -> Result<Vec<Balance>, Problem> {
+        self.read_balances().await
+    }
+
+    async fn holdings(&self) -> Result<Vec<Holding>, Problem> {
+        self.read_holdings().await
+    }
+
+    async fn open_orders(&self) -> Result<Vec<OpenOrder>, Problem> {
+        self.read_open_orders().await
     }
 
     /// A market buy by size does not exist here, so it goes as an immediate limit order.

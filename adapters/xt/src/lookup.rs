@@ -4,9 +4,10 @@ use std::collections::HashMap;
 
 use futures_util::future::join_all;
 use futures_util::{StreamExt, stream};
-use ordermux_core::{Decimal, Finding, Lane, Placed, Progress};
+use ordermux_core::{Decimal, Finding, Lane, Placed, Progress, Report};
 
 use crate::Xt;
+use crate::missing::RECORDS_LAG_MS;
 use crate::records::Record;
 use crate::refusal::{NO_SUCH_ORDER, has_code};
 
@@ -116,7 +117,7 @@ impl Xt {
         denied
     }
 
-    /// Takes an ended order's fees from its trades, where its record may have left some out.
+    /// Takes an ended order's figures from its trades, where its record may have left some out.
     async fn complete_fees(&self, orders: &[Placed], lane: Lane, found: &mut Found) {
         let mut reads = Vec::new();
         let mut records: HashMap<_, _> = found.0.iter_mut().collect();
@@ -127,21 +128,35 @@ impl Xt {
             let report = &mut record.report;
             let has_ended = matches!(report.progress, Progress::Ended(_));
             let has_fills = report.filled > Some(Decimal::ZERO);
-            if record.lists_all_fees || !has_ended || !has_fills {
+            let is_complete = record.lists_all_fees && report.quote.is_some();
+            if is_complete || !has_ended || !has_fills {
                 continue;
             }
-            if reads.len() == MAX_TRADE_READS {
-                break;
-            }
+            let has_budget = reads.len() < MAX_TRADE_READS;
             reads.push(async move {
-                if let Ok(totals) = self.read_trades(&report.venue_order_id, lane).await
-                    && totals.filled == report.filled
-                    && totals.fees.len() > report.fees.len()
-                {
-                    report.fees = totals.fees;
+                let is_read = has_budget && self.add_from_trades(report, lane).await;
+                // An order is looked up until its cost is known, so that waits for the fees.
+                let is_overdue = order.ended && order.quiet_ms > RECORDS_LAG_MS;
+                if !is_read && report.fees.is_empty() && !is_overdue {
+                    report.quote = None;
                 }
             });
         }
         join_all(reads).await;
+    }
+
+    /// Returns whether the trades were read, and add up to the report's total.
+    async fn add_from_trades(&self, report: &mut Report, lane: Lane) -> bool {
+        let Ok(totals) = self.read_trades(&report.venue_order_id, lane).await else {
+            return false;
+        };
+        if totals.filled != report.filled {
+            return false;
+        }
+        report.quote = report.quote.or(totals.quote);
+        if totals.fees.len() > report.fees.len() {
+            report.fees = totals.fees;
+        }
+        true
     }
 }

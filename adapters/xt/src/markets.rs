@@ -9,6 +9,8 @@ use serde_json::Value;
 use crate::Xt;
 use crate::client::Request;
 
+const BOOK_DEPTH: usize = 100;
+
 impl Xt {
     pub(crate) async fn read_market(&self, name: &str, lane: Lane) -> Result<Market, Problem> {
         let symbol = name.to_ascii_lowercase();
@@ -27,29 +29,44 @@ impl Xt {
     }
 
     pub(crate) async fn read_book(&self, market: &Market, lane: Lane) -> Result<Book, Problem> {
-        let query = [("symbol", market.name.as_str()), ("limit", "100")];
-        let request = Request::get("/public/depth", &query);
-        let book = self.request(lane, &self.costs.depth, request).await?;
+        let book = self.read_depth(market, BOOK_DEPTH, lane).await?;
         Book::read(&book, 0).ok_or_else(|| Problem::unreadable("book"))
     }
+
+    pub(crate) async fn read_depth(
+        &self,
+        market: &Market,
+        levels: usize,
+        lane: Lane,
+    ) -> Result<Value, Problem> {
+        let levels = levels.to_string();
+        let query = [("symbol", market.name.as_str()), ("limit", &levels)];
+        let request = Request::get("/public/depth", &query);
+        self.request(lane, &self.costs.depth, request).await
+    }
+}
+
+pub fn is_closed(entry: &Value) -> bool {
+    let is_off = |key| entry.flag(&[key]) == Some(false);
+    entry.text(&["state"]) != "ONLINE" || is_off("tradingEnabled") || is_off("openapiEnabled")
 }
 
 fn market(name: String, entry: &Value) -> Option<Market> {
     let unit = |key| entry.text(&[key]).parse().ok().map(money::unit);
     let price_unit = unit("pricePrecision")?;
+    let base = entry.id(&["baseCurrency"]).or(name.split('_').next())?;
     let quote = entry.id(&["quoteCurrency"]).or(name.rsplit('_').next())?;
-    let is_off = |key| entry.flag(&[key]) == Some(false);
-    let is_online = entry.text(&["state"]) == "ONLINE";
     let taker_fee_rate = entry.amount(&["takerFeeRate"]);
     Some(Market {
         class: Class::Spot,
+        base: base.to_ascii_uppercase(),
         quote: quote.to_ascii_uppercase(),
         price: grid(entry, "PRICE", price_unit)?,
         size: grid(entry, "QUANTITY", unit("quantityPrecision")?)?,
         min_notional: limit(entry, "QUOTE_QTY", "min").unwrap_or_default(),
         notional_step: price_unit,
         taker_fee: taker_fee_rate.map_or(Fee::Free, Fee::Proportional),
-        closed: !is_online || is_off("tradingEnabled") || is_off("openapiEnabled"),
+        closed: is_closed(entry),
         name,
         ..Market::default()
     })

@@ -14,7 +14,7 @@ use crate::lookup::{Found, MAX_TRADE_READS};
 
 const CLOCK_SLACK_MS: i64 = 2000;
 /// How long an accepted order and its trades are given to show up, before silence is believed.
-const RECORDS_LAG_MS: i64 = 30_000;
+pub const RECORDS_LAG_MS: i64 = 30_000;
 
 /// Whether lists without `bizType` include margin orders is unverified.
 fn filter_for(order: &Placed) -> Vec<(&'static str, &str)> {

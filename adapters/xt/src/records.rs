@@ -1,4 +1,7 @@
 //! An order as XT shows it: its states, its figures and its fees.
+//!
+//! Fills are reported as running totals only. A pushed trade has no fee, and whether it has the
+//! same id as a listed one is unverified.
 
 use ordermux_core::json::Fields;
 use ordermux_core::{Decimal, End, FeePaid, Progress, Report};
@@ -40,8 +43,8 @@ impl Record {
             ..Report::new(row.id(&["orderId"])?, progress(row.text(&["state"])))
         };
         Some(Self {
+            lists_all_fees: row.get("deductServices").is_some() && !report.fees.is_empty(),
             report,
-            lists_all_fees: row.get("deductServices").is_some(),
         })
     }
 }

@@ -11,6 +11,7 @@ use crate::{Signer, Xt};
 
 const URL: &str = "https://sapi.xt.com";
 const STREAM_URL: &str = "wss://stream.xt.com/private";
+const BOOK_STREAM_URL: &str = "wss://stream.xt.com/public";
 
 pub struct Costs {
     pub cancel: Cost,
@@ -20,6 +21,7 @@ pub struct Costs {
     pub open_orders: Cost,
     pub history: Cost,
     pub trades: Cost,
+    pub balances: Cost,
     pub stream_token: Cost,
     pub symbol: Cost,
     pub depth: Cost,
@@ -27,7 +29,8 @@ pub struct Costs {
 }
 
 pub fn open(section: &Section, gate: Arc<dyn Gate>) -> Result<Xt, ConfigError> {
-    let connection = Connection::read(section, Some(URL), Some(STREAM_URL))?;
+    let mut connection = Connection::read(section, Some(URL), Some(STREAM_URL))?;
+    let book_stream_url = connection.book_stream_url(section, BOOK_STREAM_URL)?;
     let key = section.required_secret("api_key")?;
     let secret = section.required_secret("api_secret")?;
     let transport = connection.transport(section, "xt", key.expose(), gate)?;
@@ -81,6 +84,7 @@ pub fn open(section: &Section, gate: Arc<dyn Gate>) -> Result<Xt, ConfigError> {
         open_orders: each("open_order_reads", account, 10, 1, 0)?,
         history: each("history_reads", account, 10, 1, 0)?,
         trades: each("trade_reads", account, 10, 1, 0)?,
+        balances: each("balance_reads", account, 10, 1, 0)?,
         stream_token: each("stream_tokens", account, 1, 10, 0)?,
         symbol: each("symbol_reads", ip, 10, 1, 0)?,
         depth: each("book_reads", ip, 10, 1, 0)?,
@@ -111,6 +115,7 @@ pub fn open(section: &Section, gate: Arc<dyn Gate>) -> Result<Xt, ConfigError> {
         base: connection.base(),
         path_prefix: path_prefix.unwrap_or("/v4").to_owned(),
         stream_url: connection.stream_url,
+        book_stream_url,
         quotes_amounts: section
             .choice("amounts", &[("numbers", false), ("strings", true)])?
             .unwrap_or(false),
@@ -118,6 +123,7 @@ pub fn open(section: &Section, gate: Arc<dyn Gate>) -> Result<Xt, ConfigError> {
             .whole("settle_delay_ms", 0..=600_000)?
             .unwrap_or(5000),
         clock: Default::default(),
+        catalogue: Default::default(),
         cancelled_at: moka::sync::Cache::builder()
             .max_capacity(10_000)
             .time_to_idle(Duration::from_secs(600))

@@ -95,6 +95,17 @@ impl Connection {
         Ok(url)
     }
 
+    /// `None` when the public book stream is off.
+    pub fn book_stream_url(
+        &mut self,
+        section: &Section,
+        default: &str,
+    ) -> Result<Option<Url>, ConfigError> {
+        let url = self.optional_url(section, "book_stream_url", "ws", Some(default))?;
+        let is_off = section.flag("stream")? == Some(false);
+        Ok(url.filter(|_| !is_off))
+    }
+
     /// The URL without a trailing slash, ready for a path.
     pub fn base(&self) -> String {
         self.url.as_str().trim_end_matches('/').to_owned()
