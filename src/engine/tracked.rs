@@ -216,6 +216,7 @@ impl Tracked {
             size: intent.size,
             notional: intent.notional,
             time_in_force: intent.time_in_force,
+            builder: intent.options.get("builder").cloned(),
             handle: destination.handle.clone(),
             venue_order_id: state.venue_order_id.as_deref().map(str::to_owned),
             unconfirmed_venue_id: state.unconfirmed_venue_id.as_deref().map(str::to_owned),

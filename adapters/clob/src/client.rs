@@ -50,7 +50,7 @@ impl Clob {
     /// `costs` declares the venue's rate limits, given the scopes of its host and of the signing key.
     pub fn open(
         section: &Section,
-        connection: Connection,
+        mut connection: Connection,
         mut dialect: Dialect,
         gate: Arc<dyn Gate>,
         costs: fn(&mut Limits, &str, &str) -> Result<Costs, ConfigError>,
@@ -58,6 +58,9 @@ impl Clob {
         account::adjust(section, &mut dialect)?;
         let account = Account::read(section, &dialect)?;
         let credentials = account::read_credentials(section)?;
+        connection.optional_url(section, "data_url", "http", None)?;
+        connection.optional_url(section, "catalogue_url", "http", None)?;
+        connection.optional_url(section, "book_stream_url", "ws", None)?;
         let transport = connection.transport(section, dialect.kind, &account.maker_text, gate)?;
         let mut limits = Limits::read(section, &connection)?;
         let costs = costs(

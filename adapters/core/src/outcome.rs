@@ -218,6 +218,8 @@ pub struct Placed {
     pub size: Option<Decimal>,
     pub notional: Option<Decimal>,
     pub time_in_force: TimeInForce,
+    /// The order's `builder` option, on which its fees may depend.
+    pub builder: Option<serde_json::Value>,
     pub handle: Handle,
     /// `None` while the outcome is unknown.
     pub venue_order_id: Option<String>,
