@@ -3,6 +3,7 @@
 //! The product is the `ordermux` command and its HTTP API; this library is only its entry point.
 
 mod api;
+mod basket;
 mod cli;
 mod config;
 mod console;

@@ -2,6 +2,7 @@
 //! about an order.
 
 mod auth;
+mod baskets;
 mod batch;
 mod body;
 mod caller;
@@ -34,6 +35,7 @@ use axum::Router;
 use axum::http::StatusCode;
 use axum::middleware::from_fn_with_state;
 use axum::routing::{delete, get, post, put};
+pub use baskets::read_basket;
 use problem::Failure;
 
 use crate::runtime::Runtime;
@@ -56,6 +58,7 @@ fn routes(runtime: Arc<Runtime>) -> Router {
         .route("/v1/orders/replace", post(replace::replace))
         .route("/v1/orders/{order_id}", get(orders::get))
         .route("/v1/orders/{order_id}/resolve", post(resolve::resolve))
+        .route("/v1/baskets/parse", post(baskets::parse_basket))
         .route("/v1/events", get(events::events))
         .route("/v1/dead-man", put(dead_man::dead_man))
         .route("/v1/venues", get(venues::venues))

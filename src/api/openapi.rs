@@ -35,6 +35,7 @@ const REQUEST_BODIES: &[&str] = &[
         replace::replace,
         cancels::cancel,
         cancels::cancel_all,
+        super::baskets::parse_basket,
         dead_man::dead_man,
         events::events,
         venues::venues,

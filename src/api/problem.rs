@@ -8,6 +8,7 @@ use serde::Serialize;
 use utoipa::openapi::{self, Content, Ref, RefOr, ResponseBuilder};
 use utoipa::{IntoResponses, ToSchema};
 
+use crate::basket::Fault;
 use crate::engine::{Refusal, Reply};
 use crate::journal;
 use crate::runtime::NoReply;
@@ -25,6 +26,10 @@ pub struct Failure {
     /// True if the request has taken effect, but is not recorded and may not survive a restart.
     #[serde(skip_serializing_if = "Option::is_none")]
     in_effect: Option<bool>,
+    /// Everything that is wrong with a basket.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    #[schema(required = false)]
+    faults: Vec<Fault>,
 }
 
 impl Failure {
@@ -35,6 +40,7 @@ impl Failure {
             status: status.as_u16(),
             detail: detail.into(),
             in_effect: None,
+            faults: Vec::new(),
         }
     }
 
@@ -56,6 +62,14 @@ impl Failure {
 
     pub fn unprocessable(detail: impl Into<String>) -> Self {
         Self::new(StatusCode::UNPROCESSABLE_ENTITY, detail)
+    }
+
+    pub fn of_basket(faults: Vec<Fault>) -> Self {
+        let first = faults.first().map(Fault::to_string).unwrap_or_default();
+        Self {
+            faults,
+            ..Self::unprocessable(first)
+        }
     }
 
     pub fn unavailable(detail: impl Into<String>) -> Self {

@@ -10,7 +10,7 @@ use source::Source;
 const LAYERS: [&[&str]; 7] = [
     &["order"],
     &["engine", "journal"],
-    &["config", "registry"],
+    &["basket", "config", "registry"],
     &["runtime"],
     &["api", "console"],
     &["cli"],

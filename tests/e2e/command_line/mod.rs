@@ -1,5 +1,6 @@
 //! The commands and the examples, run as a user would.
 
+mod basket_files;
 mod configuring;
 mod demo;
 mod examples;
