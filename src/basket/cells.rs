@@ -30,6 +30,18 @@ pub fn unwrapped(cell: &str) -> &str {
     cell.strip_prefix('\'').unwrap_or(cell)
 }
 
+/// A cell that a spreadsheet takes for neither a number nor a formula, and [`unwrapped`] undoes.
+pub fn as_text(text: &str) -> String {
+    if is_digits(text) {
+        return format!("=\"{text}\"");
+    }
+    let text = text.replace(char::is_control, " ");
+    if text.trim_start().starts_with(['=', '+', '-', '@', '\'']) {
+        return format!("'{text}");
+    }
+    text
+}
+
 pub fn id(text: &str) -> Result<&str, String> {
     if !is_scientific(text) && !is_padded_with_zeros(text) {
         return Ok(text);

@@ -13,6 +13,7 @@ use serde::Serialize;
 use serde_json::{Map, Value};
 use utoipa::ToSchema;
 
+pub use self::cells::as_text;
 use self::header::{Field, Header, Kind};
 use self::numbers::Marks;
 use self::sheet::Row;

@@ -1,19 +1,22 @@
 //! A small client of the API.
 
 use std::error::Error;
+use std::io::{ErrorKind, Write};
 use std::time::Duration;
 
 use ordermux_core::json::{self, Fields};
 use ordermux_core::tls;
+use reqwest::header::CONTENT_TYPE;
 use reqwest::{Method, StatusCode};
 use serde_json::Value;
-use url::Url;
+use url::{Url, form_urlencoded};
 
 use super::init::new_token;
 use super::table::plain;
 
 const TRIES: u32 = 3;
 const TIMEOUT: Duration = Duration::from_secs(90);
+const LONGEST_DOWNLOAD: Duration = Duration::from_hours(6);
 const PAUSE_BETWEEN_TRIES: Duration = Duration::from_secs(1);
 
 pub struct Request<'a> {
@@ -44,6 +47,23 @@ pub fn body_without_nulls(mut body: Value) -> String {
         fields.retain(|_, value| !value.is_null());
     }
     body.to_string()
+}
+
+/// A route with the parameters that were given.
+pub fn target(route: &str, parameters: &[(&str, Option<&str>)]) -> String {
+    let mut query = form_urlencoded::Serializer::new(String::new());
+    for (name, value) in parameters {
+        if let Some(value) = value {
+            query.append_pair(name, value);
+        }
+    }
+    format!("{route}?{}", query.finish())
+}
+
+/// A user's text as one segment of a path.
+pub fn segment(text: &str) -> String {
+    let encoded: String = form_urlencoded::byte_serialize(text.as_bytes()).collect();
+    encoded.replace('+', "%20")
 }
 
 pub struct Client {
@@ -80,11 +100,28 @@ impl Client {
     /// Returns the answer to a request that took effect, even if [`is_unrecorded`]. A lost answer
     /// is asked for again, under the same `Idempotency-Key`.
     pub async fn call(&self, request: Request<'_>) -> Result<Value, String> {
-        let idempotency_key = new_token()?;
+        self.call_with_key(request, &new_token()?).await
+    }
+
+    pub async fn call_with_key(&self, request: Request<'_>, key: &str) -> Result<Value, String> {
+        self.keep_trying(request, key, TRIES).await
+    }
+
+    /// For a request that would take effect again if it were repeated.
+    pub async fn call_once(&self, request: Request<'_>) -> Result<Value, String> {
+        self.keep_trying(request, &new_token()?, 1).await
+    }
+
+    async fn keep_trying(
+        &self,
+        request: Request<'_>,
+        key: &str,
+        most_tries: u32,
+    ) -> Result<Value, String> {
         let mut tries = 0;
         loop {
             tries += 1;
-            let what_happened = match self.send(&request, &idempotency_key).await {
+            let what_happened = match self.send(&request, key).await {
                 Ok(response) if response.took_effect(&request) => return Ok(response.body),
                 Ok(response) if response.leaves_doubt() => response.describe(),
                 // This refusal says nothing of the earlier try.
@@ -106,11 +143,38 @@ impl Client {
                 }
                 Err(error) => format!("did not answer: {}", root_cause(&error)),
             };
-            if tries == TRIES {
+            if tries == most_tries {
                 return Err(self.in_doubt(&request, &what_happened));
             }
             tokio::time::sleep(PAUSE_BETWEEN_TRIES).await;
         }
+    }
+
+    /// Copies a CSV answer of any length to `out`, as it comes.
+    pub async fn download(&self, target: &str, out: &mut impl Write) -> Result<(), String> {
+        let request = self.http.get(format!("{}{target}", self.base));
+        let request = request.bearer_auth(&self.token).timeout(LONGEST_DOWNLOAD);
+        let response = in_time(request.send()).await;
+        let mut response =
+            response.map_err(|why| format!("{} did not answer: {why}", self.origin))?;
+
+        let status = response.status();
+        let content_type = response.headers().get(CONTENT_TYPE);
+        let is_csv = content_type.is_some_and(|name| name.as_bytes().starts_with(b"text/csv"));
+        if !status.is_success() || !is_csv {
+            let body = json::parse(&in_time(response.bytes()).await.unwrap_or_default());
+            return Err(self.refusal(&Response { status, body }));
+        }
+        let cut_short = |why| format!("the export is cut short: {why}");
+        while let Some(chunk) = in_time(response.chunk()).await.map_err(cut_short)? {
+            match out.write_all(&chunk).and_then(|()| out.flush()) {
+                Ok(()) => {}
+                // A reader such as `head` has all that it wants.
+                Err(error) if error.kind() == ErrorKind::BrokenPipe => break,
+                Err(error) => return Err(cut_short(error.to_string())),
+            }
+        }
+        Ok(())
     }
 
     pub fn not_ordermux(&self, what_happened: &str) -> String {
@@ -175,6 +239,13 @@ impl Response {
             return format!("answered {}, but not as ordermux does", self.status);
         }
         format!("answered {}", self.status)
+    }
+}
+
+async fn in_time<T>(step: impl Future<Output = reqwest::Result<T>>) -> Result<T, String> {
+    match tokio::time::timeout(TIMEOUT, step).await {
+        Ok(result) => result.map_err(|error| root_cause(&error)),
+        Err(_) => Err(format!("nothing came for {} s", TIMEOUT.as_secs())),
     }
 }
 

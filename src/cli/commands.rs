@@ -6,23 +6,44 @@ use clap::{Args, Subcommand};
 use url::Url;
 
 use super::Done;
+use super::adjust::Adjust;
+use super::balances::Balances;
+use super::book::Book;
 use super::cancel::Cancel;
 use super::client::{Client, Request};
 use super::connection::{DEFAULT_URL, parse_url};
+use super::fills::Fills;
 use super::halt::{Halt, Resume};
+use super::markets::Markets;
 use super::orders::Orders;
 use super::place::Place;
+use super::positions::Positions;
+use super::reconcile::Reconcile;
 use super::resolve::Resolve;
 use super::status::Status;
 
 #[derive(Subcommand)]
 pub enum Call {
-    /// Place the batch in a JSON file; exits with 3 unless every order is accepted
+    /// Find markets by words in their names
+    Markets(Markets),
+    /// Show the order book of a market or an instrument
+    Book(Book),
+    /// Place the orders in a CSV or JSON file; exits with 3 unless every order is accepted
     Place(Place),
     /// List orders, newest first, or show one in full
     Orders(Orders),
     /// Cancel orders; exits with 3 unless every one has ended
     Cancel(Cancel),
+    /// List fills, or export them as CSV
+    Fills(Fills),
+    /// Show positions and their profit
+    Positions(Positions),
+    /// Show what the venues say that each account holds
+    Balances(Balances),
+    /// Compare with the venues; exits with 3 on a difference, and with 1 if it cannot tell
+    Reconcile(Reconcile),
+    /// Add to a position with no order, as for an opening balance or a transfer
+    Adjust(Adjust),
     /// Stop new orders everywhere, at a venue or for a client
     Halt(Halt),
     /// Lift a halt; with no id, list them
@@ -41,6 +62,13 @@ impl Call {
             Self::Place(command) => command.run().await,
             Self::Orders(command) => command.run().await,
             Self::Cancel(command) => command.run().await,
+            Self::Markets(command) => command.run().await,
+            Self::Book(command) => command.run().await,
+            Self::Fills(command) => command.run().await,
+            Self::Positions(command) => command.run().await,
+            Self::Balances(command) => command.run().await,
+            Self::Reconcile(command) => command.run().await,
+            Self::Adjust(command) => command.run().await,
             Self::Halt(command) => command.run().await,
             Self::Resume(command) => command.run().await,
             Self::Resolve(command) => command.run().await,

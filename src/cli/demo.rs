@@ -15,7 +15,7 @@ use super::client::Client;
 use super::connection::parse_url;
 use super::init::new_token;
 use super::serve::{bind, stop_signal};
-use super::{Done, demo_traffic, order_table, place, sandbox, say, success_if};
+use super::{Done, demo_traffic, order_table, place_json, sandbox, say, success_if};
 use crate::api;
 use crate::runtime::Runtime;
 
@@ -60,7 +60,7 @@ pub async fn demo(args: DemoArgs) -> Done {
     let url = format!("http://{address}");
     let client = Client::new(&parse_url(&url)?, &token)?;
     say!("One POST /v1/orders, to five simulated venues:\n");
-    let request = place::request(BATCH.to_owned(), "Start the demo again");
+    let request = place_json::request(BATCH.to_owned(), "Start the demo again");
     let answer = client.call(request).await?;
     let results = answer.list(&["results"]).unwrap_or_default();
     say!("{}", order_table::list(results));

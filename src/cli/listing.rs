@@ -2,9 +2,8 @@
 
 use ordermux_core::json::Fields;
 use serde_json::Value;
-use url::form_urlencoded;
 
-use super::client::{Client, Request};
+use super::client::{self, Client, Request};
 use super::{order_table, report};
 
 const MOST_READ: usize = 1000;
@@ -55,8 +54,7 @@ impl Query<'_> {
     }
 
     fn target(self) -> String {
-        let mut query = form_urlencoded::Serializer::new(String::new());
-        for (name, value) in [
+        let parameters = [
             ("status", self.status),
             ("venue", self.venue),
             ("market", self.market),
@@ -64,12 +62,8 @@ impl Query<'_> {
             ("client_order_id", self.client_order_id),
             ("limit", self.limit),
             ("cursor", self.cursor),
-        ] {
-            if let Some(value) = value {
-                query.append_pair(name, value);
-            }
-        }
-        format!("/v1/orders?{}", query.finish())
+        ];
+        client::target("/v1/orders", &parameters)
     }
 }
 

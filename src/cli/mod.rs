@@ -1,19 +1,30 @@
 //! The command line.
 
+mod adjust;
+mod balances;
+mod book;
 mod cancel;
 mod check;
 mod client;
 mod commands;
 mod connection;
+mod costs;
 mod demo;
 mod demo_traffic;
+mod fills;
 mod halt;
 mod init;
 mod listing;
 mod maintain;
+mod markets;
 mod order_table;
 mod orders;
 mod place;
+mod place_basket;
+mod place_json;
+mod placed;
+mod positions;
+mod reconcile;
 mod report;
 mod resolve;
 mod sandbox;

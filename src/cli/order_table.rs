@@ -7,7 +7,8 @@ use serde_json::Value;
 
 use super::table::{self, Table, cell, plain, time};
 
-const HEADINGS: [&str; 15] = [
+const HEADINGS: [&str; 16] = [
+    "ROW",
     "ORDER",
     "CREATED",
     "CLIENT",
@@ -24,7 +25,6 @@ const HEADINGS: [&str; 15] = [
     "NOTES",
     "ERROR",
 ];
-const LONGEST_MARKET_SHOWN: usize = 20;
 const MAY_BE_LIVE: &str = "The order may be live";
 
 /// One row for each order, with a split's legs under it.
@@ -83,14 +83,15 @@ pub fn details(order: &Value) -> String {
     lines.join("\n")
 }
 
-fn row(order: &Value, client_id: String) -> [String; 15] {
+fn row(order: &Value, client_id: String) -> [String; 16] {
     [
+        cell(order, "row"),
         cell(order, "order_id"),
         time(order, "created_at"),
         cell(order, "client"),
         client_id,
         cell(order, "venue"),
-        abbreviated(order.text(&["market", "instrument"])),
+        table::market(order),
         cell(order, "side"),
         price(order),
         size(order),
@@ -103,14 +104,14 @@ fn row(order: &Value, client_id: String) -> [String; 15] {
     ]
 }
 
-fn price(order: &Value) -> String {
+pub fn price(order: &Value) -> String {
     if order.at("price").is_null() {
         return cell(order, "type");
     }
     cell(order, "price")
 }
 
-fn size(order: &Value) -> String {
+pub fn size(order: &Value) -> String {
     match order.text(&["notional"]) {
         "" => cell(order, "size"),
         notional => format!("{notional} quote"),
@@ -118,7 +119,7 @@ fn size(order: &Value) -> String {
 }
 
 /// Whatever sets the order apart from a new, plain, good-till-cancelled one.
-fn notes(order: &Value) -> Vec<String> {
+pub fn notes(order: &Value) -> Vec<String> {
     let is_set = |name| order.flag(&[name]) == Some(true);
     let mut notes = Vec::new();
     if is_set("replayed") {
@@ -160,15 +161,4 @@ fn error(order: &Value) -> String {
         Some((cause, _)) => format!("{cause}{MAY_BE_LIVE}"),
         None => text,
     }
-}
-
-/// A token id has over 70 digits, of which the ends are enough to tell it by.
-fn abbreviated(market: &str) -> String {
-    if market.len() > LONGEST_MARKET_SHOWN
-        && let Some(start) = market.get(..6)
-        && let Some(end) = market.get(market.len() - 4..)
-    {
-        return format!("{start}…{end}");
-    }
-    market.to_owned()
 }

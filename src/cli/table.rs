@@ -5,6 +5,8 @@ use std::fmt;
 use ordermux_core::json::Fields;
 use serde_json::Value;
 
+const LONGEST_MARKET_SHOWN: usize = 20;
+
 /// A column that is empty in every row is left out.
 pub struct Table<const COLUMNS: usize> {
     headings: [&'static str; COLUMNS],
@@ -84,7 +86,45 @@ pub fn problem(error: &Value) -> String {
     plain(&format!("{code}: {message}"))
 }
 
-/// Blanks control characters, so that a venue's or a user's text cannot steer the terminal.
+/// Blanks control characters, so that a venue's or a user's text cannot steer the terminal, or
+/// turn the figures beside it back to front.
 pub fn plain(text: &str) -> String {
-    text.replace(char::is_control, " ")
+    let steers = |letter: char| {
+        letter.is_control()
+            || matches!(letter, '\u{61c}' | '\u{200e}' | '\u{200f}')
+            || matches!(letter, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
+    };
+    text.replace(steers, " ")
+}
+
+/// The market's label. With none, its id or the instrument's name.
+pub fn market(item: &Value) -> String {
+    match item.text(&["label"]) {
+        "" => abbreviated(item.text(&["market", "instrument"])),
+        label => label.to_owned(),
+    }
+}
+
+/// A token id has over 70 digits, of which the ends are enough to tell it by.
+fn abbreviated(market: &str) -> String {
+    if market.len() > LONGEST_MARKET_SHOWN
+        && !market.contains(':')
+        && let Some(start) = market.get(..6)
+        && let Some(end) = market.get(market.len() - 4..)
+    {
+        return format!("{start}…{end}");
+    }
+    market.to_owned()
+}
+
+/// Such as `0.02 XT, ~1.15 USDT`, where the second is estimated.
+pub fn fees(item: &Value) -> String {
+    let mut fees = Vec::new();
+    for fee in item.list(&["fees"]).unwrap_or_default() {
+        let is_estimated = fee.flag(&["estimated"]) == Some(true);
+        let about = if is_estimated { "~" } else { "" };
+        let amount = fee.text(&["amount"]);
+        fees.push(format!("{about}{amount} {}", fee.text(&["asset"])));
+    }
+    fees.join(", ")
 }

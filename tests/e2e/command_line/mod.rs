@@ -1,6 +1,7 @@
 //! The commands and the examples, run as a user would.
 
 mod basket_files;
+mod baskets;
 mod configuring;
 mod demo;
 mod examples;
@@ -76,7 +77,11 @@ async fn gateway(proxy: &Proxy, token: &str, answers: &[(u16, &'static str)]) ->
         };
         (StatusCode::from_u16(status).unwrap(), body)
     };
-    let routes = axum::Router::new().fallback(relay);
+    serve(axum::Router::new().fallback(relay)).await
+}
+
+/// Returns the URL.
+async fn serve(routes: axum::Router) -> String {
     let listener = tokio::net::TcpListener::bind("127.0.0.1:0").await.unwrap();
     let url = format!("http://{}", listener.local_addr().unwrap());
     tokio::spawn(axum::serve(listener, routes).into_future());

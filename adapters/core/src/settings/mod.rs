@@ -11,4 +11,4 @@ mod source;
 pub use connection::{Connection, is_loopback};
 pub use limits::Limits;
 pub use section::Section;
-pub use source::{ConfigError, Source, read_text};
+pub use source::{ConfigError, Source, decode_text, read_bytes, read_text};

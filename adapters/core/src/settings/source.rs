@@ -133,6 +133,10 @@ fn lookalike(line: &str) -> Option<&'static str> {
 
 /// Reads a file that a person saved: UTF-8 or UTF-16, with any byte-order mark and line ending.
 pub fn read_text(file: &Path) -> Result<String, String> {
+    decode_text(read_bytes(file)?)
+}
+
+pub fn read_bytes(file: &Path) -> Result<Vec<u8>, String> {
     let mut bytes = Vec::new();
     std::fs::File::open(file)
         .and_then(|file| file.take(MAX_FILE_BYTES + 1).read_to_end(&mut bytes))
@@ -140,6 +144,10 @@ pub fn read_text(file: &Path) -> Result<String, String> {
     if bytes.len() as u64 > MAX_FILE_BYTES {
         return Err("the file is larger than 4 MiB".to_owned());
     }
+    Ok(bytes)
+}
+
+pub fn decode_text(bytes: Vec<u8>) -> Result<String, String> {
     let utf16 = |unit: fn([u8; 2]) -> u16| {
         let (pairs, rest) = bytes.as_chunks::<2>();
         let text = String::from_utf16(&pairs.iter().copied().map(unit).collect::<Vec<_>>());

@@ -1,0 +1,72 @@
+//! `ordermux adjust`.
+
+use clap::Args;
+use ordermux_core::json::Fields;
+use reqwest::Method;
+use serde_json::json;
+
+use super::client::{Request, is_unrecorded};
+use super::connection::Connection;
+use super::{Done, positions, report, say};
+
+#[derive(Args)]
+pub struct Adjust {
+    /// Whose position it is
+    #[arg(long)]
+    client: String,
+    #[arg(long)]
+    venue: String,
+    /// A name, a symbol or a token id
+    #[arg(long)]
+    market: String,
+    /// What to add to the position; negative takes away
+    #[arg(long, allow_negative_numbers = true)]
+    size: String,
+    /// The price at which it counts for profit
+    #[arg(long)]
+    price: String,
+    /// Why, for the audit trail
+    #[arg(long)]
+    note: String,
+    #[command(flatten)]
+    connection: Connection,
+}
+
+impl Adjust {
+    pub async fn run(self) -> Done {
+        let client = self.connection.open()?;
+        let answer = client.call_once(self.request()).await?;
+        let is_recorded = !is_unrecorded(&answer);
+        if self.connection.json {
+            say!("{answer}");
+        } else if is_recorded {
+            say!(
+                "{}",
+                positions::table(answer.list(&["positions"]).unwrap_or_default())
+            );
+        }
+        if !is_recorded {
+            report::warn_unrecorded("the adjustment", &answer);
+        }
+        Ok(report::exit_code(is_recorded))
+    }
+
+    fn request(&self) -> Request<'static> {
+        let body = json!({
+            "client": self.client,
+            "venue": self.venue,
+            "market": self.market,
+            "size": self.size,
+            "price": self.price,
+            "note": self.note,
+        });
+        Request {
+            method: Method::POST,
+            target: "/v1/positions/adjust",
+            body: body.to_string(),
+            answer_has: "positions",
+            if_in_doubt: "It may have been added. Look at `ordermux positions` \
+                before you run this again, which would add it twice",
+        }
+    }
+}
