@@ -11,9 +11,12 @@ use ordermux_core::{Gate, Profile, TimeInForce};
 use parking_lot::{Mutex, RwLock};
 
 use crate::account::{self, Account};
+use crate::catalogue::SiteList;
 use crate::credentials::{Credentials, HeaderNames};
 use crate::dialect::{Costs, Dialect, Layout};
+use crate::fees::Fees;
 use crate::memory::Memory;
+use crate::services::{Opening, Services, Urls};
 use crate::sign;
 
 pub struct Clob {
@@ -25,6 +28,10 @@ pub struct Clob {
     pub(crate) base: String,
     pub(crate) stream_url: Option<url::Url>,
     pub(crate) transport: Transport,
+    pub(crate) services: Services,
+    pub(crate) fees: Arc<Fees>,
+    /// Forkast's catalogue. Held while it is read, so that it is read once.
+    pub(crate) site_list: tokio::sync::Mutex<Option<Arc<SiteList>>>,
     pub(crate) header_names: HeaderNames,
     pub(crate) clock: VenueClock,
     pub(crate) credentials: RwLock<Option<Arc<Credentials>>>,
@@ -58,16 +65,24 @@ impl Clob {
         account::adjust(section, &mut dialect)?;
         let account = Account::read(section, &dialect)?;
         let credentials = account::read_credentials(section)?;
-        connection.optional_url(section, "data_url", "http", None)?;
-        connection.optional_url(section, "catalogue_url", "http", None)?;
-        connection.optional_url(section, "book_stream_url", "ws", None)?;
-        let transport = connection.transport(section, dialect.kind, &account.maker_text, gate)?;
+        let urls = Urls::read(section, &mut connection, &dialect)?;
+        let wallet = &account.maker_text;
+        let transport = connection.transport(section, dialect.kind, wallet, gate.clone())?;
         let mut limits = Limits::read(section, &connection)?;
         let costs = costs(
             &mut limits,
             connection.host(),
             &format!("{} {}", connection.host(), account.key_text),
         )?;
+        let opening = Opening {
+            section,
+            connection: &connection,
+            kind: dialect.kind,
+            wallet,
+            gate: &gate,
+        };
+        let services = Services::open(&opening, urls, &mut limits, &costs)?;
+        let fees = Fees::new(&dialect, account.fee_rate_bps, services.fees.clone());
         let full = dialect.routes.full;
         let capabilities = Capabilities {
             max_batch: 15,
@@ -113,6 +128,9 @@ impl Clob {
             bulk_reads: AtomicBool::new(!dialect.routes.ids_are_digests),
             heartbeat: Mutex::default(),
             memory: Mutex::default(),
+            site_list: tokio::sync::Mutex::default(),
+            fees: Arc::new(fees),
+            services,
             dialect,
             account,
             costs,

@@ -123,8 +123,26 @@ pub struct DepositFactory {
     pub beacon: Address,
 }
 
+/// Whose fees, positions, catalogue and book stream the venue has. Those differ as wholes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Family {
+    Polymarket,
+    Kuest,
+    Forkast,
+}
+
+/// The venue's further hosts, which are used only with its own `url`.
+#[derive(Default)]
+pub struct Hosts {
+    pub data: Option<&'static str>,
+    pub catalogue: Option<&'static str>,
+    pub book_stream: Option<&'static str>,
+}
+
 pub struct Dialect {
     pub kind: &'static str,
+    pub family: Family,
+    pub hosts: Hosts,
     pub exchange: Exchange,
     pub wire: Wire,
     pub rules: Rules,
@@ -133,4 +151,13 @@ pub struct Dialect {
     pub default_wallet_type: WalletType,
     pub takes_delegates: bool,
     pub factories: Factories,
+}
+
+impl Dialect {
+    pub fn collateral(&self) -> &'static str {
+        match self.family {
+            Family::Polymarket => "PUSD",
+            Family::Kuest | Family::Forkast => "USDC",
+        }
+    }
 }

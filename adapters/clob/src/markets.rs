@@ -10,6 +10,7 @@ use serde_json::Value;
 use crate::client::Clob;
 use crate::dialect::Layout;
 use crate::terms::{PLACES, parse_token};
+use crate::tokens;
 
 impl Clob {
     async fn get(&self, lane: Lane, cost: &Cost, target: &str) -> Result<Value, Problem> {
@@ -104,8 +105,14 @@ impl Clob {
                 rate.text(&["base_fee"]).parse().map_err(|_| unreadable())?
             }
         };
-        self.market_from(token, &condition, &rules, signed_fee_bps)
-            .ok_or_else(unreadable)
+        let market = self.market_from(token, &condition, &rules, signed_fee_bps);
+        let mut market = market.ok_or_else(unreadable)?;
+        if self.dialect.routes.full {
+            self.fees.note_rules(&condition, &rules);
+        } else {
+            market.opposite = self.pair_by_condition(token, &condition);
+        }
+        Ok(market)
     }
 
     /// `rules` is the venue's description of the market, or its book.
@@ -117,10 +124,7 @@ impl Clob {
         signed_fee_bps: u64,
     ) -> Option<Market> {
         let own = &self.dialect.rules;
-        let tick = rules.amount(&["mts", "tick_size"])?;
-        if tick.is_zero() || tick >= Decimal::ONE || tick.scale() > PLACES.min(4) {
-            return None;
-        }
+        let tick = read_tick(rules, &["mts", "tick_size"])?;
         let curve = rules.at("fd");
         let taker_fee = match curve.amount(&["r"]) {
             Some(rate) => Fee::Curve {
@@ -137,8 +141,8 @@ impl Clob {
             name: token.to_owned(),
             native_id: condition.to_owned(),
             base: token.to_owned(),
-            opposite: None,
-            quote: if own.whole_cent_buys { "PUSD" } else { "USDC" }.to_owned(),
+            opposite: tokens::read_tokens(rules).and_then(|all| tokens::opposite(token, &all)),
+            quote: self.dialect.collateral().to_owned(),
             price: Grid {
                 min: tick,
                 max: Some(Decimal::ONE - tick),
@@ -170,13 +174,19 @@ impl Clob {
                 &format!("/book?token_id={}", market.name),
             )
             .await?;
-        let bids = read_side(&book, "bids", Side::Buy);
-        let asks = read_side(&book, "asks", Side::Sell);
-        match bids.zip(asks) {
-            Some((bids, asks)) => Ok(Book::new(bids, asks)),
-            None => Err(Problem::unreadable("book")),
-        }
+        parse_book(&book).ok_or_else(|| Problem::unreadable("book"))
     }
+}
+
+pub fn read_tick(object: &Value, names: &[&str]) -> Option<Decimal> {
+    let tick = object.amount(names)?;
+    (!tick.is_zero() && tick < Decimal::ONE && tick.scale() <= PLACES.min(4)).then_some(tick)
+}
+
+pub fn parse_book(book: &Value) -> Option<Book> {
+    let bids = read_side(book, "bids", Side::Buy)?;
+    let asks = read_side(book, "asks", Side::Sell)?;
+    Some(Book::new(bids, asks))
 }
 
 /// A level whose size is beyond our range is left out, unless it is the best: a market order's

@@ -5,6 +5,8 @@ use std::time::Duration;
 
 use ordermux_core::clock::{Monotonic, monotonic};
 
+use crate::fees::Payer;
+use crate::tokens::Token;
 use crate::words::Denial;
 
 const MAX_ENTRIES: usize = 100_000;
@@ -28,6 +30,13 @@ pub struct Memory {
     pub shown: Expiring<()>,
     /// When each lost order was last searched for.
     pub searches: Expiring<Monotonic>,
+    /// By order id, for the fees of pushed fills.
+    pub payers: Expiring<Payer>,
+    /// The orders with a trade that was reported without its fee.
+    pub owed_fees: Expiring<()>,
+    /// By condition: its tokens in order, and on Forkast those whose rules have been read.
+    pub tokens: Expiring<Vec<Token>>,
+    pub siblings: Expiring<Vec<String>>,
     /// The latest 425 or 503, around which the venue's records may be stale.
     pub unhealthy_at: Monotonic,
     pub streaming_since: Option<Monotonic>,
@@ -39,6 +48,10 @@ impl Default for Memory {
             misses: Expiring::default(),
             shown: Expiring::default(),
             searches: Expiring::default(),
+            payers: Expiring::default(),
+            owed_fees: Expiring::default(),
+            tokens: Expiring::default(),
+            siblings: Expiring::default(),
             unhealthy_at: Monotonic::LONG_AGO,
             streaming_since: None,
         }

@@ -15,6 +15,7 @@ use crate::client::Clob;
 use crate::credentials::Credentials;
 use crate::entry::Seal;
 use crate::explain::LONGEST_READ;
+use crate::fees::Payer;
 use crate::fingerprint::Fingerprint;
 use crate::item::{ItemReader, Sent};
 use crate::reply;
@@ -62,6 +63,15 @@ impl Entry {
             hashes,
             json: OnceLock::new(),
         })
+    }
+
+    fn payer(&self) -> Payer {
+        Payer {
+            token: self.market.name.clone(),
+            condition: self.market.native_id.clone(),
+            buys: self.terms.buys,
+            builder: self.terms.builder,
+        }
     }
 
     fn handle(&self, stamped_at: i64) -> Handle {
@@ -144,7 +154,24 @@ impl Batch {
         if reply.status == 401 {
             let _ = timeout(LONGEST_READ, clob.explain_by_clock(offset, &mut outcomes)).await;
         }
+        self.note_payers(entries, &outcomes);
         outcomes
+    }
+
+    /// A pushed fill names only its order's id, and its fee depends on more.
+    fn note_payers(&self, entries: &[&Entry], outcomes: &[Outcome]) {
+        if !self.clob.profile.capabilities.stream {
+            return;
+        }
+        let mut memory = self.clob.memory.lock();
+        for (entry, outcome) in entries.iter().zip(outcomes) {
+            let id = match outcome {
+                Outcome::Accepted(report) => &report.venue_order_id,
+                Outcome::Unknown { .. } => &entry.sent.digest,
+                _ => continue,
+            };
+            memory.payers.insert(id, entry.payer());
+        }
     }
 
     async fn read_reply(&self, reply: &Reply, entries: &[&Entry]) -> Vec<Outcome> {

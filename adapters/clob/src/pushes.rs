@@ -1,4 +1,4 @@
-//! The user channel's events, as reports. They may repeat and come in any order.
+//! The user channel's order events, as reports. They may repeat and come in any order.
 
 use ordermux_core::json::Fields;
 use ordermux_core::{Decimal, End, Progress, Report};
@@ -6,28 +6,8 @@ use serde_json::Value;
 
 use crate::dialect::Dialect;
 use crate::records::{self, Reading, Record};
-use crate::trades;
 
-pub fn reports(event: &Value, dialect: &Dialect, wallet: &str) -> Vec<Report> {
-    match event.text(&["event_type"]) {
-        "order" => order_reports(event, dialect),
-        "trade" => trade_reports(event, wallet),
-        _ => Vec::new(),
-    }
-}
-
-fn trade_reports(event: &Value, wallet: &str) -> Vec<Report> {
-    let mut reports = Vec::new();
-    for fill in trades::read_row(event, wallet).fills {
-        reports.push(Report {
-            trades: vec![fill.trade],
-            ..Report::new(fill.order_id, Progress::Taken)
-        });
-    }
-    reports
-}
-
-fn order_reports(event: &Value, dialect: &Dialect) -> Vec<Report> {
+pub fn order_reports(event: &Value, dialect: &Dialect) -> Vec<Report> {
     let Some(record) = Record::read(event, dialect.words) else {
         return Vec::new();
     };

@@ -48,8 +48,8 @@ impl Read {
 pub type Reads = HashMap<String, Read>;
 
 impl Clob {
-    async fn get_signed(&self, lane: Lane, cost: &Cost, target: &str) -> Result<Reply, Problem> {
-        self.request(lane, cost, Method::GET, target, String::new())
+    async fn get_signed(&self, lane: Lane, cost: &Cost, target: String) -> Result<Reply, Problem> {
+        self.request(lane, cost, Method::GET, &target, String::new())
             .await
     }
 
@@ -78,7 +78,7 @@ impl Clob {
     async fn read_one(&self, id: &str, lane: Lane) -> Option<(String, Read)> {
         let target = format!("/data/order/{id}");
         let reply = self
-            .get_signed(lane, &self.costs.orders, &target)
+            .get_signed(lane, &self.costs.orders, target)
             .await
             .ok()?;
         if self.denies_order(&reply) {
@@ -122,18 +122,16 @@ impl Clob {
     }
 
     /// Hands each row to `each`. An error means that the list was not read to its end.
-    async fn read_pages(
+    pub(crate) async fn read_pages<F: Future<Output = Result<Reply, Problem>>>(
         &self,
-        lane: Lane,
-        cost: &Cost,
         route: &str,
         filter: &str,
+        get: impl Fn(String) -> F,
         mut each: impl FnMut(&Value) + Send,
     ) -> Result<(), Problem> {
         let mut cursor = String::new();
         for _ in 0..MAX_PAGES {
-            let target = page_target(route, filter, &cursor);
-            let reply = self.get_signed(lane, cost, &target).await?;
+            let reply = get(page_target(route, filter, &cursor)).await?;
             let body = reply.json();
             let rows = body.as_array().map(Vec::as_slice).or(body.list(&["data"]));
             let Some(rows) = rows.filter(|_| reply.is_success()) else {
@@ -167,8 +165,8 @@ impl Clob {
             Some(id) => each(id, row),
             None => has_unreadable_row = true,
         };
-        self.read_pages(lane, &self.costs.orders, "/data/orders", filter, each)
-            .await?;
+        let get = |target| self.get_signed(lane, &self.costs.orders, target);
+        self.read_pages("/data/orders", filter, get, each).await?;
         if has_unreadable_row {
             return Err(Problem::unreadable("list of open orders"));
         }
@@ -191,8 +189,8 @@ impl Clob {
             list.is_unpaged = true;
         }
         let each = |row: &Value| list.add(trades::read_row(row, &self.account.maker_text));
-        self.read_pages(lane, &self.costs.trades, "/data/trades", &filter, each)
-            .await?;
+        let get = |target| self.get_signed(lane, &self.costs.trades, target);
+        self.read_pages("/data/trades", &filter, get, each).await?;
         Ok(list)
     }
 }

@@ -7,7 +7,7 @@ use serde_json::Value;
 
 use crate::client::Clob;
 use crate::dialect::Layout;
-use crate::terms::{PLACES, Terms, parse_token};
+use crate::terms::{PLACES, Terms, parse_builder, parse_token};
 
 const MAX_METADATA_BYTES: usize = 1024;
 
@@ -111,9 +111,8 @@ impl Clob {
                         .filter(|text| value.is_object() && text.len() <= MAX_METADATA_BYTES)
                 })?;
         }
-        let builder = |value: &Value| word(value).or_else(|| Some(address(value)?.into_word()));
         terms.builder = options
-            .read("builder", "0x and 40 or 64 hex digits", builder)?
+            .read("builder", "0x and 40 or 64 hex digits", parse_builder)?
             .unwrap_or_default();
         terms.referrer = options
             .read("referrer", "an address", address)?

@@ -6,7 +6,7 @@ use ordermux_core::wallet::typed_digest;
 
 use crate::account::{Account, Parties};
 use crate::dialect::{Exchange, Layout, WalletType};
-use crate::terms::Terms;
+use crate::terms::{Terms, is_position_id};
 
 const V1_TYPE: &str = "Order(uint256 salt,address maker,address signer,address taker,uint256 tokenId,\
     uint256 makerAmount,uint256 takerAmount,uint256 expiration,uint256 nonce,uint256 feeRateBps,uint8 side,\
@@ -78,10 +78,8 @@ impl Signer {
     }
 
     pub fn hash(&self, account: &Parties, terms: &Terms, neg_risk: bool, stamp: Stamp) -> Hashes {
-        // A position id, which only version 3 trades, has bits 40 to 103 clear.
-        let is_position = (terms.token >> 40usize).wrapping_to::<u64>() == 0;
         let separator = match self.v3 {
-            Some(v3) if is_position => v3,
+            Some(v3) if is_position_id(terms.token) => v3,
             _ if neg_risk => self.neg_risk,
             _ => self.standard,
         };

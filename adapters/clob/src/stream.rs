@@ -1,15 +1,16 @@
 //! The user channel.
 
-use ordermux_core::Problem;
 use ordermux_core::clock::monotonic;
 use ordermux_core::json::Fields;
 use ordermux_core::socket::{Socket, deliver};
 use ordermux_core::venue::StreamEvent;
+use ordermux_core::{Problem, Report};
 use serde_json::{Value, json};
 use tokio::sync::mpsc;
 
 use crate::client::Clob;
-use crate::pushes;
+use crate::unpriced::Unpriced;
+use crate::{pushes, trades};
 
 /// Where Kuest's numbered events have got to.
 #[derive(Default)]
@@ -56,8 +57,18 @@ impl Clob {
         let _down = DownOnDrop(self);
         let mut position = Position::default();
         let mut is_live = false;
+        let mut unpriced = Unpriced::default();
         loop {
-            let frame = match socket.receive().await? {
+            let frame = tokio::select! {
+                frame = socket.receive() => frame?,
+                reports = unpriced.priced(self) => {
+                    for report in reports {
+                        deliver(events, StreamEvent::Report(report)).await?;
+                    }
+                    continue;
+                }
+            };
+            let frame = match frame {
                 Value::Array(events) => events,
                 event => vec![event],
             };
@@ -68,10 +79,22 @@ impl Clob {
                     self.memory.lock().streaming_since = Some(monotonic());
                     deliver(events, StreamEvent::Live).await?;
                 }
-                for report in pushes::reports(event, &self.dialect, &self.account.maker_text) {
+                for report in self.reports(event, &mut unpriced) {
                     deliver(events, StreamEvent::Report(report)).await?;
                 }
             }
+        }
+    }
+
+    fn reports(&self, event: &Value, unpriced: &mut Unpriced) -> Vec<Report> {
+        match event.text(&["event_type"]) {
+            "order" => pushes::order_reports(event, &self.dialect),
+            "trade" => {
+                let row = trades::read_row(event, &self.account.maker_text);
+                let fills = row.fills.into_iter();
+                fills.map(|fill| unpriced.report(self, fill)).collect()
+            }
+            _ => Vec::new(),
         }
     }
 }

@@ -2,6 +2,7 @@
 
 use alloy_primitives::{Address, B256, U256};
 use ordermux_core::{Decimal, money};
+use serde_json::Value;
 
 /// Collateral and shares both have six decimals.
 pub const PLACES: u32 = 6;
@@ -49,4 +50,16 @@ pub fn parse_token(text: &str) -> Option<U256> {
     canonical
         .then(|| U256::from_str_radix(text, 10).ok())
         .flatten()
+}
+
+/// A position id, which only version 3 trades, has bits 40 to 103 clear.
+pub fn is_position_id(token: U256) -> bool {
+    (token >> 40usize).wrapping_to::<u64>() == 0
+}
+
+/// A builder's code, or its address.
+pub fn parse_builder(option: &Value) -> Option<B256> {
+    let text = option.as_str()?;
+    let address = || Some(text.parse::<Address>().ok()?.into_word());
+    text.parse().ok().or_else(address)
 }

@@ -3,8 +3,8 @@
 use std::collections::BTreeMap;
 
 use ordermux_core::json::Fields;
-use ordermux_core::outcome::Settlement;
-use ordermux_core::{Decimal, Trade};
+use ordermux_core::outcome::{Liquidity, Settlement};
+use ordermux_core::{Decimal, Level, Trade};
 use serde_json::Value;
 
 use crate::records;
@@ -18,7 +18,10 @@ pub struct Fill {
     pub may_be_ours: bool,
     pub token: Option<String>,
     pub buys: Option<bool>,
-    pub matched_at: Option<i64>,
+    /// What traded at each price. Fees are charged level by level.
+    pub levels: Vec<Level>,
+    /// The rate that the order signed, which only Forkast charges.
+    pub fee_rate_bps: Option<Decimal>,
 }
 
 pub struct Row {
@@ -65,7 +68,10 @@ pub fn read_row(row: &Value, wallet: &str) -> Row {
             .iter_mut()
             .find(|known| known.order_id == fill.order_id)
         {
-            Some(known) => known.trade.size = known.trade.size.saturating_add(fill.trade.size),
+            Some(known) => {
+                known.trade.size = known.trade.size.saturating_add(fill.trade.size);
+                known.levels.extend(fill.levels);
+            }
             None => fills.push(fill),
         }
     }
@@ -73,63 +79,73 @@ pub fn read_row(row: &Value, wallet: &str) -> Row {
 }
 
 fn taker_fill(row: &Value, makers: &[Value]) -> Option<Fill> {
+    let id = records::id(row, &["taker_order_id"])?;
     let size = row.amount(&["size"])?;
-    let price = taker_price(row, makers, size).or(row.amount(&["price"]))?;
-    fill(
-        row,
-        row,
-        records::id(row, &["taker_order_id"])?,
-        size,
-        price,
-    )
+    let Some((price, levels)) = sweep(row, makers, size) else {
+        let price = row.amount(&["price"])?;
+        return fill(row, row, id, Level { price, size }, Liquidity::Taker);
+    };
+    let whole = fill(row, row, id, Level { price, size }, Liquidity::Taker)?;
+    Some(Fill { levels, ..whole })
 }
 
 fn maker_fill(row: &Value, maker: &Value) -> Option<Fill> {
-    let size = maker.amount(&["matched_amount"])?;
-    let price = maker.amount(&["price"])?;
-    fill(row, maker, records::id(maker, &["order_id"])?, size, price)
+    let id = records::id(maker, &["order_id"])?;
+    fill(row, maker, id, maker_level(maker)?, Liquidity::Maker)
+}
+
+fn maker_level(maker: &Value) -> Option<Level> {
+    Some(Level {
+        price: maker.amount(&["price"])?,
+        size: maker.amount(&["matched_amount"])?,
+    })
 }
 
 fn fill(
     row: &Value,
     party: &Value,
     order_id: String,
-    size: Decimal,
-    price: Decimal,
+    level: Level,
+    liquidity: Liquidity,
 ) -> Option<Fill> {
     Some(Fill {
         order_id,
         trade: Trade {
             id: row.id(&["id"])?.to_owned(),
-            size,
-            price,
+            size: level.size,
+            price: level.price,
+            liquidity: Some(liquidity),
+            at: records::time_ms(row, &["match_time", "matchtime"]),
             settlement: settlement(row),
             ..Trade::default()
         },
         may_be_ours: true,
         token: party.id(records::TOKEN).map(str::to_owned),
         buys: records::buys(party),
-        matched_at: records::time_ms(row, &["match_time", "matchtime"]),
+        levels: vec![level],
+        fee_rate_bps: party.amount(&["fee_rate_bps"]),
     })
 }
 
-/// One trade can sweep several levels, and makers of the opposite outcome quote the complement.
-fn taker_price(row: &Value, makers: &[Value], size: Decimal) -> Option<Decimal> {
+/// The taker's average price, and the levels that it took, if the makers account for its size.
+fn sweep(row: &Value, makers: &[Value], size: Decimal) -> Option<(Decimal, Vec<Level>)> {
+    let mut levels = Vec::new();
     let mut shares = Decimal::ZERO;
     let mut cost = Decimal::ZERO;
     for maker in makers {
-        let amount = maker.amount(&["matched_amount"])?;
-        let mut price = maker.amount(&["price"])?;
+        let mut level = maker_level(maker)?;
+        // Makers of the opposite outcome quote the complement.
         if maker.id(records::TOKEN)? != row.id(records::TOKEN)? {
-            price = Decimal::ONE - price;
+            level.price = Decimal::ONE - level.price;
         }
-        shares = shares.checked_add(amount)?;
-        cost = cost.checked_add(amount.checked_mul(price)?)?;
+        shares = shares.checked_add(level.size)?;
+        cost = cost.checked_add(level.size.checked_mul(level.price)?)?;
+        levels.push(level);
     }
     if shares != size {
         return None;
     }
-    Some(cost.checked_div(size)?.round_dp(12).normalize())
+    Some((cost.checked_div(size)?.round_dp(12).normalize(), levels))
 }
 
 /// A list of the account's trades, read to its end.
@@ -149,7 +165,7 @@ impl TradeList {
         self.rows += 1;
         self.has_unreadable_row |= !row.is_whole;
         for mut fill in row.fills {
-            self.earliest_match = self.earliest_match.into_iter().chain(fill.matched_at).min();
+            self.earliest_match = self.earliest_match.into_iter().chain(fill.trade.at).min();
             let of_order = self.fills.entry(fill.order_id.clone()).or_default();
             if let Some(known) = of_order.get(&fill.trade.id) {
                 fill.trade.settlement = fill.trade.settlement.max(known.trade.settlement);
@@ -162,9 +178,8 @@ impl TradeList {
         self.fills.values().flat_map(BTreeMap::values)
     }
 
-    pub fn of_order(&self, id: &str) -> Vec<Trade> {
-        let fills = self.fills.get(id).into_iter().flat_map(BTreeMap::values);
-        fills.map(|fill| fill.trade.clone()).collect()
+    pub fn of_order(&self, id: &str) -> impl Iterator<Item = &Fill> {
+        self.fills.get(id).into_iter().flat_map(BTreeMap::values)
     }
 
     /// Whether the list has every trade since this time.

@@ -4,10 +4,13 @@ use std::sync::Arc;
 
 use async_trait::async_trait;
 use http::Method;
+use ordermux_core::catalogue::Listing;
+use ordermux_core::holdings::{Balance, Holding, OpenOrder};
+use ordermux_core::live_book::{BookEvent, WantedBooks};
 use ordermux_core::venue::{BatchMode, CancelAnswer, Diagnosis, StreamEvent};
 use ordermux_core::{
-    Book, Code, Finding, Lane, Market, OrderRequest, Placed, Problem, Profile, Shaped, Staged,
-    Venue, json,
+    Book, Code, Decimal, Finding, Lane, Market, OrderRequest, Placed, Problem, Profile, Shaped,
+    Staged, Venue, json,
 };
 use serde_json::Value;
 use tokio::sync::mpsc;
@@ -81,6 +84,42 @@ impl Venue for Clob {
 
     async fn book(&self, market: &Market, lane: Lane) -> Result<Book, Problem> {
         self.read_book(market, lane).await
+    }
+
+    async fn stream_books(
+        &self,
+        wanted: WantedBooks,
+        events: &mpsc::Sender<BookEvent>,
+    ) -> Result<(), Problem> {
+        self.follow_books(wanted, events).await
+    }
+
+    async fn search(&self, words: &str, limit: usize) -> Result<Vec<Listing>, Problem> {
+        self.search_markets(words, limit).await
+    }
+
+    async fn outcomes(&self, slug: &str) -> Result<Vec<Listing>, Problem> {
+        self.list_outcomes(slug).await
+    }
+
+    async fn listing(&self, market: &str) -> Result<Option<Listing>, Problem> {
+        self.find_listing(market).await
+    }
+
+    async fn balances(&self) -> Result<Vec<Balance>, Problem> {
+        self.read_balances().await
+    }
+
+    async fn holdings(&self) -> Result<Vec<Holding>, Problem> {
+        self.read_holdings().await
+    }
+
+    async fn open_orders(&self) -> Result<Vec<OpenOrder>, Problem> {
+        self.list_open_orders().await
+    }
+
+    async fn payout(&self, market: &str) -> Result<Option<Decimal>, Problem> {
+        self.read_payout(market).await
     }
 
     fn shape(&self, order: &OrderRequest, market: &Arc<Market>) -> Result<Shaped, Problem> {

@@ -4,7 +4,8 @@
 use std::sync::Arc;
 
 use ordermux_clob::dialect::{
-    Dialect, Exchange, Factories, Layout, MacEncoding, Owner, Routes, Rules, WalletType, Wire,
+    Dialect, Exchange, Factories, Family, Hosts, Layout, MacEncoding, Owner, Routes, Rules,
+    WalletType, Wire,
 };
 use ordermux_clob::{Clob, address, kuest_costs, words};
 use ordermux_core::Gate;
@@ -33,6 +34,8 @@ pub fn open(section: &Section, gate: Arc<dyn Gate>) -> Result<Clob, ConfigError>
     };
     let dialect = Dialect {
         kind: "forkast",
+        family: Family::Forkast,
+        hosts: Hosts::default(),
         exchange: Exchange {
             layout,
             domain_name: domain_name.to_owned(),

@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use ordermux_clob::dialect::{
-    DepositFactory, Dialect, Exchange, Factories, Layout, MacEncoding, Owner, Routes, Rules,
-    WalletType, Wire,
+    DepositFactory, Dialect, Exchange, Factories, Family, Hosts, Layout, MacEncoding, Owner,
+    Routes, Rules, WalletType, Wire,
 };
 use ordermux_clob::{Clob, address, kuest_costs, words};
 use ordermux_core::Gate;
@@ -12,6 +12,11 @@ use ordermux_core::settings::{ConfigError, Connection, Section};
 
 const URL: &str = "https://clob.kuest.com";
 const STREAM_URL: &str = "wss://ws-subscriptions-clob.kuest.com/ws/user";
+const HOSTS: Hosts = Hosts {
+    data: Some("https://data-api.kuest.com"),
+    catalogue: Some("https://gamma-api.kuest.com"),
+    book_stream: Some("wss://ws-subscriptions-clob.kuest.com/ws/market"),
+};
 
 pub fn open(section: &Section, gate: Arc<dyn Gate>) -> Result<Clob, ConfigError> {
     let connection = Connection::read(section, Some(URL), Some(STREAM_URL))?;
@@ -35,6 +40,8 @@ pub fn open(section: &Section, gate: Arc<dyn Gate>) -> Result<Clob, ConfigError>
     };
     let dialect = Dialect {
         kind: "kuest",
+        family: Family::Kuest,
+        hosts: HOSTS,
         exchange: Exchange {
             layout,
             domain_name: "CTF Exchange".to_owned(),

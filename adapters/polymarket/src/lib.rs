@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use ordermux_clob::dialect::{
-    Costs, DepositFactory, Dialect, Exchange, Factories, Layout, MacEncoding, Owner, Routes, Rules,
-    WalletType, Wire,
+    Costs, DepositFactory, Dialect, Exchange, Factories, Family, Hosts, Layout, MacEncoding, Owner,
+    Routes, Rules, WalletType, Wire,
 };
 use ordermux_clob::{Clob, address, b256, words};
 use ordermux_core::settings::{ConfigError, Connection, Limits, Section};
@@ -12,6 +12,11 @@ use ordermux_core::{Cost, Gate};
 
 const URL: &str = "https://clob.polymarket.com";
 const STREAM_URL: &str = "wss://ws-subscriptions-clob.polymarket.com/ws/user";
+const HOSTS: Hosts = Hosts {
+    data: Some("https://data-api.polymarket.com"),
+    catalogue: Some("https://gamma-api.polymarket.com"),
+    book_stream: Some("wss://ws-subscriptions-clob.polymarket.com/ws/market"),
+};
 const AMOY: u64 = 80002;
 
 pub fn open(section: &Section, gate: Arc<dyn Gate>) -> Result<Clob, ConfigError> {
@@ -20,6 +25,8 @@ pub fn open(section: &Section, gate: Arc<dyn Gate>) -> Result<Clob, ConfigError>
     let current = exchange.layout == Layout::V2;
     let dialect = Dialect {
         kind: "polymarket",
+        family: Family::Polymarket,
+        hosts: HOSTS,
         exchange,
         wire: Wire {
             header_prefix: "poly",

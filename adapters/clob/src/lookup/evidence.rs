@@ -1,13 +1,16 @@
 //! What one round of reads shows of one order, judged against the order as we sent it.
 
 use std::collections::HashMap;
+use std::sync::Arc;
 
+use ordermux_core::outcome::Settlement;
 use ordermux_core::{Decimal, End, Lane, Placed, Progress, Report, TimeInForce, Trade};
 
 use crate::client::Clob;
+use crate::fees::{Fees, Payer};
 use crate::reads::Read;
 use crate::records::{self, Reading, Record};
-use crate::trades::{self, TradeList};
+use crate::trades::{self, Fill, TradeList};
 use crate::words::{Status, Words};
 
 /// Further markets wait for the next round.
@@ -20,17 +23,47 @@ pub const RECORDS_ARE_AWAITED_MS: i64 = 30_000;
 pub const SETTLED_AFTER_EXPIRY_MS: i64 = 120_000;
 
 /// The trade lists that could be read, by condition. Without filters one list serves all.
-pub struct TradeLists(HashMap<Option<String>, TradeList>);
+pub struct TradeLists {
+    lists: HashMap<Option<String>, TradeList>,
+    fees: Arc<Fees>,
+}
 
 impl TradeLists {
     pub fn of(&self, order: &Placed) -> Option<&TradeList> {
-        let own = self.0.get(&Some(order.native_id.clone()));
-        own.or_else(|| self.0.get(&None))
+        let own = self.lists.get(&Some(order.native_id.clone()));
+        own.or_else(|| self.lists.get(&None))
     }
 
     pub fn or(self, mut older: Self) -> Self {
-        older.0.extend(self.0);
+        older.lists.extend(self.lists);
         older
+    }
+
+    /// The trades under this id, each with its fee if the rates are at hand.
+    fn trades(&self, order: &Placed, id: &str) -> Vec<Trade> {
+        let payer = Payer::of(order);
+        let fills = self
+            .of(order)
+            .into_iter()
+            .flat_map(|list| list.of_order(id));
+        let priced = |fill: &Fill| Trade {
+            fees: self.fees.of(fill, &payer),
+            ..fill.trade.clone()
+        };
+        fills.map(priced).collect()
+    }
+
+    /// Whether a trade that may be the order's has settled, and its rates are not at hand.
+    fn lacks_a_last_fee(&self, order: &Placed) -> bool {
+        let Some(list) = self.of(order) else {
+            return false;
+        };
+        let has_settled = |fill: &&Fill| fill.trade.settlement == Settlement::Confirmed;
+        let settled = match &order.venue_order_id {
+            Some(id) => list.of_order(id).find(has_settled),
+            None => list.fills().find(has_settled),
+        };
+        settled.is_some_and(|fill| self.fees.of(fill, &Payer::of(order)).is_empty())
     }
 }
 
@@ -50,7 +83,14 @@ impl Clob {
                 lists.insert(condition, list);
             }
         }
-        TradeLists(lists)
+        let fees = self.fees.clone();
+        let trades = TradeLists { lists, fees };
+        // A settled trade can finish its order, and then there is no next lookup to add the fee.
+        let lacking = orders.iter().filter(|order| trades.lacks_a_last_fee(order));
+        if lacking.count() > 0 {
+            self.fees.await_rates().await;
+        }
+        trades
     }
 }
 
@@ -89,7 +129,7 @@ impl<'a> Evidence<'a> {
     pub fn with_trades(mut self, lists: &TradeLists) -> Self {
         if let Some(list) = lists.of(self.order) {
             let stamped_at = self.order.handle.stamped_at;
-            self.trades = list.of_order(self.id);
+            self.trades = lists.trades(self.order, self.id);
             self.has_all_trades = list.is_whole_since(stamped_at.saturating_sub(CLOCK_SLACK_MS));
         }
         self

@@ -29,7 +29,9 @@ impl Clob {
         );
         let unlisted = self.check_doubts(orders, &mut reads, lane).await;
         let mut with_trades = orders.to_vec();
-        with_trades.retain(|order| needs_trades(&self.evidence(order, &reads)));
+        with_trades.retain(|order| {
+            self.is_owed_a_fee(order) || needs_trades(&self.evidence(order, &reads))
+        });
         with_trades.retain(|order| early_trades.of(order).is_none());
         let trades = self
             .read_trades_of(&with_trades, lane)
@@ -55,6 +57,10 @@ impl Clob {
         }
         self.cancel_vanished(&to_cancel, &mut findings, lane).await;
         findings
+    }
+
+    fn is_owed_a_fee(&self, order: &Placed) -> bool {
+        self.memory.lock().owed_fees.get(id_of(order)).is_some()
     }
 
     fn evidence<'a>(&self, order: &'a Placed, reads: &Reads) -> Evidence<'a> {

@@ -6,14 +6,18 @@ mod evidence;
 mod known;
 mod search;
 
-use ordermux_core::{Finding, Lane, Placed};
+use ordermux_core::{Finding, Lane, Placed, Report};
 
 use crate::client::Clob;
+use crate::fees::Payer;
 
 impl Clob {
     pub(crate) async fn find(&self, orders: &[Placed], lane: Lane) -> Vec<Finding> {
         let has_id = |order: &&Placed| order.venue_order_id.is_some();
         let (known, lost): (Vec<_>, Vec<_>) = orders.iter().partition(has_id);
+        for order in &known {
+            self.note_payer(order, order.venue_order_id.as_deref().unwrap_or_default());
+        }
         let mut known = self.find_by_id(&known, lane).await.into_iter();
         let mut lost = if self.dialect.routes.ids_are_digests {
             self.find_by_digest(&lost, lane).await.into_iter()
@@ -27,8 +31,37 @@ impl Clob {
             } else {
                 &mut lost
             };
-            findings.push(source.next().unwrap_or_default());
+            let finding = source.next().unwrap_or_default();
+            match &finding {
+                Finding::Seen(report) => self.note_fees(order, report),
+                Finding::Candidates(search) => {
+                    for report in &search.candidates {
+                        self.note_fees(order, report);
+                    }
+                }
+                _ => {}
+            }
+            findings.push(finding);
         }
         findings
+    }
+
+    fn note_payer(&self, order: &Placed, id: &str) {
+        self.memory.lock().payers.insert(id, Payer::of(order));
+    }
+
+    /// Lets the stream price the order's fills, and has the next lookup add any fee that is missing.
+    fn note_fees(&self, order: &Placed, report: &Report) {
+        let id = &report.venue_order_id;
+        let mut memory = self.memory.lock();
+        // A candidate may be another order, whose own builder is known.
+        if memory.payers.get(id).is_none() {
+            memory.payers.insert(id, Payer::of(order));
+        }
+        if report.trades.iter().any(|trade| trade.fees.is_empty()) {
+            memory.owed_fees.insert(id, ());
+        } else if !report.trades.is_empty() {
+            memory.owed_fees.remove(id);
+        }
     }
 }

@@ -199,5 +199,5 @@ fn could_have_made(order: &Placed, fill: &Fill) -> bool {
         && fill
             .buys
             .is_none_or(|buys| buys == (order.side == Side::Buy))
-        && fill.matched_at.is_none_or(|at| at >= earliest)
+        && fill.trade.at.is_none_or(|at| at >= earliest)
 }
