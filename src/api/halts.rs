@@ -122,6 +122,7 @@ pub async fn halt(caller: Caller<ADMIN>) -> Answer<HaltView> {
         account: None,
         client: None,
         cancel_open: request.cancel_open,
+        allow_reducing: false,
         by: caller.client.name.clone(),
         at: time_text(now_ms()),
     };

@@ -14,6 +14,9 @@ pub(super) fn read(owner: &Section) -> Result<Limits, ConfigError> {
         max_daily_notional: section.amount("max_daily_notional")?,
         markets: section.texts("markets")?.as_deref().map(owned),
         price_band_bps: section.whole("price_band_bps", 0..=1_000_000)?,
+        max_position_notional: section.amount("max_position_notional")?,
+        max_daily_loss: section.amount("max_daily_loss")?,
+        exempt_reducing: section.flag("exempt_reducing")?.unwrap_or(false),
     };
     section.finish()?;
     Ok(limits)

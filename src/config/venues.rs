@@ -13,6 +13,17 @@ use crate::engine::VenuePolicy;
 use crate::order::VenueName;
 use crate::registry::{KINDS, Kind};
 
+const RECONCILE_EVERY: Duration = Duration::from_secs(60);
+/// A reload changes these without a new adapter.
+const KEYS_OUTSIDE_ADAPTER: [&str; 6] = [
+    "preload",
+    "presume_absent_after",
+    "reconcile_every",
+    "reconcile_lag",
+    "self_trade",
+    "slippage_bps",
+];
+
 static NEXT_ADAPTER_NUMBER: AtomicU64 = AtomicU64::new(1);
 
 pub struct VenueConfig {
@@ -39,13 +50,24 @@ impl VenueConfig {
         }
         let poll_every = section.millis("poll_ms", 50..=3_600_000, 1000)?;
         let cut_off_after = section.whole("cut_off_after", 1..=1_000_000)?;
-        let presume_absent_after = read_presumption(section)?;
+        let presume_absent_after = read_span(section, "presume_absent_after")?.flatten();
+        let self_trades = [("allow", false), ("refuse", true)];
+        let refuses_self_trades = section.choice("self_trade", &self_trades)?;
+        let reconcile_every = read_span(section, "reconcile_every")?;
+        let reconcile_lag =
+            section.parsed("reconcile_lag", "a span such as \"30s\"", parse_span)?;
         let limits = limits::read(section)?;
         let slippage = read_slippage(section)?;
         let adapter = (kind.open)(section, gate.clone())?;
         section.finish()?;
 
         let profile = adapter.profile();
+        // Positions that settle on chain reach the venue's own lists late.
+        let usual_lag = if profile.capabilities.settles_on_chain {
+            Duration::from_secs(30)
+        } else {
+            Duration::from_secs(5)
+        };
         let policy = VenuePolicy {
             name: name.into(),
             account: profile.account.as_str().into(),
@@ -58,6 +80,9 @@ impl VenueConfig {
             poll_every,
             cut_off_after: cut_off_after.unwrap_or(5),
             presume_absent_after,
+            refuses_self_trades: refuses_self_trades.unwrap_or(false),
+            reconcile_every: reconcile_every.unwrap_or(Some(RECONCILE_EVERY)),
+            reconcile_lag: reconcile_lag.unwrap_or(usual_lag),
         };
         Ok(Self {
             name: name.into(),
@@ -80,9 +105,10 @@ impl VenueConfig {
         }
         self.adapter = old.adapter.clone();
         self.policy = Arc::new(VenuePolicy {
-            limits: self.policy.limits.clone(),
-            presume_absent_after: self.policy.presume_absent_after,
-            ..VenuePolicy::clone(&old.policy)
+            adapter_number: old.policy.adapter_number,
+            order_cost: old.policy.order_cost.clone(),
+            rate_limits: old.policy.rate_limits.clone(),
+            ..VenuePolicy::clone(&self.policy)
         });
     }
 
@@ -95,19 +121,18 @@ impl VenueConfig {
 }
 
 fn affects_adapter(key: &str) -> bool {
-    let is_ours = matches!(key, "slippage_bps" | "preload" | "presume_absent_after");
-    !is_ours && !key.starts_with("limits.")
+    !KEYS_OUTSIDE_ADAPTER.contains(&key) && !key.starts_with("limits.")
 }
 
-fn read_presumption(section: &Section) -> Result<Option<Duration>, ConfigError> {
+/// `Some(None)` for `"never"`.
+fn read_span(section: &Section, key: &str) -> Result<Option<Option<Duration>>, ConfigError> {
     let expected = "\"never\", or a span such as \"10m\" or \"90s\"";
-    let span = section.parsed("presume_absent_after", expected, |text| {
+    section.parsed(key, expected, |text| {
         if text.eq_ignore_ascii_case("never") {
             return Some(None);
         }
         parse_span(text).map(Some)
-    })?;
-    Ok(span.flatten())
+    })
 }
 
 fn read_kind(venue_name: &str, section: &Section) -> Result<Kind, ConfigError> {

@@ -34,6 +34,8 @@ pub struct Account {
     pub presumed: BTreeSet<OrderId>,
     /// When presumed orders turned up, within the last hour.
     pub turned_up_at: Vec<Monotonic>,
+    /// When one of its orders last changed.
+    pub changed_at: Option<Monotonic>,
     pub live: i64,
     pub unfinished: i64,
     due: BTreeMap<Duty, BTreeSet<(Monotonic, OrderId)>>,

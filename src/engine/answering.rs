@@ -42,7 +42,9 @@ impl Engine {
             Command::CancelAll(all) if all.client.is_none() => true,
             Command::UseSignature { .. } => true,
             _ if self.role == Role::Standby => false,
-            Command::Place(_) | Command::Replace(_) => self.phase == Phase::Running,
+            Command::Place(_) | Command::Replace(_) | Command::Close(_) => {
+                self.phase == Phase::Running
+            }
             _ => true,
         };
         if is_taken {
@@ -67,6 +69,14 @@ impl Engine {
                 (recall, Work::Resolve(resolution))
             }
             Command::Learn(news) => (self.start_learning(&news), Work::Learn(news)),
+            Command::Close(close) => (self.recall_for_close(&close), Work::Close(close)),
+            Command::Adjust(adjustment) => return Progress::Done(self.adjust(adjustment)),
+            Command::Balances(venues) => return Progress::Waiting(Work::Balances(venues)),
+            Command::Reconcile(venues) => return Progress::Waiting(Work::Reconcile(venues)),
+            Command::Positions(filter) => {
+                let positions = self.list_positions(&filter);
+                return Progress::Done(Answer::at_once(Reply::Positions(positions)));
+            }
             Command::Cancel(cancel) => {
                 return Progress::Waiting(self.start_cancel(request, cancel));
             }
@@ -119,6 +129,9 @@ impl Engine {
             }
             Work::Cancelling(cancelling) => self.advance_cancel(request, cancelling),
             Work::CancellingAll(cancelling) => self.advance_cancel_all(request, cancelling),
+            Work::Closing(closing) => self.advance_close(request, closing),
+            Work::Balances(venues) => self.advance_balances(request, venues),
+            Work::Reconcile(venues) => self.advance_reconcile(request, venues),
             _ if request.recall == RecallState::Waiting => Progress::Waiting(work),
             Work::Place(_) | Work::Replace(_) if self.lease_check.is_some() => {
                 request.is_recall_stale = true;
@@ -139,6 +152,7 @@ impl Engine {
                 request.recall = self.recall(Recaller::Request(request.id), recall);
                 Progress::Waiting(Work::Replace(replace))
             }
+            Work::Close(close) => self.start_close(request, close),
             Work::Resolve(resolution) => Progress::Done(self.resolve(request, resolution)),
             Work::Learn(news) => Progress::Done(self.finish_learning(request, &news)),
         }
@@ -202,6 +216,12 @@ impl Engine {
                 Reply::Resolved(_) => {
                     Reply::Refused(Refusal::Unavailable(problems::deposed().message))
                 }
+                // Its commit may have been written, and a second run would add to it.
+                Reply::Adjusted(_) => Reply::Refused(Refusal::Unavailable(
+                    "another replica has taken over, and may or may not have the adjustment; \
+                     read the position before you send it again"
+                        .to_owned(),
+                )),
                 _ => Reply::Refused(Refusal::NotLeader),
             }
         } else if verdict == Verdict::Failed || now >= held.deadline {

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use ordermux_core::{Code, Problem};
+use ordermux_core::{Code, Problem, Side};
 
 use super::health::is_outage;
 use super::io::{Draft, Effect, Prepare, Prepared};
@@ -191,10 +191,12 @@ impl Engine {
         let mut orders = Vec::with_capacity(legs.len());
         for id in legs {
             let leg = self.leg(*id)?;
+            // A sell that opens a position is valued at the bids.
+            let values_sell = leg.request.side == Side::Sell && rules.limits_position();
             orders.push(Draft {
                 market: leg.market.clone(),
                 request: leg.request.clone(),
-                needs_book: rules.needs_book(leg.request.side),
+                needs_book: values_sell || rules.needs_book(leg.request.side),
             });
         }
         // A split's venues have already answered within the timeout.
@@ -202,7 +204,7 @@ impl Engine {
         Some(Prepare {
             venue: venue.clone(),
             orders,
-            has_band: rules.has_band(),
+            has_band: rules.has_band() || submission.origin.must_reduce,
             with_preview: submission.origin.dry_run,
             arrived_at: submission.origin.arrived_at,
             timeout: route.map(|route| route.instrument.book_timeout),

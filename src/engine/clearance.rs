@@ -13,6 +13,7 @@ use super::risk::{Rules, check_order_notional, check_room};
 use super::state::{Engine, Phase};
 use super::submission::{Leg, LegId, Submission, SubmissionId};
 use super::totals::{Holder, Totals, Usage};
+use super::working::{Unfilled, Working};
 use crate::order::{ClientName, Exposure, Limits};
 
 /// With this many changes unwritten, a journal that is failing gets no more intents to try.
@@ -32,6 +33,9 @@ impl Engine {
             check_order_notional(limits, "client", submission.split_dollars())?;
         }
         let usage = self.usage_of(submission, leg);
+        if submission.origin.must_reduce {
+            self.check_closing(&usage, trial)?;
+        }
         self.check_limits(&usage, trial)?;
         Ok(usage)
     }
@@ -71,10 +75,17 @@ impl Engine {
             let message = format!("this client may not trade on {}", venue.name);
             return Err(Problem::new(Code::Forbidden, message));
         }
-        let mut halts = self.halts.values();
+        let mut halts = self.halts.values().filter(|halt| !halt.allow_reducing);
         if let Some(halt) = halts.find(|halt| halt.covers(client, &venue.name, &venue.account)) {
             let message = format!("an admin has halted trading: {}", halt.reason);
             return Err(Problem::new(Code::Halted, message));
+        }
+        // Until its intent is recorded, `check_limits` sees to the halts that allow reducing.
+        let recorded = leg.order_id.filter(|_| !self.halts.is_empty());
+        if let Some(mut usage) = recorded.and_then(|id| Usage::of(self.order(id)?)) {
+            // The totals count it already.
+            usage.working.unfilled = Unfilled::default();
+            self.check_partial_halts(&usage, &Totals::default())?;
         }
         let parent = submission.route.as_ref().and_then(|route| route.parent);
         let orders = [leg.order_id, parent].into_iter().flatten();
@@ -109,7 +120,7 @@ impl Engine {
         Rules {
             client: self.client_limits(client),
             venue: &venue.limits,
-            dollar_assets: &self.policy.dollar_assets,
+            policy: &self.policy,
         }
     }
 
@@ -126,12 +137,24 @@ impl Engine {
     }
 
     pub(super) fn usage_of(&self, submission: &Submission, leg: &Leg) -> Usage {
+        let client = &submission.origin.client;
+        let prepared = leg.prepared.as_ref();
+        let market = prepared.map(|own| &own.shaped.market);
+        let name = market.map_or(&leg.market, |market| &market.name);
+        let order = prepared.map_or(&leg.request, |own| &own.shaped.order);
+        let opposite = market.and_then(|market| market.opposite.as_deref());
+        let unvalued = prepared.and_then(|own| self.rules(client, &leg.venue).unvalued(own));
         Usage {
-            client: submission.origin.client.clone(),
+            client: client.clone(),
             venue: leg.venue.name.clone(),
             account: leg.venue.account.clone(),
             day: self.today(),
             exposure: Exposure::of_new(leg.dollars),
+            working: Working::of_new(name, order, leg.dollars),
+            opposite: opposite
+                .filter(|_| leg.venue.refuses_self_trades)
+                .map(Arc::from),
+            unvalued: unvalued.map(Box::new),
         }
     }
 
@@ -153,11 +176,9 @@ impl Engine {
     }
 
     pub(super) fn check_limits(&self, usage: &Usage, trial: &Totals) -> Result<(), Problem> {
+        self.check_partial_halts(usage, trial)?;
         let limits = self.client_limits(&usage.client);
-        if limits.is_cumulative() {
-            let used = self.used_by(Holder::Client(&usage.client), trial);
-            check_room(limits, "client", used, usage.exposure)?;
-        }
+        self.check_holder(Holder::Client(&usage.client), limits, usage, trial)?;
         self.check_venue_limits(usage, trial)
     }
 
@@ -165,9 +186,32 @@ impl Engine {
         let Some(venue) = self.policy.venues.get(&usage.venue) else {
             return Ok(());
         };
-        if venue.limits.is_cumulative() {
-            let used = self.used_by(Holder::Venue(&usage.venue, &usage.account), trial);
-            check_room(&venue.limits, "venue", used, usage.exposure)?;
+        let holder = Holder::Venue(&usage.venue, &usage.account);
+        self.check_holder(holder, &venue.limits, usage, trial)?;
+        if venue.refuses_self_trades {
+            self.check_self_trade(usage, trial)?;
+        }
+        Ok(())
+    }
+
+    fn check_holder(
+        &self,
+        holder: Holder,
+        limits: &Limits,
+        usage: &Usage,
+        trial: &Totals,
+    ) -> Result<(), Problem> {
+        if limits.counts_positions() || limits.exempt_reducing {
+            let stance = self.stance(holder, usage, trial);
+            if !stance.reduces() {
+                self.check_position_limits(limits, holder, usage, &stance)?;
+            } else if limits.exempt_reducing {
+                return Ok(());
+            }
+        }
+        if limits.is_cumulative() {
+            let used = self.used_by(holder, trial);
+            check_room(limits, holder.kind(), used, usage.exposure)?;
         }
         Ok(())
     }

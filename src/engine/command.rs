@@ -36,6 +36,16 @@ pub enum Command {
     Audit(AuditEntry),
     /// Gives `Reply::Done`.
     Learn(News),
+    /// Gives `Reply::Placed`, with one result for each position.
+    Close(Close),
+    /// Gives `Reply::Adjusted`.
+    Adjust(Adjustment),
+    /// Gives `Reply::Positions` at once, by the filter's client, venue and market.
+    Positions(Filter),
+    /// Gives `Reply::Balances`.
+    Balances(Vec<VenueName>),
+    /// Reads these venues now, and gives `Reply::Reconciled`.
+    Reconcile(Vec<VenueName>),
     /// Gives `Reply::Overview` at once.
     Inspect,
 }
@@ -49,9 +59,14 @@ impl Command {
             | Self::ArmDeadMan { .. }
             | Self::Halt(_)
             | Self::Learn(_)
+            | Self::Positions(_)
+            | Self::Balances(_)
+            | Self::Reconcile(_)
             | Self::Inspect => true,
             Self::Place(_)
             | Self::Replace(_)
+            | Self::Close(_)
+            | Self::Adjust(_)
             | Self::Resume { .. }
             | Self::Resolve(_)
             | Self::UseSignature { .. }
@@ -117,6 +132,30 @@ pub struct CancelAll {
     /// As the caller spelt it. A venue that has left the configuration may still have orders.
     pub venue: Option<VenueName>,
     pub market: Option<String>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Close {
+    pub client: ClientName,
+    pub venue: Option<VenueName>,
+    pub market: Option<String>,
+    /// The closing orders' ids are made from its name.
+    pub key: Receipt,
+    pub max_wait: Duration,
+}
+
+/// An admin's change to a position, with no order.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Adjustment {
+    pub by: ClientName,
+    pub client: ClientName,
+    pub venue: VenueName,
+    /// As the venue spells it.
+    pub market: String,
+    /// Negative to take away.
+    pub size: Decimal,
+    pub price: Decimal,
+    pub note: String,
 }
 
 /// An admin's word on an order that no lookup can settle.

@@ -55,8 +55,13 @@ impl Engine {
             }
             let venue = halt.venue.as_deref().unwrap_or("all");
             let client = halt.client.as_deref().unwrap_or("all");
+            let except = if halt.allow_reducing {
+                ", allow_reducing true"
+            } else {
+                ""
+            };
             let detail = format!(
-                "{}: venue {venue}, client {client}, cancel_open {}: {}",
+                "{}: venue {venue}, client {client}, cancel_open {}{except}: {}",
                 halt.halt_id, halt.cancel_open, halt.reason
             );
             self.audit(&halt.by, "halt", detail);

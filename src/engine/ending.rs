@@ -136,7 +136,9 @@ impl Engine {
                     let timer = self.dead_man.get(client).map(|(_, timer)| timer.clone());
                     news.dead_man_timers.extend(timer);
                 }
-                Key::DayTotal(..) | Key::Meter(_) | Key::Receipt(_) => {}
+                // The successor works these out from the orders.
+                Key::DayTotal(..) | Key::Position(_) => {}
+                Key::Meter(_) | Key::Receipt(_) => {}
             }
         }
         for entry in changes.entries {

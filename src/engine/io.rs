@@ -8,6 +8,7 @@ use std::time::Duration;
 
 use ordermux_core::budget::Limit;
 use ordermux_core::clock::Monotonic;
+use ordermux_core::holdings::{Balance, Holding, OpenOrder};
 use ordermux_core::venue::{BatchMode, CancelAnswer};
 use ordermux_core::{
     Book, Cost, Decimal, Finding, Handle, Lane, Market, OrderRequest, Outcome, Placed, Problem,
@@ -17,7 +18,7 @@ use serde_json::Value;
 
 use super::command::{Command, News};
 use super::policy::{Policy, VenuePolicy};
-use super::reply::Reply;
+use super::reply::{Difference, Reply};
 use crate::order::record::{AuditEntry, Commit, Recall, Recalled};
 use crate::order::{AccountId, OrderId, VenueName};
 
@@ -78,6 +79,12 @@ pub enum Input {
     CancelAnswered(JobId, Vec<CancelAnswer>),
     /// The end of a `Wipe`, `CheckMarket` or `Probe`.
     Finished(JobId, Result<(), Problem>),
+
+    /// One item for each market, as the next has. A market that could not be read has no prices.
+    Prices(JobId, Vec<BestPrices>),
+    Payouts(JobId, Vec<Option<Decimal>>),
+    Balances(JobId, Result<Vec<Balance>, Problem>),
+    Statement(JobId, Statement),
 
     StreamUp(AccountId),
     StreamDown(AccountId),
@@ -165,6 +172,15 @@ pub enum Effect {
     /// See that the venue answers, which also keeps its connections warm. Answered by `Finished`.
     Probe(JobId, Arc<VenuePolicy>),
 
+    /// Answered by `Prices`. Like the next three, it is read on the background budget.
+    ReadPrices(JobId, Arc<VenuePolicy>, Vec<Arc<str>>),
+    /// Answered by `Payouts`.
+    ReadPayouts(JobId, Arc<VenuePolicy>, Vec<Arc<str>>),
+    /// Answered by `Balances`.
+    ReadBalances(JobId, Arc<VenuePolicy>),
+    /// Answered by `Statement`.
+    ReadStatement(JobId, Arc<VenuePolicy>),
+
     /// Run the account's stream and heartbeat on this venue's adapter, in place of any before it.
     /// The account's lookups and cancels use that adapter too, even after the venue is removed.
     Follow(Arc<VenuePolicy>),
@@ -185,7 +201,7 @@ pub enum Effect {
 pub struct Prepare {
     pub venue: Arc<VenuePolicy>,
     pub orders: Vec<Draft>,
-    /// A price band applies, so a market order by size needs a worst price.
+    /// A market order by size needs a worst price, for a price band or to close a position.
     pub has_band: bool,
     pub with_preview: bool,
     /// An order that fails rules older than this is tried against fresh ones.
@@ -220,6 +236,13 @@ pub struct BestPrices {
 pub struct Quote {
     pub market: Arc<Market>,
     pub book: Arc<Book>,
+}
+
+/// What a venue says that the account has.
+#[derive(Debug)]
+pub struct Statement {
+    pub holdings: Result<Vec<Holding>, Problem>,
+    pub open_orders: Result<Vec<OpenOrder>, Problem>,
 }
 
 #[derive(Clone, Debug)]
@@ -258,6 +281,7 @@ pub enum Notice {
     CancelFailed(AccountId, usize, Problem),
     /// An order that was presumed absent has been found.
     TurnedUp(AccountId, OrderId),
+    Differs(Difference),
     JournalFailed(String),
     JournalMended,
 }

@@ -10,7 +10,7 @@ use ordermux_core::clock::Monotonic;
 use ulid::Ulid;
 
 use crate::order::record::{AuditEntry, Record, Scope};
-use crate::order::{ClientName, ClientOrderId, Filter, HaltId, OrderId};
+use crate::order::{ClientName, ClientOrderId, Filter, HaltId, OrderId, PositionKey};
 
 /// A commit that takes longer than this has stalled.
 pub const STALLS_AFTER: Duration = Duration::from_secs(3);
@@ -25,6 +25,7 @@ const MAX_CANCELLED_IDS: usize = 10_000;
 pub enum Key {
     Order(OrderId),
     DayTotal(Scope, i64),
+    Position(PositionKey),
     Meter(String),
     Halt(HaltId),
     DeadMan(ClientName),

@@ -26,6 +26,7 @@ mod submission;
 mod ticket;
 mod totals;
 mod tracked;
+mod working;
 
 // An order's way out, in order.
 mod answering;
@@ -39,6 +40,7 @@ mod routing;
 mod asks;
 mod clearance;
 mod gate;
+mod position_limits;
 
 mod finishing;
 mod sending;
@@ -52,6 +54,15 @@ mod following;
 mod presuming;
 mod stopping;
 
+// What has been bought and sold.
+mod balances;
+mod closing;
+mod comparing;
+mod marking;
+mod positions;
+mod profit;
+mod reconciling;
+
 // Everything around that.
 mod ending;
 mod orders;
@@ -64,16 +75,17 @@ mod step;
 mod venues;
 
 pub use command::{
-    Caller, Cancel, CancelAll, Command, News, Place, Purpose, Replace, Replacement, Resolution,
-    Target,
+    Adjustment, Caller, Cancel, CancelAll, Close, Command, News, Place, Purpose, Replace,
+    Replacement, Resolution, Target,
 };
 pub use io::{
     Ask, AskId, BestPrices, Draft, Effect, Grant, Hold, Input, JobId, Notice, Prepare, Prepared,
-    Quote, RequestId, Role,
+    Quote, RequestId, Role, Statement,
 };
 pub use policy::{ClientPolicy, InstrumentPolicy, Policy, VenuePolicy};
 pub use reply::{
-    AccountOverview, Cancelled, OrderResult, Overview, Refusal, ReplaceResult, Reply, Unsent,
+    AccountOverview, Cancelled, Difference, DifferenceKind, OrderResult, Overview, PositionTotals,
+    Reconciliation, Refusal, ReplaceResult, Reply, Unsent, ValuedPosition, VenueBalances,
     VenueOverview,
 };
 

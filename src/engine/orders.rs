@@ -1,9 +1,9 @@
-//! The only code that adds, changes or removes an order. It keeps the totals, the indexes, the
-//! timers and the log in step with it.
+//! The only code that adds, changes or removes an order. It keeps the totals, the positions, the
+//! indexes, the timers and the log in step with it.
 
 use std::sync::Arc;
 
-use ordermux_core::Report;
+use ordermux_core::{Decimal, Report};
 
 use super::io::RequestId;
 use super::log::{Key, Urgency};
@@ -11,7 +11,7 @@ use super::state::Engine;
 use super::totals::Usage;
 use super::tracked::Tracked;
 use crate::order::record::{Event, Record};
-use crate::order::{Change, Exposure, Intent, Order, OrderId, Stage};
+use crate::order::{Change, Fill, Intent, Order, OrderId, Stage};
 
 impl Engine {
     /// Records the intent of an order that is about to be sent.
@@ -22,7 +22,7 @@ impl Engine {
         let mut tracked = Tracked::new(order.clone(), self.now);
         tracked.covered_by = stream;
         tracked.commit = self.log.mark(Key::Order(id), Urgency::Critical);
-        self.count(&order, order.exposure());
+        self.count(None, Some(&order));
         self.insert(tracked);
         if let Some(parent) = order.intent.parent {
             self.apply(parent, &Change::Leg(id, Some(order.as_leg())));
@@ -39,11 +39,8 @@ impl Engine {
 
     /// Takes an order from the journal into memory. Its day's total already counts it.
     pub(super) fn load(&mut self, order: Arc<Order>) {
-        let open = Exposure {
-            day: Default::default(),
-            ..order.exposure()
-        };
-        if let Some(usage) = Usage::of(&order, open) {
+        if let Some(mut usage) = Usage::of(&order) {
+            usage.exposure.day = Decimal::ZERO;
             self.totals.add(&usage);
         }
         self.insert(Tracked::new(order, self.now));
@@ -91,19 +88,32 @@ impl Engine {
         }
     }
 
-    fn count(&mut self, order: &Order, difference: Exposure) {
-        if difference == Exposure::default() {
-            return;
-        }
-        let Some(usage) = Usage::of(order, difference) else {
+    /// Takes an order out of the totals as it was, and puts it in as it is.
+    fn count(&mut self, before: Option<&Order>, after: Option<&Order>) {
+        let before = before.and_then(Usage::of);
+        let after = after.and_then(Usage::of);
+        let Some(usage) = after.as_ref().or(before.as_ref()) else {
             return;
         };
-        self.totals.add(&usage);
-        if !difference.day.is_zero() {
+        if let Some(account) = self.accounts.get_mut(&usage.account) {
+            account.changed_at = Some(self.now.monotonic);
+        }
+        let day_of =
+            |own: &Option<Usage>| own.as_ref().map_or(Decimal::ZERO, |own| own.exposure.day);
+        if day_of(&before) != day_of(&after) {
             for scope in usage.scopes() {
                 let key = Key::DayTotal(scope, usage.day);
                 self.log.mark(key, Urgency::Lazy);
             }
+        }
+        if before == after {
+            return;
+        }
+        if let Some(before) = before {
+            self.totals.add(&before.negated());
+        }
+        if let Some(after) = after {
+            self.totals.add(&after);
         }
     }
 
@@ -141,9 +151,13 @@ impl Engine {
         }
 
         if is_visible {
-            self.publish(&after);
+            self.publish(&after, None);
         }
-        self.count(&after, after.exposure().plus(before.exposure().negated()));
+        for fill in after.fill_events(&before) {
+            self.publish(&after, Some(Box::new(fill)));
+        }
+        self.book_fills(&before, &after);
+        self.count(Some(&before), Some(&after));
         self.unindex(&before, stage_before);
         let reports = self.index(&after, stage);
         self.plan_lookup(id);
@@ -165,7 +179,7 @@ impl Engine {
         self.see_all(id, reports);
     }
 
-    fn publish(&mut self, order: &Order) {
+    fn publish(&mut self, order: &Order, fill: Option<Box<Fill>>) {
         let Some(snapshot) = order.state.history.last() else {
             return;
         };
@@ -174,6 +188,7 @@ impl Engine {
             client: order.intent.client.clone(),
             order: order.id,
             snapshot: snapshot.clone(),
+            fill,
         };
         // The next start counts on from the last id that it finds, so one of ours must last.
         let urgency = if event.id == self.log.first_event {
@@ -189,7 +204,7 @@ impl Engine {
     pub(super) fn withdraw(&mut self, id: OrderId) -> i64 {
         self.wake_watchers(id);
         if let Some(order) = self.remove(id) {
-            self.count(&order, order.exposure().negated());
+            self.count(Some(&order), None);
             if let Some(parent) = order.intent.parent {
                 self.apply(parent, &Change::Leg(id, None));
             }

@@ -76,6 +76,7 @@ impl Engine {
             max_wait: batch.max_wait,
             spread: (batch.mode != Mode::Independent).then_some((batch.mode, batch.batch_id)),
             dry_run: batch.dry_run,
+            must_reduce: false,
         };
         let mut seen = Seen::new();
         let mut slots = Vec::with_capacity(batch.orders.len());
@@ -85,6 +86,17 @@ impl Engine {
                 Err(problem) => Slot::Refused(OrderResult::NoOrder(problem)),
             });
         }
+        self.start_placing(request, origin, batch.mode, batch.wait_for_fills, slots)
+    }
+
+    pub(super) fn start_placing(
+        &mut self,
+        request: &Request,
+        origin: Origin,
+        mode: Mode,
+        wait_for_fills: bool,
+        slots: Vec<Slot>,
+    ) -> Progress {
         for slot in &slots {
             if let (Slot::Own(id), Standing::Checking) = (slot, self.standing(slot)) {
                 self.start_checking(*id);
@@ -92,8 +104,8 @@ impl Engine {
         }
         let placing = Placing {
             origin,
-            mode: batch.mode,
-            wait_for_fills: batch.wait_for_fills,
+            mode,
+            wait_for_fills,
             slots,
             sorted_at: self.now.monotonic,
             is_checked_whole: false,

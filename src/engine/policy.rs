@@ -41,6 +41,11 @@ pub struct VenuePolicy {
     pub cut_off_after: u32,
     /// `None` leaves an order that no lookup can settle to an admin.
     pub presume_absent_after: Option<Duration>,
+    pub refuses_self_trades: bool,
+    /// `None` reconciles only on request.
+    pub reconcile_every: Option<Duration>,
+    /// How far the venue's positions and open orders may be behind or ahead of ours.
+    pub reconcile_lag: Duration,
 }
 
 #[derive(Clone, Debug)]
@@ -74,10 +79,20 @@ impl Policy {
         exact.or_else(|| self.instruments.get(similar))
     }
 
+    pub fn is_dollar(&self, asset: &str) -> bool {
+        let mut dollars = self.dollar_assets.iter();
+        dollars.any(|dollar| dollar.eq_ignore_ascii_case(asset))
+    }
+
     /// The venue as it is configured now, under its old name or a new one.
     pub fn successor(&self, old: &VenuePolicy) -> Option<&Arc<VenuePolicy>> {
-        let has_account = |venue: &&Arc<VenuePolicy>| venue.account == old.account;
-        let same_name = self.venues.get(&old.name).filter(has_account);
+        self.venue_for(&old.name, &old.account)
+    }
+
+    /// The venue that has the account, by this name if several have.
+    pub fn venue_for(&self, name: &VenueName, account: &AccountId) -> Option<&Arc<VenuePolicy>> {
+        let has_account = |venue: &&Arc<VenuePolicy>| venue.account == *account;
+        let same_name = self.venues.get(name).filter(has_account);
         same_name.or_else(|| self.venues.values().find(has_account))
     }
 }

@@ -79,7 +79,11 @@ impl Engine {
         for name in policy.clients.keys() {
             let used = self.totals.used_by(Holder::Client(name), self.today());
             overview.clients.insert(name.clone(), used);
+            let positions = self.position_totals(Holder::Client(name));
+            overview.client_positions.insert(name.clone(), positions);
         }
+        let venues: Vec<_> = policy.venues.values().cloned().collect();
+        overview.reconciliation = self.reconciliation(&venues);
         for (name, venue) in &policy.venues {
             overview
                 .venues
@@ -118,6 +122,7 @@ impl Engine {
         let heartbeat_error = account.and_then(|account| account.heartbeat_error.clone());
         let mut overview = VenueOverview {
             exposure: self.totals.used_by(holder, self.today()),
+            positions: self.position_totals(holder),
             cut_off: health.is_some_and(|health| health.is_cut_off),
             paused: self
                 .budget

@@ -79,6 +79,7 @@ impl Engine {
                 day: *day,
                 notional: self.totals.of_day(scope, *day),
             }),
+            Key::Position(key) => Record::Position(Box::new(self.positions.get(key)?.clone())),
             Key::Meter(key) => {
                 let to_wall_clock = self.now.wall_ms - self.now.monotonic.millis();
                 let meter = self.budget.meters.get(key)?.clone();

@@ -77,6 +77,7 @@ impl Engine {
             max_wait: command.max_wait,
             spread: None,
             dry_run: false,
+            must_reduce: false,
         };
         let mut seen = Seen::new();
         let mut pairs = Vec::with_capacity(command.replacements.len());
@@ -256,9 +257,12 @@ impl Engine {
             .into_iter()
             .filter_map(|id| self.order(id))
         {
-            let mut exposure = order.exposure();
-            exposure.day = exposure.day.saturating_sub(order.dollars_filled());
-            usages.extend(Usage::of(order, exposure.at_least_zero()));
+            let Some(mut usage) = Usage::of(order) else {
+                continue;
+            };
+            usage.exposure.day = usage.exposure.day.saturating_sub(order.dollars_filled());
+            usage.exposure = usage.exposure.at_least_zero();
+            usages.push(usage);
         }
         usages
     }
@@ -275,6 +279,9 @@ impl Engine {
                     .checked_mul(left)
                     .and_then(|whole| whole.checked_div(size));
                 usage.exposure = Exposure::of_new(part.unwrap_or(dollars).round_dp(6));
+                let unfilled = &mut usage.working.unfilled;
+                unfilled.size = unfilled.size.min(left);
+                unfilled.dollars = usage.exposure.open;
             }
         }
         usages
@@ -301,6 +308,10 @@ impl Engine {
                     .exposure
                     .plus(freed.exposure.negated())
                     .at_least_zero();
+                let (own, old) = (&mut usage.working, &freed.working);
+                if own.market == old.market && own.side == old.side {
+                    own.unfilled = own.unfilled.plus(old.unfilled.negated()).at_least_zero();
+                }
             }
         }
         self.reserve(id, usages);

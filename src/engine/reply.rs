@@ -3,12 +3,14 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use ordermux_core::Problem;
+use ordermux_core::holdings::Balance;
+use ordermux_core::{Decimal, Problem};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 use crate::order::{
-    AccountId, ClientName, Exposure, Family, Halt, NewOrder, Order, OrderId, Routing, VenueName,
+    AccountId, ClientName, Exposure, Family, Halt, NewOrder, Order, OrderId, Position, Routing,
+    VenueName,
 };
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -22,6 +24,11 @@ pub enum Reply {
     /// The halts that remain.
     Halts(Vec<Halt>),
     Resolved(Family),
+    Adjusted(Box<ValuedPosition>),
+    /// The open ones first.
+    Positions(Vec<ValuedPosition>),
+    Balances(Vec<VenueBalances>),
+    Reconciled(Reconciliation),
     Overview(Box<Overview>),
     Done,
     Refused(Refusal),
@@ -145,11 +152,15 @@ pub struct Overview {
     pub clients: BTreeMap<ClientName, Exposure>,
     pub venues: BTreeMap<VenueName, VenueOverview>,
     pub accounts: BTreeMap<AccountId, AccountOverview>,
+    pub client_positions: BTreeMap<ClientName, PositionTotals>,
+    /// What the latest reads of the venues found.
+    pub reconciliation: Reconciliation,
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct VenueOverview {
     pub exposure: Exposure,
+    pub positions: PositionTotals,
     pub cut_off: bool,
     pub paused: bool,
     pub last_error: Option<Problem>,
@@ -170,4 +181,62 @@ pub struct AccountOverview {
     pub turned_up: usize,
     /// No adapter can follow or cancel its orders.
     pub stranded: bool,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct ValuedPosition {
+    /// With its venue's present name.
+    pub position: Position,
+    /// `None` with no fresh price, and then so are the next two for an open position.
+    pub mark_price: Option<Decimal>,
+    pub unrealized_pnl: Option<Decimal>,
+    /// Realized and unrealized, after fees, since UTC midnight.
+    pub day_pnl: Option<Decimal>,
+}
+
+/// All of a client's or a venue's positions. The amounts are dollars.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct PositionTotals {
+    pub open: usize,
+    /// How many of those have no fresh price.
+    pub unmarked: usize,
+    pub cost: Decimal,
+    /// `None` if it cannot be known, and then `max_daily_loss` refuses orders.
+    pub day_pnl: Option<Decimal>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct VenueBalances {
+    pub venue: VenueName,
+    /// From the last read that succeeded, even if there is an error now.
+    pub balances: Vec<Balance>,
+    /// Unix milliseconds.
+    pub as_of: Option<i64>,
+    pub error: Option<Problem>,
+}
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Reconciliation {
+    pub differences: Vec<Difference>,
+    /// Differences that have not outlasted their venue's lag yet.
+    pub suspected: Vec<Difference>,
+    pub errors: Vec<(VenueName, Problem)>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Difference {
+    pub venue: VenueName,
+    /// For a spot asset that was never traded here, the asset.
+    pub market: String,
+    pub kind: DifferenceKind,
+    /// A position's size, or what is left of an order. Both are negative for the selling side.
+    pub ours: Decimal,
+    pub theirs: Decimal,
+    pub venue_order_id: Option<String>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub enum DifferenceKind {
+    Position,
+    OutsideOrder,
 }

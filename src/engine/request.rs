@@ -6,7 +6,7 @@ use std::time::Duration;
 use ordermux_core::clock::Monotonic;
 use ordermux_core::{Code, Problem};
 
-use super::command::{Cancel, News, Place, Replace, Resolution};
+use super::command::{Cancel, Close, News, Place, Replace, Resolution};
 use super::io::{JobId, RequestId};
 use super::policy::VenuePolicy;
 use super::reply::{OrderResult, Reply};
@@ -64,13 +64,23 @@ pub enum Work {
         commit: i64,
     },
     Learn(News),
+    /// It waits to learn whether its key is used.
+    Close(Close),
+    Closing(Closing),
+    Balances(Vec<VenueName>),
+    Reconcile(Vec<VenueName>),
 }
 
 impl Work {
     pub fn places_orders(&self) -> bool {
         matches!(
             self,
-            Self::Place(_) | Self::Placing(_) | Self::Replace(_) | Self::Replacing(_)
+            Self::Place(_)
+                | Self::Placing(_)
+                | Self::Replace(_)
+                | Self::Replacing(_)
+                | Self::Close(_)
+                | Self::Closing(_)
         )
     }
 }
@@ -139,6 +149,16 @@ pub struct Cancelling {
     pub wait: CancelWait,
     /// Each target's order, once the journal has been asked for those that are finished.
     pub found: Option<Vec<Result<OrderId, Problem>>>,
+}
+
+/// A `close` whose cancels are under way.
+pub struct Closing {
+    pub command: Close,
+    pub wait: CancelWait,
+    /// A stop from this time on also stops its orders.
+    pub counts_from: Monotonic,
+    /// The cancels are over, and the journal has been asked for its orders' ids.
+    pub is_recalled: bool,
 }
 
 pub struct CancellingAll {

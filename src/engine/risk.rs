@@ -4,20 +4,36 @@ use ordermux_core::{Code, Decimal, OrderRequest, Problem, Side};
 use rust_decimal::RoundingStrategy;
 
 use super::io::{BestPrices, Prepared};
+use super::policy::Policy;
 use crate::order::{Exposure, Limits};
 
 /// Also keeps the running totals exact.
 const MAX_DOLLARS: i64 = 1_000_000_000_000_000;
 
-fn refusal(message: String) -> Problem {
+pub fn refusal(message: String) -> Problem {
     Problem::new(Code::RiskLimit, message)
+}
+
+fn no_book(cause: &str) -> Problem {
+    let message = format!("a limit needs a fresh book, which could not be read: {cause}");
+    refusal(message).retryable()
+}
+
+fn no_price() -> Problem {
+    refusal("a dollar limit applies, and the order cannot be valued; give a price".to_owned())
+}
+
+fn not_in_dollars(quote: &str) -> Problem {
+    refusal(format!(
+        "a dollar limit applies, and {quote} is not among risk.dollar_assets"
+    ))
 }
 
 /// The limits of one client at one venue.
 pub struct Rules<'a> {
     pub client: &'a Limits,
     pub venue: &'a Limits,
-    pub dollar_assets: &'a [String],
+    pub policy: &'a Policy,
 }
 
 impl Rules<'_> {
@@ -35,6 +51,31 @@ impl Rules<'_> {
 
     pub fn needs_book(&self, side: Side) -> bool {
         self.has_band() || (side == Side::Sell && self.counts_dollars())
+    }
+
+    pub fn limits_position(&self) -> bool {
+        self.client.max_position_notional.is_some() || self.venue.max_position_notional.is_some()
+    }
+
+    /// Why a limit on positions could not count the order. That stops no order which reduces one.
+    pub fn unvalued(&self, prepared: &Prepared) -> Option<Problem> {
+        if !self.client.counts_positions() && !self.venue.counts_positions() {
+            return None;
+        }
+        let order = &prepared.shaped.order;
+        let quote = &prepared.shaped.market.quote;
+        if !self.policy.is_dollar(quote) {
+            return Some(not_in_dollars(quote));
+        }
+        if order.side == Side::Buy || !self.limits_position() {
+            return None;
+        }
+        match &prepared.best_prices {
+            Some(Ok(best)) if order.price.or(best.bid).is_none() => Some(no_price()),
+            Some(Ok(_)) => None,
+            Some(Err(problem)) => Some(no_book(&problem.message)),
+            None => Some(no_book("the limit was set while the order waited")),
+        }
     }
 
     pub fn check_market(&self, market: &str) -> Result<(), Problem> {
@@ -74,8 +115,7 @@ impl Rules<'_> {
             Some(Err(problem)) => problem.message.as_str(),
             None => "the limit was set while the order waited",
         };
-        let message = format!("a limit needs a fresh book, which could not be read: {cause}");
-        Err(refusal(message).retryable())
+        Err(no_book(cause))
     }
 
     fn dollars(
@@ -90,20 +130,15 @@ impl Rules<'_> {
             Side::Sell => order.price.max(best.bid),
         };
         let worth = order.notional.or_else(|| price?.checked_mul(order.size?));
-        let is_quote = |asset: &String| asset.eq_ignore_ascii_case(quote);
-        let is_in_dollars = self.dollar_assets.iter().any(is_quote);
+        let is_in_dollars = self.policy.is_dollar(quote);
         match worth {
             Some(worth) if is_in_dollars => {
                 let dollars = worth.round_dp_with_strategy(6, RoundingStrategy::AwayFromZero);
                 Ok(dollars.normalize())
             }
             _ if !self.counts_dollars() => Ok(Decimal::ZERO),
-            _ if is_in_dollars => Err(refusal(
-                "a dollar limit applies, and the order cannot be valued; give a price".to_owned(),
-            )),
-            _ => Err(refusal(format!(
-                "a dollar limit applies, and {quote} is not among risk.dollar_assets"
-            ))),
+            _ if is_in_dollars => Err(no_price()),
+            _ => Err(not_in_dollars(quote)),
         }
     }
 }

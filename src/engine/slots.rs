@@ -13,7 +13,7 @@ use super::reply::{OrderResult, Reply, Unsent};
 use super::request::{Answer, IfUnrecorded, RecallState, Request, Slot};
 use super::state::Engine;
 use super::submission::{LegState, Origin, Step, SubmissionId};
-use crate::order::{ClientOrderId, NewOrder, OrderId};
+use crate::order::{ClientName, ClientOrderId, NewOrder, OrderId};
 
 /// Past `max_wait_ms` and this, whoever handed the request over has given up on it.
 const LATEST_START: Duration = Duration::from_secs(10);
@@ -79,6 +79,27 @@ impl Engine {
             seen.insert(name, id);
         }
         slot
+    }
+
+    /// The order that has this id, whatever its terms, if there is one.
+    pub(super) fn repeat_of(
+        &mut self,
+        request: &mut Request,
+        client: &ClientName,
+        name: &ClientOrderId,
+    ) -> Option<Slot> {
+        if let Some(id) = self
+            .pending_ids
+            .get(&(client.clone(), name.clone()))
+            .copied()
+        {
+            let first = self.submissions.get(&id)?;
+            let (order, digest) = (first.order.clone(), first.digest.clone());
+            return Some(self.join(request, id, order, &digest));
+        }
+        let id = self.order_named(client, name)?;
+        self.watch(id, request.id);
+        Some(Slot::Replayed(id))
     }
 
     fn new_slot(

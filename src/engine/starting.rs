@@ -39,6 +39,7 @@ impl Engine {
         };
         let mut engine = Self {
             now,
+            started_at: now.monotonic,
             role,
             phase: Phase::Running,
             policy: policy.clone(),
@@ -75,6 +76,10 @@ impl Engine {
             keys: BTreeMap::new(),
             signatures: BTreeMap::new(),
             signatures_by_expiry: BTreeSet::new(),
+            positions: Default::default(),
+            marks: Default::default(),
+            balances: BTreeMap::new(),
+            findings: BTreeMap::new(),
             log,
             recalls: Default::default(),
         };
@@ -86,6 +91,9 @@ impl Engine {
     fn recover(&mut self, recovered: Recovered) {
         for total in recovered.day_totals {
             self.recover_day_total(total);
+        }
+        for position in recovered.positions {
+            self.load_position(position);
         }
         let to_monotonic = self.now.monotonic.millis() - self.now.wall_ms;
         for (key, meter) in recovered.meters {

@@ -8,11 +8,15 @@ use ordermux_core::Search;
 use ordermux_core::clock::{Monotonic, Now};
 
 use super::account::Account;
+use super::balances::CachedBalances;
 use super::budget::Budget;
 use super::health::Health;
 use super::io::{Effect, JobId, RequestId, Role};
 use super::log::Log;
+use super::marking::{MarketsRead, Marks};
 use super::policy::{Policy, VenuePolicy};
+use super::positions::Positions;
+use super::reconciling::Findings;
 use super::request::{HeldReply, Request, Work};
 use super::stops::Stops;
 use super::submission::{Leg, LegId, Submission, SubmissionId};
@@ -51,6 +55,10 @@ pub enum Job {
     },
     VenueCall(RequestId),
     Probe(Arc<VenuePolicy>),
+    Markets(MarketsRead),
+    /// These two have the time at which they began.
+    Balances(AccountId, Now),
+    Statement(Arc<VenuePolicy>, Monotonic),
 }
 
 pub struct Lookup {
@@ -88,6 +96,7 @@ pub struct Recalls {
 
 pub struct Engine {
     pub(super) now: Now,
+    pub(super) started_at: Monotonic,
     pub(super) role: Role,
     pub(super) phase: Phase,
     pub(super) policy: Arc<Policy>,
@@ -136,6 +145,11 @@ pub struct Engine {
     /// Used signatures with their expiry, and the same by expiry.
     pub(super) signatures: BTreeMap<String, i64>,
     pub(super) signatures_by_expiry: BTreeSet<(i64, String)>,
+
+    pub(super) positions: Positions,
+    pub(super) marks: Marks,
+    pub(super) balances: BTreeMap<AccountId, CachedBalances>,
+    pub(super) findings: BTreeMap<AccountId, Findings>,
 
     pub(super) log: Log,
     pub(super) recalls: Recalls,

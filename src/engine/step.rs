@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use ordermux_core::clock::{Monotonic, Now};
 
-use super::io::{Effect, Input, JobId};
+use super::io::{Effect, Input, JobId, Role};
 use super::state::{Engine, Job, Phase};
 
 /// The grain of callers' waits, of probes, and of what leaves memory.
@@ -51,6 +51,10 @@ impl Engine {
             | Input::Answered(job, _)
             | Input::Found(job, _)
             | Input::CancelAnswered(job, _)
+            | Input::Prices(job, _)
+            | Input::Payouts(job, _)
+            | Input::Balances(job, _)
+            | Input::Statement(job, _)
             | Input::Finished(job, _) => self.finish_job(job, input),
             Input::StreamUp(account) => self.set_streaming(&account, true),
             Input::Heartbeat(id, result) => {
@@ -90,6 +94,14 @@ impl Engine {
                 self.take_venue_call(request, id, result);
             }
             (Job::Probe(venue), Input::Finished(_, result)) => self.take_probe(&venue, result),
+            (Job::Markets(read), Input::Prices(_, prices)) => self.take_prices(&read, prices),
+            (Job::Markets(read), Input::Payouts(_, payouts)) => self.take_payouts(&read, payouts),
+            (Job::Balances(account, started), Input::Balances(_, result)) => {
+                self.take_balances(account, started, result);
+            }
+            (Job::Statement(venue, started_at), Input::Statement(_, statement)) => {
+                self.take_statement(&venue, started_at, statement);
+            }
             (job, _) => drop(self.jobs.insert(id, job)),
         }
     }
@@ -103,12 +115,17 @@ impl Engine {
             .forget_days_before(self.today() - DAY_TOTALS_KEPT);
         self.reserved
             .forget_days_before(self.today() - DAY_TOTALS_KEPT);
+        self.positions.forget_past_days(self.today());
         self.review_commits();
         self.wake_all();
         if !self.is_ending() {
             self.recall_late_fills();
             self.retire_accounts();
             self.start_probes();
+        }
+        if !self.is_ending() && self.role != Role::Standby {
+            self.start_marks();
+            self.start_reconciliations();
         }
     }
 

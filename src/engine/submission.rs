@@ -33,6 +33,8 @@ pub struct Origin {
     pub max_wait: Duration,
     pub spread: Option<(Mode, BatchId)>,
     pub dry_run: bool,
+    /// Its orders close positions.
+    pub must_reduce: bool,
 }
 
 pub enum Step {

@@ -1,32 +1,41 @@
 //! What each client and account has used of its risk limits.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
-use ordermux_core::Decimal;
+use ordermux_core::{Decimal, Problem};
 
+use super::working::{Working, WorkingOrders};
 use crate::order::record::Scope;
 use crate::order::{AccountId, ClientName, Exposure, Order, VenueName};
 
 /// An exposure, and whose limits it counts against.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Usage {
     pub client: ClientName,
     pub venue: VenueName,
     pub account: AccountId,
     pub day: i64,
     pub exposure: Exposure,
+    pub working: Working,
+    /// For a new order: the market of the other outcome, and why it cannot be valued in dollars.
+    pub opposite: Option<Arc<str>>,
+    pub unvalued: Option<Box<Problem>>,
 }
 
 impl Usage {
     /// `None` for a parent, whose legs count in its place.
-    pub fn of(order: &Order, exposure: Exposure) -> Option<Self> {
+    pub fn of(order: &Order) -> Option<Self> {
         let destination = order.destination()?;
         Some(Self {
             client: order.intent.client.clone(),
             venue: destination.venue.clone(),
             account: destination.account.clone(),
             day: order.day(),
-            exposure,
+            exposure: order.exposure(),
+            working: Working::of(order)?,
+            opposite: None,
+            unvalued: None,
         })
     }
 
@@ -40,6 +49,7 @@ impl Usage {
     pub fn negated(&self) -> Self {
         Self {
             exposure: self.exposure.negated(),
+            working: self.working.negated(),
             ..self.clone()
         }
     }
@@ -54,6 +64,13 @@ pub enum Holder<'a> {
 }
 
 impl Holder<'_> {
+    pub fn kind(self) -> &'static str {
+        match self {
+            Self::Client(_) => "client",
+            Self::Venue(..) => "venue",
+        }
+    }
+
     fn covers(self, scope: &Scope) -> bool {
         match (self, scope) {
             (Self::Client(name), Scope::Client(other)) => name == other,
@@ -73,12 +90,17 @@ struct Total {
 }
 
 #[derive(Clone, Debug, Default)]
-pub struct Totals(BTreeMap<Scope, Total>);
+pub struct Totals {
+    by_scope: BTreeMap<Scope, Total>,
+    pub working: WorkingOrders,
+}
 
 impl Totals {
     pub fn add(&mut self, usage: &Usage) {
+        self.working
+            .add(&usage.client, &usage.account, &usage.working);
         for scope in usage.scopes() {
-            let total = self.0.entry(scope).or_default();
+            let total = self.by_scope.entry(scope).or_default();
             total.open_orders += usage.exposure.open_orders;
             total.open = total.open.saturating_add(usage.exposure.open);
             let day = total.days.entry(usage.day).or_default();
@@ -87,19 +109,26 @@ impl Totals {
     }
 
     pub fn add_to_day(&mut self, scope: Scope, day: i64, notional: Decimal) {
-        let total = self.0.entry(scope).or_default();
+        let total = self.by_scope.entry(scope).or_default();
         let day = total.days.entry(day).or_default();
         *day = day.saturating_add(notional);
     }
 
     pub fn of_day(&self, scope: &Scope, day: i64) -> Decimal {
-        let total = self.0.get(scope).and_then(|total| total.days.get(&day));
+        let total = self
+            .by_scope
+            .get(scope)
+            .and_then(|total| total.days.get(&day));
         total.copied().unwrap_or_default().normalize()
     }
 
     pub fn used_by(&self, holder: Holder, day: i64) -> Exposure {
         let mut used = Exposure::default();
-        for (_, total) in self.0.iter().filter(|(scope, _)| holder.covers(scope)) {
+        for (_, total) in self
+            .by_scope
+            .iter()
+            .filter(|(scope, _)| holder.covers(scope))
+        {
             used = used.plus(Exposure {
                 open_orders: total.open_orders,
                 open: total.open,
@@ -112,7 +141,7 @@ impl Totals {
     }
 
     pub fn forget_days_before(&mut self, first_kept: i64) {
-        for total in self.0.values_mut() {
+        for total in self.by_scope.values_mut() {
             total.days.retain(|day, _| *day >= first_kept);
         }
     }

@@ -23,6 +23,7 @@ pub fn load(db: &mut dyn Db, head: &Head) -> Result<Recovered> {
 
     let has_had_a_writer = head.epoch > 1;
     Ok(Recovered {
+        positions: Vec::new(),
         last_commit: head.last_commit,
         last_event: has_had_a_writer.then_some(events::latest(db)?),
         orders: orders.into_values().collect(),

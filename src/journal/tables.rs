@@ -164,6 +164,8 @@ impl<'a> Changes<'a> {
                 self.orders.remove(id);
                 self.delete(&ORDERS, cells![*id]);
             }
+            Record::Position(_) => {}
+            Record::Event(event) if event.fill.is_some() => {}
             Record::Event(event) => {
                 let snapshot = json(&event.snapshot)?;
                 let at = event.snapshot.at;

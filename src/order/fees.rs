@@ -1,9 +1,32 @@
 //! An order's fees, each in its own asset.
 
-use ordermux_core::{Decimal, FeePaid, Report};
+use ordermux_core::outcome::Settlement;
+use ordermux_core::{Decimal, FeePaid, Report, Trade};
 use serde::{Deserialize, Serialize};
 
 use super::state::{Snapshot, State};
+
+/// Keeps one entry for each asset. A sum with an estimate in it is an estimate.
+pub fn add_fees(total: &mut Vec<FeePaid>, more: &[FeePaid]) {
+    for fee in more {
+        let Some(known) = total.iter_mut().find(|known| known.asset == fee.asset) else {
+            total.push(fee.clone());
+            continue;
+        };
+        known.amount = known.amount.saturating_add(fee.amount).normalize();
+        known.estimated |= fee.estimated;
+    }
+}
+
+pub fn subtract_fees(total: &mut Vec<FeePaid>, less: &[FeePaid]) {
+    for fee in less {
+        let negated = FeePaid {
+            amount: -fee.amount,
+            ..fee.clone()
+        };
+        add_fees(total, &[negated]);
+    }
+}
 
 /// The fees that came with one running total.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -47,9 +70,20 @@ impl State {
         if single_size >= Some(traded) {
             return self.in_fee_asset(single_fee);
         }
-        let has_fees = self.trades.iter().any(|trade| trade.fee.is_some());
-        let by_trades = self.standing(|trade| trade.fee.unwrap_or_default());
-        self.in_fee_asset(has_fees.then_some(by_trades))
+        let mut fees = Vec::new();
+        for trade in &self.trades {
+            if trade.settlement != Settlement::Failed {
+                add_fees(&mut fees, &self.fees_of(trade));
+            }
+        }
+        fees
+    }
+
+    pub(super) fn fees_of(&self, trade: &Trade) -> Vec<FeePaid> {
+        if trade.fees.is_empty() {
+            return self.in_fee_asset(trade.fee);
+        }
+        trade.fees.clone()
     }
 
     /// The fees as they stood at one of this order's snapshots.

@@ -16,6 +16,9 @@ pub struct Halt {
     pub account: Option<AccountId>,
     pub client: Option<ClientName>,
     pub cancel_open: bool,
+    /// Orders that reduce their client's position still go.
+    #[serde(default)]
+    pub allow_reducing: bool,
     pub by: ClientName,
     /// RFC 3339.
     pub at: String,

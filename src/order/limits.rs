@@ -12,6 +12,10 @@ pub struct Limits {
     pub max_daily_notional: Option<Decimal>,
     pub markets: Option<Vec<String>>,
     pub price_band_bps: Option<i64>,
+    pub max_position_notional: Option<Decimal>,
+    pub max_daily_loss: Option<Decimal>,
+    /// Orders that reduce a position also pass the open and daily limits.
+    pub exempt_reducing: bool,
 }
 
 impl Limits {
@@ -20,6 +24,10 @@ impl Limits {
         self.max_open_orders.is_some()
             || self.max_open_notional.is_some()
             || self.max_daily_notional.is_some()
+    }
+
+    pub fn counts_positions(&self) -> bool {
+        self.max_position_notional.is_some() || self.max_daily_loss.is_some()
     }
 
     pub fn counts_dollars(&self) -> bool {

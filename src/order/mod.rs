@@ -2,12 +2,16 @@
 
 mod fees;
 mod figures;
+mod fills;
 mod halt;
 mod ids;
 mod intent;
 mod limits;
 mod new_order;
 mod parent;
+mod position;
+#[cfg(test)]
+mod position_tests;
 pub mod record;
 mod routing;
 mod state;
@@ -17,6 +21,7 @@ mod transition;
 #[cfg(test)]
 mod transition_tests;
 
+pub use fills::Fill;
 pub use halt::Halt;
 pub use ids::{
     AccountId, BatchId, ClientName, ClientOrderId, HaltId, IdSource, OrderId, VenueName,
@@ -25,6 +30,7 @@ pub use ids::{
 pub use intent::{Destination, Intent, Mode, OrderType};
 pub use limits::Limits;
 pub use new_order::NewOrder;
+pub use position::{Position, PositionKey, base_asset, quote_asset, signed};
 pub use routing::{LeftOut, Routing, Single};
 pub use state::{Delivery, Snapshot, Stage, Status};
 pub use stored::{DAY_MS, Exposure, Family, Filter, Order, VenueFilter};

@@ -12,8 +12,10 @@ use serde::{Deserialize, Serialize};
 use ulid::Ulid;
 use utoipa::ToSchema;
 
+use super::fills::Fill;
 use super::halt::Halt;
 use super::ids::{AccountId, ClientName, ClientOrderId, HaltId, OrderId, VenueName, VenueOrderId};
+use super::position::Position;
 use super::state::Snapshot;
 use super::stored::Order;
 
@@ -25,6 +27,7 @@ pub enum Record {
     Withdrawn(OrderId),
     Event(Event),
     DayTotal(DayTotal),
+    Position(Box<Position>),
     /// A rate budget by its key, on the wall clock.
     Meter(String, Meter),
     Halt(Halt),
@@ -42,6 +45,9 @@ pub struct Event {
     pub client: ClientName,
     pub order: OrderId,
     pub snapshot: Snapshot,
+    /// Set if the event is of one fill, and not of its order. A fill that is void has size zero.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub fill: Option<Box<Fill>>,
 }
 
 /// Whose limits something counts against.
@@ -124,6 +130,7 @@ pub struct Recovered {
     /// Every unfinished order, with its parent and that parent's legs.
     pub orders: Vec<Arc<Order>>,
     pub day_totals: Vec<DayTotal>,
+    pub positions: Vec<Position>,
     pub meters: Vec<(String, Meter)>,
     pub halts: Vec<Halt>,
     pub dead_man_timers: Vec<DeadManTimer>,

@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::fees::CumulativeFees;
+use super::fills::Step;
 use super::ids::{OrderId, VenueOrderId};
 use super::intent::is_default;
 use super::routing::Routing;
@@ -148,6 +149,9 @@ pub struct State {
     /// The asset of `single_fee` and of the trades' fees.
     #[serde(skip_serializing_if = "is_default")]
     pub(super) fee_asset: Option<String>,
+    /// The earlier running totals of an order that has no trades.
+    #[serde(skip_serializing_if = "is_default")]
+    pub(super) steps: Vec<Step>,
     /// Sorted by id.
     #[serde(skip_serializing_if = "is_default")]
     pub(super) trades: Vec<Trade>,

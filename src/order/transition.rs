@@ -69,7 +69,7 @@ impl State {
             Change::Resolved(Some(report)) => self.see(intent, report, now),
             Change::Resolved(None) => self.find_absent("an admin found the order not placed"),
             Change::Retired => self.retired |= self.status(intent).is_final(),
-            Change::Merged(other) => self.merge(other),
+            Change::Merged(other) => self.merge(other, now),
             Change::Leg(id, leg) => {
                 self.legs.retain(|(other, _)| other != id);
                 self.legs.extend(leg.clone().map(|leg| (*id, leg)));
@@ -158,11 +158,12 @@ impl State {
         self.fills_are_final |= progress > Progress::Resting && report.filled.is_some();
 
         let filled = report.filled.filter(|filled| !filled.is_zero());
+        self.close_step(report.filled);
         self.cumulative_size = self.cumulative_size.max(report.filled);
         self.cumulative_cost = self.cumulative_cost.max(filled.zip(report.quote));
         self.add_fees(CumulativeFees::of(report));
         self.fee_asset = self.fee_asset.take().max(report.fee_asset.clone());
-        self.add_trades(&report.trades);
+        self.add_trades(&report.trades, now);
     }
 
     fn has_run_out(&self, intent: &Intent, now: i64) -> bool {
@@ -174,7 +175,7 @@ impl State {
             && self.progress <= Progress::Resting
     }
 
-    fn add_trades(&mut self, trades: &[Trade]) {
+    fn add_trades(&mut self, trades: &[Trade], now: i64) {
         for trade in trades {
             let place = self
                 .trades
@@ -183,16 +184,24 @@ impl State {
                 Ok(at) => {
                     if let Some(known) = self.trades.get_mut(at) {
                         known.settlement = known.settlement.max(trade.settlement);
+                        known.liquidity = known.liquidity.or(trade.liquidity);
+                        if known.fees.is_empty() {
+                            known.fees = trade.fees.clone();
+                        }
                     }
                 }
-                Err(at) if self.trades.len() < MAX_TRADES => self.trades.insert(at, trade.clone()),
+                Err(at) if self.trades.len() < MAX_TRADES => {
+                    let mut trade = trade.clone();
+                    trade.at.get_or_insert(now);
+                    self.trades.insert(at, trade);
+                }
                 // The running total still counts it.
                 Err(_) => {}
             }
         }
     }
 
-    fn merge(&mut self, other: &Self) {
+    fn merge(&mut self, other: &Self, now: i64) {
         if other.delivery == Delivery::Placed {
             self.mark_placed();
         } else if other.presumption == Presumption::Presumed {
@@ -206,11 +215,12 @@ impl State {
         self.progress = self.progress.max(other.progress);
         self.has_rested |= other.has_rested;
         self.fills_are_final |= other.fills_are_final;
+        self.close_step(other.cumulative_size);
         self.cumulative_size = self.cumulative_size.max(other.cumulative_size);
         self.cumulative_cost = self.cumulative_cost.max(other.cumulative_cost);
         self.add_fees(other.cumulative_fees.clone());
         self.fee_asset = self.fee_asset.take().max(other.fee_asset.clone());
-        self.add_trades(&other.trades);
+        self.add_trades(&other.trades, now);
     }
 
     fn extend_history(&mut self, intent: &Intent, now: i64) {

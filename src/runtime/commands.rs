@@ -144,6 +144,7 @@ pub fn max_wait(command: &Command) -> Duration {
     match command {
         Command::Place(place) => place.max_wait,
         Command::Replace(replace) => replace.max_wait,
+        Command::Close(close) => close.max_wait,
         _ => Duration::ZERO,
     }
 }

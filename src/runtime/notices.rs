@@ -27,6 +27,14 @@ pub fn log(notice: Notice) {
             %order,
             "an order that was presumed not placed has turned up; its fills count, and its rest is cancelled"
         ),
+        Notice::Differs(difference) => tracing::warn!(
+            venue = %difference.venue,
+            market = difference.market,
+            kind = ?difference.kind,
+            ours = %difference.ours,
+            theirs = %difference.theirs,
+            "the venue differs from ordermux; see `ordermux reconcile`"
+        ),
         Notice::JournalFailed(error) => tracing::error!(error, "the journal cannot be written"),
         Notice::JournalMended => tracing::info!("the journal can be written again"),
     }

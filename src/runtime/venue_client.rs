@@ -126,15 +126,15 @@ impl VenueClient {
     }
 
     /// Up to a second old.
-    pub async fn recent_book(&self, market: &Market) -> Result<Arc<Book>, Problem> {
-        let read = Box::pin(async { self.adapter.book(market, Lane::Order).await.map(Arc::new) });
+    pub async fn recent_book(&self, market: &Market, lane: Lane) -> Result<Arc<Book>, Problem> {
+        let read = Box::pin(async { self.adapter.book(market, lane).await.map(Arc::new) });
         let shared = self.books.try_get_with_by_ref(&market.name, read).await;
         shared.map_err(Arc::unwrap_or_clone)
     }
 
     pub async fn fresh_book(&self, market: &Market) -> Result<Arc<Book>, Problem> {
         self.books.invalidate(&market.name).await;
-        self.recent_book(market).await
+        self.recent_book(market, Lane::Order).await
     }
 
     /// Uses both of the transport's connections, which keeps them warm.

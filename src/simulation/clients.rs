@@ -329,6 +329,7 @@ impl World {
             account: venue.map(|venue| venue.account.clone()),
             client: self.dice.percent(40).then(|| CLIENTS[client].into()),
             cancel_open: self.dice.percent(50),
+            allow_reducing: false,
             by: ADMIN.into(),
             at: time_text(self.wall_ms()),
         };

@@ -12,7 +12,8 @@ use crate::order::record::{
     Commit, DayTotal, DeadManTimer, Recall, Recalled, Receipt, Record, Recovered, Scope,
 };
 use crate::order::{
-    AccountId, ClientName, ClientOrderId, Halt, HaltId, Order, OrderId, Stage, VenueOrderId,
+    AccountId, ClientName, ClientOrderId, Halt, HaltId, Order, OrderId, Position, PositionKey,
+    Stage, VenueOrderId,
 };
 
 #[derive(Default)]
@@ -35,6 +36,7 @@ pub struct Tables {
     pub orders: BTreeMap<OrderId, Arc<Order>>,
     by_client_id: BTreeMap<(ClientName, ClientOrderId), OrderId>,
     by_venue_id: BTreeMap<(AccountId, VenueOrderId), OrderId>,
+    pub positions: BTreeMap<PositionKey, Position>,
     last_event: i64,
     day_totals: BTreeMap<(Scope, i64), DayTotal>,
     meters: BTreeMap<String, Meter>,
@@ -139,6 +141,7 @@ impl Journal {
             last_event: (self.epoch > 0).then_some(tables.last_event),
             orders: tables.with_families(unfinished.map(|order| order.id).collect(), false),
             day_totals: tables.day_totals.values().cloned().collect(),
+            positions: tables.positions.values().cloned().collect(),
             meters: tables.meters.clone().into_iter().collect(),
             halts: tables.halts.values().cloned().collect(),
             dead_man_timers: tables.timers.values().cloned().collect(),
@@ -161,6 +164,10 @@ impl Tables {
             Record::DayTotal(total) => {
                 let key = (total.scope.clone(), total.day);
                 self.day_totals.insert(key, total.clone());
+            }
+            Record::Position(position) => {
+                self.positions
+                    .insert(position.key.clone(), Position::clone(position));
             }
             Record::Meter(key, meter) => {
                 self.meters.insert(key.clone(), meter.clone());

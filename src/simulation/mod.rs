@@ -12,6 +12,7 @@ mod clients;
 mod counts;
 mod dice;
 mod faults;
+mod holdings;
 mod journal;
 mod placing;
 mod process;

@@ -12,7 +12,7 @@ use super::dice::{LONG_AGO, MS, SECOND, Time};
 use super::placing::Staging;
 use super::trace::Detail;
 use super::world::{Event, World};
-use crate::engine::{AskId, Effect, Engine, Input, JobId, News, Policy};
+use crate::engine::{AskId, Effect, Engine, Input, JobId, News, Notice, Policy};
 
 /// Each process leads once, so its epoch also names it.
 pub type Epoch = i64;
@@ -277,6 +277,15 @@ impl World {
             Effect::Probe(job, venue) => {
                 self.probe(epoch, job, self.venue_of(&venue.account), None)
             }
+            Effect::ReadPrices(job, venue, markets) => {
+                self.read_prices(epoch, job, self.venue_of(&venue.account), &markets);
+            }
+            Effect::ReadPayouts(job, ..) => self.read_payouts(epoch, job),
+            Effect::ReadStatement(job, venue) => {
+                self.read_statement(epoch, job, self.venue_of(&venue.account));
+            }
+            Effect::ReadBalances(..) => fail!(self, [], "balances are read unasked"),
+            Effect::Log(Notice::Differs(difference)) => self.check_difference(&difference),
             Effect::Follow(venue) => self.follow(epoch, self.venue_of(&venue.account)),
             Effect::Unfollow(account) => {
                 let venue = self.venue_of(&account);

@@ -89,6 +89,9 @@ fn venue(dice: &mut Dice, kind: &'static str, capabilities: Capabilities) -> Ven
     let presumes = capabilities.settles_on_chain && dice.percent(40);
     let policy = VenuePolicy {
         presume_absent_after: presumes.then_some(duration(silence)),
+        refuses_self_trades: dice.percent(10),
+        reconcile_every: Some(duration(30 * SECOND)),
+        reconcile_lag: duration(5 * SECOND),
         name: kind.into(),
         account: format!("account at {kind}").as_str().into(),
         adapter_number: 0,
@@ -144,6 +147,13 @@ fn risk_limits(dice: &mut Dice) -> Limits {
     if dice.percent(10) {
         limits.max_order_notional = Some(dice.between(7, 100).into());
     }
+    if dice.percent(15) {
+        limits.max_position_notional = Some(dice.between(40, 200).into());
+    }
+    if dice.percent(10) {
+        limits.max_daily_loss = Some(dice.between(3, 30).into());
+    }
+    limits.exempt_reducing = dice.percent(10);
     limits
 }
 

@@ -316,6 +316,7 @@ fn records(orders: impl IntoIterator<Item = Arc<Order>>) -> Vec<Record> {
 
 fn event(number: i64, order: &Order) -> Record {
     Record::Event(Event {
+        fill: None,
         id: number,
         client: order.intent.client.clone(),
         order: order.id,

@@ -19,6 +19,7 @@ on_both_databases!(
 
 fn halt(number: u64) -> Halt {
     Halt {
+        allow_reducing: false,
         halt_id: HaltId(id(number).0),
         reason: "a drill".to_owned(),
         venue: Some("xt".into()),

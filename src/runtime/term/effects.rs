@@ -12,7 +12,7 @@ use tokio::sync::oneshot;
 
 use super::follow::Follower;
 use super::{Job, State, Term};
-use super::{prepare, sending, venue_jobs};
+use super::{holdings, prepare, sending, venue_jobs};
 use crate::engine::{Effect, Hold, Input, JobId, Notice, Reply};
 use crate::order::record::{Commit, Recall};
 use crate::order::{AccountId, VenueName};
@@ -142,6 +142,22 @@ impl Todo {
             Effect::Probe(job, venue) => {
                 let finished = venue_jobs::probe(job, venues.get(&venue));
                 self.slow_jobs.push(term.job(finished));
+            }
+            Effect::ReadPrices(job, venue, markets) => {
+                let read = holdings::prices(job, venues.get(&venue), markets);
+                self.slow_jobs.push(term.job(read));
+            }
+            Effect::ReadPayouts(job, venue, markets) => {
+                let read = holdings::payouts(job, venues.get(&venue), markets);
+                self.slow_jobs.push(term.job(read));
+            }
+            Effect::ReadBalances(job, venue) => {
+                let read = holdings::balances(job, venues.get(&venue));
+                self.slow_jobs.push(term.job(read));
+            }
+            Effect::ReadStatement(job, venue) => {
+                let read = holdings::statement(job, venues.get(&venue));
+                self.slow_jobs.push(term.job(read));
             }
             Effect::Timed {
                 venue,

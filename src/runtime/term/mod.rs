@@ -7,6 +7,7 @@
 mod changed_rules;
 mod effects;
 mod follow;
+mod holdings;
 mod listener;
 mod prepare;
 mod sending;
@@ -301,5 +302,8 @@ pub async fn close(writer: Option<Writer>) {
 }
 
 pub fn is_placement(command: &Command) -> bool {
-    matches!(command, Command::Place(_) | Command::Replace(_))
+    matches!(
+        command,
+        Command::Place(_) | Command::Replace(_) | Command::Close(_)
+    )
 }

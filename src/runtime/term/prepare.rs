@@ -114,7 +114,7 @@ impl Checker<'_> {
         let is_unpriced = |order: &OrderRequest| order.size.is_some() && order.price.is_none();
         let needs_book = |draft: &&Draft| draft.needs_book || is_unpriced(&draft.request);
         if drafts.iter().any(needs_book) {
-            return Some(self.client.recent_book(market).await);
+            return Some(self.client.recent_book(market, Lane::Order).await);
         }
         None
     }

@@ -162,6 +162,9 @@ impl World {
     }
 
     pub fn check_risk_limits(&mut self, staging: &Staging, placements: &[usize]) {
+        for placement in placements {
+            self.check_position_limits(staging, *placement);
+        }
         let venue = staging.policy.successor(&self.venues[staging.venue].policy);
         let venue_limits = &venue.unwrap().limits;
         for sent in placements.iter().map(|at| &self.placements[*at]) {
@@ -175,7 +178,9 @@ impl World {
             for (usage, limits) in scopes {
                 let max = limits.max_order_notional;
                 let is_too_large = max.is_some_and(|max| sent.order.intent.dollars > max);
-                if is_too_large || usage.exceeds(limits) {
+                // Orders that reduce a position may then take these totals past their limits.
+                let is_over = usage.exceeds(limits) && !limits.exempt_reducing;
+                if is_too_large || is_over {
                     fail!(
                         self,
                         [number],

@@ -8,6 +8,7 @@
 mod fills;
 mod limits;
 mod orders;
+mod positions;
 mod presumption;
 mod pursuit;
 mod records;

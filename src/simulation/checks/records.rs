@@ -31,7 +31,10 @@ impl World {
         }
         for record in &commit.records {
             match record {
-                Record::Order(order) => self.check_order(order),
+                Record::Order(order) => {
+                    self.check_order(order);
+                    self.check_fills_add_up(order);
+                }
                 Record::Withdrawn(id) => {
                     let sent = self.sent.get(id).map(|at| &self.placements[*at]);
                     if let Some(sent) = sent.filter(|sent| sent.fate != Fate::NotSent) {

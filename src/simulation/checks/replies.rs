@@ -231,6 +231,7 @@ impl World {
         match error.code {
             Code::Halted => self.counts.add(Count::Halted),
             Code::RiskLimit => self.counts.add(Count::OverLimit),
+            Code::SelfTrade => self.counts.add(Count::SelfTrades),
             Code::RateLimited => self.counts.add(Count::OutOfBudget),
             Code::Skipped => self.counts.add(Count::Skipped),
             // This code promises only that this request sent nothing.

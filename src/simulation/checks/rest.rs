@@ -258,6 +258,7 @@ impl World {
                 return unrest(self.ticket_behind(order), text);
             }
         }
+        self.check_positions();
         self.submit_at_once(Command::Inspect, Vec::new());
         self.enter(Phase::Done);
         Ok(())

@@ -1,0 +1,189 @@
+//! The only code that changes a position: by a fill, an admin's adjustment or a market's payout.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
+
+use ordermux_core::Decimal;
+use ordermux_core::clock::Monotonic;
+
+use super::command::Adjustment;
+use super::log::{Key, STALLS_AFTER, Urgency};
+use super::marking::MarketKey;
+use super::reply::{Refusal, Reply};
+use super::request::{Answer, IfUnrecorded};
+use super::state::Engine;
+use crate::order::{AccountId, Order, Position, PositionKey, VenueName};
+
+#[derive(Default)]
+pub struct Positions {
+    all: BTreeMap<PositionKey, Position>,
+    /// Those that are open, or that have changed today.
+    active: BTreeSet<PositionKey>,
+    /// When each market's positions last changed, for the markets of `active`.
+    changed_at: BTreeMap<MarketKey, Monotonic>,
+}
+
+impl Positions {
+    pub fn get(&self, key: &PositionKey) -> Option<&Position> {
+        self.all.get(key)
+    }
+
+    pub fn all(&self) -> impl Iterator<Item = &Position> {
+        self.all.values()
+    }
+
+    pub fn active(&self) -> impl Iterator<Item = &Position> {
+        self.active.iter().filter_map(|key| self.all.get(key))
+    }
+
+    /// The account's position, and then those of its clients.
+    pub fn in_market(&self, key: &MarketKey) -> impl Iterator<Item = &Position> {
+        let first = PositionKey {
+            account: key.account.clone(),
+            market: key.market.clone(),
+            client: None,
+        };
+        let onward = self.all.range(first..).map(|(_, position)| position);
+        onward.take_while(|own| own.key.account == key.account && own.key.market == key.market)
+    }
+
+    pub fn changed_at(&self, key: &MarketKey) -> Option<Monotonic> {
+        self.changed_at.get(key).copied()
+    }
+
+    pub fn get_mut(&mut self, key: &PositionKey) -> Option<&mut Position> {
+        self.all.get_mut(key)
+    }
+
+    pub fn forget_past_days(&mut self, today: i64) {
+        let counts = |key: &PositionKey| self.all.get(key).is_some_and(|own| own.counts_on(today));
+        self.active.retain(counts);
+        let markets: BTreeSet<_> = self.active.iter().map(MarketKey::of).collect();
+        self.changed_at.retain(|key, _| markets.contains(key));
+    }
+}
+
+impl Engine {
+    pub(super) fn load_position(&mut self, position: Position) {
+        let key = position.key.clone();
+        if position.counts_on(self.today()) {
+            self.positions.active.insert(key.clone());
+        }
+        if !position.size.is_zero() {
+            self.start_marking(MarketKey::of(&key));
+        }
+        self.positions.all.insert(key, position);
+    }
+
+    /// The record shares a commit with whatever caused the change.
+    fn change_position(
+        &mut self,
+        key: PositionKey,
+        venue: &VenueName,
+        change: impl FnOnce(&mut Position),
+    ) {
+        let market = MarketKey::of(&key);
+        let positions = &mut self.positions;
+        let position = positions.all.entry(key.clone());
+        let position = position.or_insert_with(|| Position::new(key.clone(), venue.clone()));
+        position.venue = venue.clone();
+        change(position);
+        positions.active.insert(key.clone());
+        let now = self.now.monotonic;
+        positions.changed_at.insert(market.clone(), now);
+        self.log.mark(Key::Position(key), Urgency::Written);
+        self.start_marking(market);
+    }
+
+    /// Takes what has changed of an order's fills into its client's and its account's position.
+    pub(super) fn book_fills(&mut self, before: &Order, after: &Order) {
+        let Some(to) = after.destination() else {
+            return;
+        };
+        let revisions = after.fill_revisions(before);
+        if revisions.is_empty() {
+            return;
+        }
+        let now = self.now.wall_ms;
+        for key in PositionKey::both(&to.account, &to.market, &after.intent.client) {
+            self.change_position(key, &to.venue, |position| {
+                for revision in &revisions {
+                    let priced = |fill| (fill, after.booked_price(fill));
+                    let old = revision.before.as_ref().map(priced);
+                    let new = revision.after.as_ref().map(priced);
+                    match (old, new) {
+                        (Some(old), Some(new)) => position.revise(old, new, now),
+                        (Some((fill, price)), None) => position.undo(fill, price, now),
+                        (None, Some((fill, price))) => position.apply(fill, price, now),
+                        (None, None) => {}
+                    }
+                }
+            });
+        }
+        self.forget_balances(&to.account);
+    }
+
+    pub(super) fn adjust(&mut self, adjustment: Adjustment) -> Answer {
+        let refuse = |why| Answer::at_once(Reply::Refused(Refusal::Unprocessable(why)));
+        let Some(venue) = self.policy.venue(&adjustment.venue).cloned() else {
+            return refuse(format!("no venue is named {:?}", adjustment.venue));
+        };
+        let market = self.known_spelling(&venue.account, &adjustment.market);
+        let client = &adjustment.client;
+        let [own_key, account_key] = PositionKey::both(&venue.account, &market, client);
+        // A client that has left the configuration may still hold a position.
+        if !self.policy.clients.contains_key(client) && self.positions.get(&own_key).is_none() {
+            return refuse(format!("no client is named {client:?}"));
+        }
+        let now = self.now.wall_ms;
+        for key in [own_key.clone(), account_key] {
+            self.change_position(key, &venue.name, |position| {
+                position.adjust(adjustment.size, adjustment.price, now);
+            });
+        }
+        self.reconcile_again(&venue.account, &market);
+        let detail = format!(
+            "client {client}, venue {}, market {market}: {} at {}: {}",
+            venue.name, adjustment.size, adjustment.price, adjustment.note
+        );
+        let commit = self.audit(&adjustment.by, "adjust", detail);
+        let position = self.positions.get(&own_key);
+        let valued = position.map(|position| Box::new(self.valued(position)));
+        Answer {
+            reply: valued.map_or(Reply::Done, Reply::Adjusted),
+            commit,
+            patience: STALLS_AFTER,
+            if_unrecorded: IfUnrecorded::SaySo,
+        }
+    }
+
+    fn known_spelling(&self, account: &AccountId, market: &str) -> Arc<str> {
+        let mut keys = self.positions.all.keys();
+        let known =
+            keys.find(|key| key.account == *account && key.market.eq_ignore_ascii_case(market));
+        known.map_or_else(|| market.into(), |key| key.market.clone())
+    }
+
+    /// Closes every position in a market that has resolved.
+    pub(super) fn pay_out(&mut self, market: &MarketKey, payout: Decimal) {
+        let mut open = Vec::new();
+        for position in self.positions.in_market(market) {
+            if !position.size.is_zero() {
+                open.push((position.key.clone(), position.venue.clone()));
+            }
+        }
+        let Some((_, venue)) = open.first() else {
+            return;
+        };
+        let detail = format!(
+            "venue {venue}, market {}: a share pays {payout}",
+            market.market
+        );
+        self.audit("ordermux", "payout", detail);
+        let now = self.now.wall_ms;
+        for (key, venue) in open {
+            self.change_position(key, &venue, |position| position.pay_out(payout, now));
+        }
+        self.reconcile_again(&market.account, &market.market);
+    }
+}
