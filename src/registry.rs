@@ -15,6 +15,11 @@ pub struct Kind {
     pub open: Open,
 }
 
+/// The kind of venue whose markets a kind's listings may mirror.
+pub fn mirrored_by(kind: &str) -> Option<&'static str> {
+    (kind == "kuest").then_some("polymarket")
+}
+
 pub const KINDS: &[Kind] = &[
     Kind {
         name: "polymarket",

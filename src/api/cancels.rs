@@ -6,12 +6,13 @@ use utoipa::ToSchema;
 
 use super::caller::{Caller, TRADE};
 use super::fields::{Fields, Parsed};
-use super::parse;
 use super::problem::{Answer, Failure, Json};
-use super::schemas::{OrderRef, PlainName};
+use super::schemas::{MarketRef, OrderRef, PlainName};
 use super::view::OrderView;
+use super::{by_name, labels, parse};
 use crate::engine::{self, Cancel, Command, Reply, Target};
-use crate::order::{ClientName, VenueName};
+use crate::order::{ClientName, VenueName, market_name};
+use crate::runtime::Runtime;
 
 #[derive(ToSchema)]
 struct CancelOrders {
@@ -32,7 +33,7 @@ impl CancelOrders {
 struct CancelAll {
     #[schema(value_type = PlainName, required = false)]
     venue: Option<VenueName>,
-    #[schema(value_type = PlainName, required = false)]
+    #[schema(value_type = MarketRef, required = false)]
     market: Option<String>,
     /// For admins: whose orders, in place of the caller's.
     #[schema(value_type = PlainName, required = false)]
@@ -51,7 +52,7 @@ impl CancelAll {
         }
         let request = Self {
             venue: fields.name("venue")?,
-            market: fields.name("market")?,
+            market: fields.market()?,
             client: fields.name("client")?,
             whole_account: fields.flag("whole_account")?,
         };
@@ -83,7 +84,11 @@ struct Wiped {
 
 impl Cancelled {
     /// `targets` is empty for a cancel-all.
-    fn new(cancelled: engine::Cancelled, targets: &[Result<Target, Problem>]) -> Self {
+    fn new(
+        runtime: &Runtime,
+        cancelled: engine::Cancelled,
+        targets: &[Result<Target, Problem>],
+    ) -> Self {
         let mut results = Vec::with_capacity(cancelled.results.len());
         for (index, result) in cancelled.results.into_iter().enumerate() {
             let client_order_id = match targets.get(index) {
@@ -94,6 +99,7 @@ impl Cancelled {
             view.index = Some(index);
             results.push(view);
         }
+        labels::add(runtime, &mut results);
         let wiped = cancelled.wiped.map(|venues| {
             let wiped = |(venue, error)| Wiped { venue, error };
             venues.into_iter().map(wiped).collect()
@@ -125,7 +131,9 @@ pub async fn cancel(caller: Caller<TRADE>) -> Answer<Cancelled> {
         targets: targets.clone(),
     });
     match caller.run(command).await? {
-        Reply::Cancelled(cancelled) => Ok(Json(Cancelled::new(cancelled, &targets))),
+        Reply::Cancelled(cancelled) => {
+            Ok(Json(Cancelled::new(&caller.runtime, cancelled, &targets)))
+        }
         other => Err(Failure::of_reply(other)),
     }
 }
@@ -157,14 +165,17 @@ pub async fn cancel_all(caller: Caller<TRADE>) -> Answer<Cancelled> {
         let detail = "whole_account cancels every client's orders, so it cannot go with client";
         return Err(Failure::bad(detail));
     }
-    let command = Command::CancelAll(engine::CancelAll {
+    let is_by_name = request.market.as_deref().is_some_and(market_name::is_name);
+    let command = engine::CancelAll {
         by,
         client: owner,
         venue: request.venue,
         market: request.market,
-    });
-    match caller.run(command).await? {
-        Reply::Cancelled(cancelled) => Ok(Json(Cancelled::new(cancelled, &[]))),
-        other => Err(Failure::of_reply(other)),
-    }
+    };
+    let cancelled = if is_by_name {
+        by_name::cancel_all(&caller, command).await?
+    } else {
+        by_name::run(&caller, command).await?
+    };
+    Ok(Json(Cancelled::new(&caller.runtime, cancelled, &[])))
 }

@@ -15,6 +15,7 @@ use tokio::time::{sleep, timeout};
 
 use super::caller::{Caller, READ};
 use super::fields::shown;
+use super::labels;
 use super::problem::Failure;
 use super::view::OrderView;
 use crate::config::Client;
@@ -142,7 +143,8 @@ impl Reader {
         self.after = events.through;
         let mut text = String::new();
         for event in &events.items {
-            let view = OrderView::of_event(&event.order, &event.snapshot);
+            let mut view = OrderView::of_event(&event.order, &event.snapshot);
+            labels::add(&self.runtime, [&mut view]);
             let data = serde_json::to_string(&view).ok()?;
             text += &format!("id: {}\nevent: order\ndata: {data}\n\n", event.id);
         }

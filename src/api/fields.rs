@@ -9,7 +9,7 @@ use ordermux_core::{Decimal, money};
 use serde::de::{self, Deserialize, Deserializer, MapAccess, Visitor};
 use serde_json::value::RawValue;
 
-use crate::order::ClientOrderId;
+use crate::order::{ClientOrderId, market_name};
 
 const MAX_DEPTH: usize = 16;
 const MAX_FIELDS: usize = 64;
@@ -94,6 +94,13 @@ impl<'a> Fields<'a> {
         let expected = "a name of letters, digits, `-`, `_` and `.`";
         self.scalar(name, expected, |text| {
             is_plain_name(text).then(|| text.into())
+        })
+    }
+
+    /// By id or by name.
+    pub fn market(&mut self) -> Parsed<Option<String>> {
+        self.scalar("market", market_name::EXPECTED, |text| {
+            market_name::is_valid(text).then(|| text.to_owned())
         })
     }
 

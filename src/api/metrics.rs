@@ -51,6 +51,9 @@ pub async fn metrics(caller: Caller<READ>) -> impl IntoResponse {
     page.by_venue("venue_streaming", &venues, |venue| {
         venue.streaming.map(i64::from)
     });
+    page.by_venue("live_books", &venues, |venue| {
+        i64::try_from(runtime.warm_books(&venue.name)?).ok()
+    });
     page.budgets(&venues);
     page.single("stranded_orders", stranded_orders(&overview));
     page.single("halts", overview.halts.len() as i64);

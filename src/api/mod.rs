@@ -5,12 +5,15 @@ mod auth;
 mod baskets;
 mod batch;
 mod body;
+mod books;
+mod by_name;
 mod caller;
 mod cancels;
 mod dead_man;
 mod events;
 mod fields;
 mod halts;
+mod labels;
 mod markets;
 mod metrics;
 mod openapi;
@@ -23,6 +26,7 @@ mod replace;
 mod request_log;
 mod resolve;
 mod schemas;
+mod search;
 pub mod server;
 mod status;
 mod venues;
@@ -63,6 +67,12 @@ fn routes(runtime: Arc<Runtime>) -> Router {
         .route("/v1/dead-man", put(dead_man::dead_man))
         .route("/v1/venues", get(venues::venues))
         .route("/v1/venues/{venue}/markets/{market}", get(markets::market))
+        .route(
+            "/v1/venues/{venue}/markets/{market}/book",
+            get(books::market_book),
+        )
+        .route("/v1/instruments/{name}/book", get(books::instrument_book))
+        .route("/v1/markets", get(search::search_markets))
         .route("/v1/halts", get(halts::halts).post(halts::halt))
         .route("/v1/halts/{halt_id}", delete(halts::resume))
         .route("/v1/status", get(status::status))

@@ -8,10 +8,11 @@ use utoipa::ToSchema;
 use super::caller::{Caller, READ};
 use super::fields::{MAX_ITEMS, parse_client_order_id, shown};
 use super::problem::{Answer, Failure, Json};
-use super::schemas::{ClientOrderId, PlainName};
+use super::schemas::{ClientOrderId, MarketRef, PlainName};
 use super::view::OrderView;
+use super::{by_name, labels};
 use crate::config::{self, Client, Config};
-use crate::order::{Filter, OrderId, Status, VenueFilter};
+use crate::order::{Filter, OrderId, Status, VenueFilter, market_name};
 
 const DEFAULT_LIMIT: usize = 100;
 
@@ -39,7 +40,9 @@ pub async fn get(Path(order_id): Path<String>, caller: Caller<READ>) -> Answer<O
     if !caller.client.is_admin() && family.order.intent.client != caller.client.name {
         return Err(no_such_order());
     }
-    Ok(Json(OrderView::with_history(&family)))
+    let mut view = OrderView::with_history(&family);
+    labels::fetch(&caller.runtime, std::slice::from_mut(&mut view)).await;
+    Ok(Json(view))
 }
 
 #[derive(Serialize, ToSchema)]
@@ -63,7 +66,7 @@ pub struct Listing {
             description = "One status, or several with commas",
         ),
         ("venue" = Option<PlainName>, Query),
-        ("market" = Option<PlainName>, Query),
+        ("market" = Option<MarketRef>, Query),
         ("client_order_id" = Option<ClientOrderId>, Query),
         ("client" = Option<PlainName>, Query, description = "For admins"),
         (
@@ -83,11 +86,20 @@ pub async fn list(caller: Caller<READ>) -> Answer<Listing> {
     let runtime = &caller.runtime;
     let query = caller.head.uri.query().unwrap_or_default();
     let query = ListQuery::parse(query, &caller.client, &runtime.config())?;
-    let page = runtime
-        .page(query.filter, query.cursor, query.limit)
-        .await?;
+    let ListQuery {
+        filter,
+        cursor,
+        limit,
+    } = query;
+    let page = if filter.market.as_deref().is_some_and(market_name::is_name) {
+        by_name::page(&caller, filter, cursor, limit).await?
+    } else {
+        runtime.page(filter, cursor, limit).await?
+    };
+    let mut orders: Vec<_> = page.orders.iter().map(OrderView::of_family).collect();
+    labels::fetch(runtime, &mut orders).await;
     Ok(Json(Listing {
-        orders: page.orders.iter().map(OrderView::of_family).collect(),
+        orders,
         next_cursor: page.next,
     }))
 }
@@ -123,7 +135,10 @@ impl ListQuery {
                     let detail = "another client's orders need the admin scope";
                     return Err(Failure::forbidden(detail));
                 }
-                "client" | "venue" | "market" if !is_plain_name(&value) => {
+                "market" if !market_name::is_valid(&value) => {
+                    return Err(must_be(market_name::EXPECTED));
+                }
+                "client" | "venue" if !is_plain_name(&value) => {
                     return Err(must_be("a name"));
                 }
                 "client" => filter.client = Some(value.as_ref().into()),

@@ -128,7 +128,7 @@ fn read_order(value: &RawValue) -> Parsed<NewOrder> {
     let options = fields.read("options", "a JSON object of at most 4 KiB", parse_options)?;
     let client_order_id = fields.client_order_id()?;
     let venue = fields.name("venue")?;
-    let market = fields.name("market")?;
+    let market = fields.market()?;
     let instrument = fields.name("instrument")?;
     let price = fields.positive("price")?;
     let size = fields.positive("size")?;

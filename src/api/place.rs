@@ -6,11 +6,11 @@ use serde::Serialize;
 use sha2::{Digest, Sha256};
 use utoipa::ToSchema;
 
-use super::batch;
 use super::caller::{Caller, TRADE};
 use super::parse::{self, Batch, Item, Wait};
 use super::problem::{Answer, Failure, Json};
 use super::view::{OrderView, Outcome};
+use super::{batch, labels};
 use crate::engine::{Command, OrderResult, Place, Reply};
 use crate::order::BatchId;
 use crate::order::record::Receipt;
@@ -96,7 +96,10 @@ async fn run(
         result.index = Some(index);
     }
 
-    if !batch.dry_run {
+    if batch.dry_run {
+        labels::fetch(&caller.runtime, &mut results).await;
+    } else {
+        labels::add(&caller.runtime, &mut results);
         batch::count(&caller.runtime, results.iter());
     }
     let summary = Summary::of(&results);

@@ -7,13 +7,13 @@ use serde::Serialize;
 use serde_json::value::RawValue;
 use utoipa::ToSchema;
 
-use super::batch;
 use super::caller::{Caller, TRADE};
 use super::fields::{Fields, Parsed};
 use super::parse::{self, Item, Unreadable};
 use super::problem::{Answer, Failure, Json};
 use super::schemas::{NewOrder, OrderRef};
 use super::view::{OrderView, Outcome};
+use super::{batch, labels};
 use crate::engine::{self, Command, Replace, ReplaceResult, Reply, Target};
 use crate::runtime::NoReply;
 
@@ -85,6 +85,9 @@ async fn run(caller: Caller<TRADE>, request: Replacements) -> Result<Vec<Replace
                 views.push(replacement.view_without_reply(views.len(), &no_reply));
             }
         }
+    }
+    for pair in &mut views {
+        labels::add(&caller.runtime, [&mut pair.cancel, &mut pair.place]);
     }
     batch::count(&caller.runtime, views.iter().map(|view| &view.place));
     Ok(views)

@@ -6,6 +6,7 @@ use utoipa::ToSchema;
 
 use super::caller::{ADMIN, Caller};
 use super::fields::{Fields, Parsed};
+use super::labels;
 use super::orders::no_such_order;
 use super::problem::{Answer, Failure, Json};
 use super::schemas::{Amount, PlainName, ResolvedStatus, Sentence};
@@ -79,7 +80,11 @@ pub async fn resolve(Path(order_id): Path<String>, caller: Caller<ADMIN>) -> Ans
         note: request.note,
     });
     match caller.run(command).await? {
-        Reply::Resolved(family) => Ok(Json(OrderView::with_history(&family))),
+        Reply::Resolved(family) => {
+            let mut view = OrderView::with_history(&family);
+            labels::add(&caller.runtime, [&mut view]);
+            Ok(Json(view))
+        }
         other => Err(Failure::of_reply(other)),
     }
 }

@@ -38,6 +38,15 @@ described!(
         .description(Some("Letters, digits, `-`, `_` and `.`"))
 );
 described!(
+    MarketRef,
+    text(
+        r"^[A-Za-z0-9]([A-Za-z0-9_.-]{0,127}|[A-Za-z0-9_.-]{0,255}:[^\x00-\x1f\x7f-\x9f]{0,200})$"
+    )
+    .description(Some(
+        "A token id, a symbol, or a name such as `will-it-rain:Yes`"
+    ))
+);
+described!(
     ClientOrderId,
     text("^[ -~]{1,64}$").description(Some(
         "1 to 64 printable ASCII characters, unique for each client"
@@ -85,8 +94,7 @@ pub struct NewOrder {
     /// Give every order one. It makes sending the order again safe.
     client_order_id: Option<ClientOrderId>,
     venue: Option<PlainName>,
-    /// A token id or a symbol.
-    market: Option<PlainName>,
+    market: Option<MarketRef>,
     /// In place of `venue` and `market`, to route by price.
     instrument: Option<PlainName>,
     side: Side,

@@ -64,6 +64,8 @@ pub struct OrderView {
     pub venue: Option<VenueName>,
     #[schema(value_type = Option<String>)]
     pub market: Option<Arc<str>>,
+    /// The market's name for people. Null until the venue's catalogue has given it.
+    pub label: Option<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub instrument: Option<String>,
     #[serde(skip_serializing_if = "Option::is_none")]

@@ -3,12 +3,13 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use ordermux_core::Decimal;
 use ordermux_core::settings::{ConfigError, Section};
-use ordermux_core::{Decimal, json};
 
 use super::venues::read_slippage;
 use super::{VenueConfig, Venues};
 use crate::engine::InstrumentPolicy;
+use crate::order::market_name;
 
 /// The planner's search doubles with each market.
 const MAX_MARKETS: usize = 8;
@@ -77,7 +78,7 @@ fn read_venue(entry: &Section, venues: &Venues) -> Result<Arc<VenueConfig>, Conf
 }
 
 fn read_market(entry: &Section) -> Result<String, ConfigError> {
-    let plain_name = |text: &str| json::is_plain_name(text).then(|| text.to_owned());
-    let market = entry.parsed("market", "a token id or symbol", plain_name)?;
+    let valid = |text: &str| market_name::is_valid(text).then(|| text.to_owned());
+    let market = entry.parsed("market", market_name::EXPECTED, valid)?;
     market.ok_or_else(|| entry.missing("market", "\"…\""))
 }

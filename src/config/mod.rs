@@ -10,7 +10,7 @@ mod span;
 mod venues;
 
 use std::borrow::Borrow;
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -25,7 +25,7 @@ pub use venues::VenueConfig;
 
 use crate::engine::Policy;
 use crate::journal::Location;
-use crate::order::{ClientName, VenueName};
+use crate::order::{ClientName, VenueName, market_name};
 
 const TABLES: [&str; 6] = [
     "server",
@@ -120,6 +120,24 @@ impl Config {
             ));
         }
         warnings
+    }
+
+    /// The markets that the file gives by name and that may be this venue's, in lower case.
+    pub fn market_names(&self, venue: &VenueConfig) -> BTreeSet<String> {
+        let mut markets: Vec<&String> = venue.preload.iter().collect();
+        markets.extend(venue.policy.limits.market_names());
+        for client in self.clients.values() {
+            if client.may_use(&venue.name) {
+                markets.extend(client.limits.market_names());
+            }
+        }
+        for (its_venue, market) in self.instruments.values().flat_map(|own| &own.markets) {
+            if its_venue.name == venue.name {
+                markets.push(market);
+            }
+        }
+        let names = markets.into_iter().map(|own| market_name::folded(own));
+        names.flatten().collect()
     }
 
     /// The part that the engine decides by.

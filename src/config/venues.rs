@@ -5,12 +5,12 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
 
 use ordermux_core::settings::{ConfigError, Section};
-use ordermux_core::{Decimal, Gate, Venue, json};
+use ordermux_core::{Decimal, Gate, Venue};
 
 use super::span::parse_span;
 use super::{Config, Digests, limits, owned};
 use crate::engine::VenuePolicy;
-use crate::order::VenueName;
+use crate::order::{VenueName, market_name};
 use crate::registry::{KINDS, Kind};
 
 const RECONCILE_EVERY: Duration = Duration::from_secs(60);
@@ -45,8 +45,8 @@ impl VenueConfig {
     ) -> Result<Self, ConfigError> {
         let kind = read_kind(name, section)?;
         let preload = section.texts("preload")?.unwrap_or_default();
-        if !preload.iter().all(|market| json::is_plain_name(market)) {
-            return Err(section.error("preload", "must list token ids or symbols"));
+        if !preload.iter().all(|market| market_name::is_valid(market)) {
+            return Err(section.error("preload", "must list token ids, symbols or names"));
         }
         let poll_every = section.millis("poll_ms", 50..=3_600_000, 1000)?;
         let cut_off_after = section.whole("cut_off_after", 1..=1_000_000)?;

@@ -24,6 +24,7 @@ impl Engine {
             recall: RecallState::Done,
             is_recall_stale: false,
             calls: Vec::new(),
+            found_markets: Default::default(),
             submissions: Vec::new(),
         };
         self.open.insert(id);
@@ -89,6 +90,7 @@ impl Engine {
             Command::UseSignature { receipt, purpose } => {
                 return Progress::Done(self.use_signature(receipt, purpose));
             }
+            Command::Remember(receipt) => return Progress::Done(self.remember(receipt)),
             Command::Audit(entry) => {
                 self.add_audit(entry);
                 return Progress::Done(Answer::at_once(Reply::Done));

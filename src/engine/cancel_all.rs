@@ -13,7 +13,7 @@ use super::reply::{Cancelled, Refusal, Reply};
 use super::request::{Answer, CancellingAll, Progress, Request, VenueCall, Work};
 use super::state::{Engine, Job};
 use super::tracked::Duty;
-use crate::order::{Filter, OrderId, Stage, VenueFilter};
+use crate::order::{Filter, OrderId, Stage, VenueFilter, market_name};
 
 const MAX_LISTED: usize = 2000;
 const MARKET_CHECK_PATIENCE: Duration = Duration::from_secs(3);
@@ -171,6 +171,10 @@ impl Engine {
         let Some(market) = &filter.market else {
             return;
         };
+        // Whoever gives a name asks the catalogue about it.
+        if market_name::is_name(market) {
+            return;
+        }
         for (job, venue) in self.call_venues(request, filter) {
             let market = market.clone();
             self.effects

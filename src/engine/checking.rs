@@ -18,8 +18,12 @@ impl Engine {
         &mut self,
         origin: &Origin,
         order: NewOrder,
-        digest: String,
+        deduct_filled: bool,
     ) -> SubmissionId {
+        let digest = match order.client_order_id {
+            Some(_) => order.digest(deduct_filled),
+            None => String::new(),
+        };
         let id = SubmissionId(self.next_number());
         if let Some(name) = &order.client_order_id
             && !origin.dry_run
@@ -31,6 +35,7 @@ impl Engine {
             origin: origin.clone(),
             order,
             digest,
+            deduct_filled,
             replaces: None,
             was_reduced: false,
             step: Step::Checking,
@@ -100,7 +105,7 @@ impl Engine {
     }
 
     /// Marks the legs that a cancel overtook on their way to the engine.
-    fn apply_earlier_stops(&mut self, id: SubmissionId) {
+    pub(super) fn apply_earlier_stops(&mut self, id: SubmissionId) {
         let Some(submission) = self.submissions.get_mut(&id) else {
             return;
         };
@@ -111,7 +116,7 @@ impl Engine {
             .stops_order(&origin.client, name, origin.arrived_at);
         for leg in &mut submission.legs {
             let mut filters = self.stops.filters_since(origin.arrived_at);
-            leg.is_stopped = stops_all
+            leg.is_stopped |= stops_all
                 || filters.any(|own| own.covers_client(&origin.client) && leg.is_covered_by(own));
         }
     }
@@ -139,7 +144,12 @@ impl Engine {
 
     /// Asks for what the leg needs next: a book if it is part of a split, and else its rules.
     pub(super) fn check_leg(&mut self, id: LegId) {
-        if let Err(problem) = self.check_access(id) {
+        let access = if self.leg(id).is_some_and(Leg::is_unresolved) {
+            self.check_before_resolving(id)
+        } else {
+            self.check_access(id)
+        };
+        if let Err(problem) = access {
             self.set_leg_state(id, LegState::Refused(problem));
             return;
         }
@@ -156,7 +166,8 @@ impl Engine {
         self.unprepared.push(id);
     }
 
-    /// One request's orders for one venue are prepared together.
+    /// One request's orders for one venue are prepared together. Its names there are resolved
+    /// together first, which the orders by id do not wait for.
     pub(super) fn send_preparations(&mut self) {
         let mut groups: BTreeMap<_, Vec<LegId>> = BTreeMap::new();
         for id in std::mem::take(&mut self.unprepared) {
@@ -166,12 +177,20 @@ impl Engine {
             };
             if leg.state == LegState::Preparing && !submission.is_finished() {
                 let routed = submission.route.as_ref().map(|_| id.submission);
-                let key = (submission.origin.request, routed, leg.venue.name.clone());
+                let venue = leg.venue.name.clone();
+                let key = (
+                    submission.origin.request,
+                    routed,
+                    venue,
+                    leg.is_unresolved(),
+                );
                 groups.entry(key).or_default().push(id);
             }
         }
-        for legs in groups.into_values() {
-            if let Some(prepare) = self.preparation(&legs) {
+        for ((.., is_unresolved), legs) in groups {
+            if is_unresolved {
+                self.resolve_legs(legs);
+            } else if let Some(prepare) = self.preparation(&legs) {
                 for id in &legs {
                     if let Some(leg) = self.leg_mut(*id) {
                         leg.prepared_by = prepare.venue.clone();

@@ -32,6 +32,8 @@ pub enum Command {
     Resolve(Resolution),
     /// Gives `Reply::Done` the first time that the signature is used.
     UseSignature { receipt: Receipt, purpose: Purpose },
+    /// Keeps a receipt in the journal. Gives `Reply::Done` once it is written.
+    Remember(Receipt),
     /// Gives `Reply::Done` at once.
     Audit(AuditEntry),
     /// Gives `Reply::Done`.
@@ -62,6 +64,7 @@ impl Command {
             | Self::Positions(_)
             | Self::Balances(_)
             | Self::Reconcile(_)
+            | Self::Remember(_)
             | Self::Inspect => true,
             Self::Place(_)
             | Self::Replace(_)

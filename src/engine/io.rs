@@ -65,6 +65,8 @@ pub enum Input {
     Folded(i64),
     Recalled(Result<Recalled, String>),
 
+    /// One id for each name.
+    MarketsFound(JobId, Vec<Result<String, Problem>>),
     /// One item for each order.
     Prepared(JobId, Vec<Result<Prepared, Problem>>),
     Quoted(JobId, Result<Quote, Problem>),
@@ -118,6 +120,12 @@ pub enum Effect {
     /// Answered by `Recalled`, from the tables. Only one is under way at a time.
     Recall(Recall),
 
+    /// Look markets up by name in the venue's catalogue. Answered by `MarketsFound`.
+    FindMarkets {
+        job: JobId,
+        venue: Arc<VenuePolicy>,
+        names: Vec<String>,
+    },
     /// Answered by `Prepared`.
     Prepare(JobId, Prepare),
     /// Read a market's rules and a fresh book. Answered by `Quoted`.

@@ -35,6 +35,7 @@ mod replacing;
 mod slots;
 
 mod checking;
+mod naming;
 mod routing;
 
 mod asks;

@@ -117,6 +117,7 @@ impl Engine {
 
     pub(super) fn advance_batch(&mut self, request: &Request, mut placing: Placing) -> Progress {
         for slot in &mut placing.slots {
+            self.settle_respelt(request, slot);
             self.give_up_if_late(slot, &placing.origin, placing.sorted_at);
         }
         if placing.mode == Mode::Independent && !placing.origin.dry_run {
@@ -283,7 +284,7 @@ impl Engine {
                     orders.extend(self.orders_of(*id));
                 }
                 Slot::Replayed(id) => orders.push(*id),
-                Slot::Refused(_) => {}
+                Slot::Respelt(_) | Slot::Refused(_) => {}
             }
         }
         let wait = self.start_cancels(placing.origin.request, orders);
@@ -298,7 +299,7 @@ impl Engine {
                 let first = self.submissions.get(submission);
                 first.is_some_and(|first| first.origin.request == placing.origin.request)
             }
-            Slot::Replayed(_) | Slot::Refused(_) => false,
+            Slot::Replayed(_) | Slot::Respelt(_) | Slot::Refused(_) => false,
         }
     }
 

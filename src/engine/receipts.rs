@@ -27,6 +27,18 @@ impl Engine {
         true
     }
 
+    pub(super) fn remember(&mut self, receipt: Receipt) -> Answer {
+        let name = receipt.name.clone();
+        let commit = self.log.mark(Key::Receipt(name.clone()), Urgency::Synced);
+        self.keys.insert(name, (receipt, commit));
+        Answer {
+            reply: Reply::Done,
+            commit,
+            patience: RECORD_PATIENCE,
+            if_unrecorded: IfUnrecorded::SaySo,
+        }
+    }
+
     pub(super) fn use_signature(&mut self, receipt: Receipt, purpose: Purpose) -> Answer {
         if self.signatures.contains_key(&receipt.name) {
             return Answer::at_once(Reply::Refused(Refusal::SignatureUsed));

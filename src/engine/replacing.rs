@@ -85,6 +85,8 @@ impl Engine {
             let target = replacement.cancel;
             let old = target.and_then(|target| self.find_for(request, &command.caller, &target));
             let deduct_filled = replacement.deduct_filled;
+            let place = replacement.place.as_ref();
+            let is_named = place.is_ok_and(|order| order.market_name().is_some());
             let new = match replacement.place {
                 Ok(order)
                     if order
@@ -106,13 +108,14 @@ impl Engine {
                 new,
                 deduct_filled,
                 is_native: false,
+                is_named,
+                begun_at: None,
             });
         }
         let replacing = Replacing {
             origin,
             pairs,
             sorted_at: self.now.monotonic,
-            begun_at: None,
             gathering_since: None,
             answered_at: None,
         };
@@ -172,16 +175,13 @@ impl Engine {
         mut replacing: Replacing,
     ) -> Progress {
         for pair in &mut replacing.pairs {
+            self.settle_respelt(request, &mut pair.new);
             self.give_up_if_late(&mut pair.new, &replacing.origin, replacing.sorted_at);
         }
-        let is_checking = |pair: &Pair| self.standing(&pair.new) == Standing::Checking;
-        if replacing.begun_at.is_none() && !replacing.pairs.iter().any(is_checking) {
-            replacing.begun_at = Some(self.now.monotonic);
-            self.begin_replace(&mut replacing);
+        for is_named in [false, true] {
+            self.begin_replace(&mut replacing, is_named);
         }
-        if let Some(begun_at) = replacing.begun_at {
-            self.release_replacements(&mut replacing, begun_at);
-        }
+        self.release_replacements(&mut replacing);
         if !self.is_replace_over(&mut replacing) {
             return Progress::Waiting(Work::Replacing(replacing));
         }
@@ -191,9 +191,17 @@ impl Engine {
     }
 
     /// Cancels each old order whose replacement has room under the limits and in the budget.
-    fn begin_replace(&mut self, replacing: &mut Replacing) {
+    /// The pairs by id begin together, apart from those by name, which wait for a catalogue.
+    fn begin_replace(&mut self, replacing: &mut Replacing, is_named: bool) {
+        let is_due = |pair: &Pair| pair.is_named == is_named && pair.begun_at.is_none();
+        let is_checking = |pair: &Pair| self.standing(&pair.new) == Standing::Checking;
+        let mut pairs = replacing.pairs.iter();
+        if pairs.any(|pair| is_due(pair) && is_checking(pair)) {
+            return;
+        }
         let mut weights: BTreeMap<VenueName, Vec<u32>> = BTreeMap::new();
-        for pair in &mut replacing.pairs {
+        for pair in replacing.pairs.iter_mut().filter(|pair| is_due(pair)) {
+            pair.begun_at = Some(self.now.monotonic);
             let (Ok(old), Standing::Checked(id)) = (pair.old.clone(), self.standing(&pair.new))
             else {
                 continue;
@@ -347,11 +355,14 @@ impl Engine {
     }
 
     /// Lets go the replacements whose old orders are gone, together where that costs little time.
-    fn release_replacements(&mut self, replacing: &mut Replacing, begun_at: Monotonic) {
+    fn release_replacements(&mut self, replacing: &mut Replacing) {
         let now = self.now.monotonic;
         let mut free = Vec::new();
         let mut is_any_waiting = false;
         for pair in &mut replacing.pairs {
+            let Some(begun_at) = pair.begun_at else {
+                continue;
+            };
             let standing = self.standing(&pair.new);
             is_any_waiting |= standing == Standing::Checking;
             let (Ok(old), Standing::Checked(id)) = (pair.old.clone(), standing) else {

@@ -1,5 +1,6 @@
 //! A command that has not been answered yet, and how far it has got.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -11,7 +12,7 @@ use super::io::{JobId, RequestId};
 use super::policy::VenuePolicy;
 use super::reply::{OrderResult, Reply};
 use super::submission::{Origin, SubmissionId};
-use crate::order::{Filter, HaltId, Mode, OrderId, VenueName};
+use crate::order::{Filter, HaltId, Mode, NewOrder, OrderId, VenueName};
 
 pub struct Request {
     pub id: RequestId,
@@ -23,6 +24,8 @@ pub struct Request {
     pub is_recall_stale: bool,
     /// The venues that it asked to wipe an account or to check a market.
     pub calls: Vec<VenueCall>,
+    /// The catalogue's answers for its respelt repeats.
+    pub found_markets: BTreeMap<JobId, Result<String, Problem>>,
     /// The submissions that it made or joined.
     pub submissions: Vec<SubmissionId>,
 }
@@ -100,7 +103,15 @@ pub enum Slot {
         gave_up: bool,
     },
     Replayed(OrderId),
+    Respelt(Box<Respelt>),
     Refused(OrderResult),
+}
+
+/// A repeat that is like the first order, if its market's name stands for that order's market.
+pub struct Respelt {
+    pub job: JobId,
+    pub first: OrderId,
+    pub order: NewOrder,
 }
 
 pub struct Placing {
@@ -121,8 +132,6 @@ pub struct Replacing {
     pub origin: Origin,
     pub pairs: Vec<Pair>,
     pub sorted_at: Monotonic,
-    /// When the old orders' cancels began.
-    pub begun_at: Option<Monotonic>,
     /// Since when a replacement has been free to go, and has waited for the others.
     pub gathering_since: Option<Monotonic>,
     pub answered_at: Option<Monotonic>,
@@ -134,6 +143,10 @@ pub struct Pair {
     /// Cleared once the size has been reduced.
     pub deduct_filled: bool,
     pub is_native: bool,
+    /// The new order gives its market by name.
+    pub is_named: bool,
+    /// When the old order's cancel began.
+    pub begun_at: Option<Monotonic>,
 }
 
 /// A caller's wait for cancels. They go on without it.

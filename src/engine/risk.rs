@@ -82,6 +82,10 @@ impl Rules<'_> {
         for (owner, limits) in self.each() {
             if !limits.allows_market(market) {
                 let message = format!("{market} is not among the {owner}'s allowed markets");
+                if let Some(name) = limits.market_names().next() {
+                    let message = format!("{message}, of which {name:?} is not resolved yet");
+                    return Err(refusal(message).retryable());
+                }
                 return Err(refusal(message));
             }
         }

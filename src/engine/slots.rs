@@ -8,6 +8,7 @@ use ordermux_core::clock::Monotonic;
 
 use super::io::Role;
 use super::log::STALLS_AFTER;
+use super::naming::check_copy;
 use super::problems::{self, promises_nothing};
 use super::reply::{OrderResult, Reply, Unsent};
 use super::request::{Answer, IfUnrecorded, RecallState, Request, Slot};
@@ -37,7 +38,7 @@ pub enum Standing {
     Previewed,
 }
 
-fn refused(order: NewOrder, problem: Problem) -> Slot {
+pub(super) fn refused(order: NewOrder, problem: Problem) -> Slot {
     let unsent = Unsent::of(order, Some(problem));
     Slot::Refused(OrderResult::NotSent(Box::new(unsent)))
 }
@@ -53,28 +54,20 @@ impl Engine {
         deduct_filled: bool,
     ) -> Slot {
         let Some(name) = order.client_order_id.clone() else {
-            return self.new_slot(request, origin, order, String::new());
+            return self.new_slot(request, origin, order, deduct_filled);
         };
-        let digest = order.digest(deduct_filled);
         let pending = self.pending_ids.get(&(origin.client.clone(), name.clone()));
         let pending = pending.filter(|_| !origin.dry_run);
         if let Some(id) = seen.get(&name).or(pending).copied() {
-            return self.join(request, id, order, &digest);
+            return self.join(request, id, order, deduct_filled);
         }
         if let Some(id) = self.order_named(&origin.client, &name) {
-            if self
-                .order(id)
-                .is_none_or(|known| known.intent.request_digest != digest)
-            {
-                return refused(order, problems::id_conflict());
-            }
-            self.watch(id, request.id);
-            return Slot::Replayed(id);
+            return self.sort_repeat(request.id, id, order, deduct_filled);
         }
         if let RecallState::Failed(cause) = &request.recall {
             return refused(order, problems::journal_unavailable(cause));
         }
-        let slot = self.new_slot(request, origin, order, digest);
+        let slot = self.new_slot(request, origin, order, deduct_filled);
         if let Slot::Own(id) = slot {
             seen.insert(name, id);
         }
@@ -94,8 +87,8 @@ impl Engine {
             .copied()
         {
             let first = self.submissions.get(&id)?;
-            let (order, digest) = (first.order.clone(), first.digest.clone());
-            return Some(self.join(request, id, order, &digest));
+            let (order, deduct_filled) = (first.order.clone(), first.deduct_filled);
+            return Some(self.join(request, id, order, deduct_filled));
         }
         let id = self.order_named(client, name)?;
         self.watch(id, request.id);
@@ -107,9 +100,9 @@ impl Engine {
         request: &mut Request,
         origin: &Origin,
         order: NewOrder,
-        digest: String,
+        deduct_filled: bool,
     ) -> Slot {
-        let id = self.submit(origin, order, digest);
+        let id = self.submit(origin, order, deduct_filled);
         request.submissions.push(id);
         if self.now.monotonic > origin.arrived_at + origin.max_wait + LATEST_START {
             let problem = problems::skipped("the request took too long to reach the engine");
@@ -123,12 +116,14 @@ impl Engine {
         request: &mut Request,
         id: SubmissionId,
         order: NewOrder,
-        digest: &str,
+        deduct_filled: bool,
     ) -> Slot {
-        let submission = self.submissions.get_mut(&id);
-        let Some(submission) = submission.filter(|first| first.digest == digest) else {
+        let Some(submission) = self.submissions.get_mut(&id) else {
             return refused(order, problems::id_conflict());
         };
+        if let Err(problem) = check_copy(submission, &order, deduct_filled) {
+            return refused(order, problem);
+        }
         if !submission.requests.contains(&request.id) {
             submission.requests.push(request.id);
             request.submissions.push(id);
@@ -149,6 +144,7 @@ impl Engine {
                     replayed: true,
                 };
             }
+            Slot::Respelt(_) => return Standing::Checking,
             Slot::Refused(_) => return Standing::NotSent,
         };
         match self.submissions.get(&id).map(|submission| &submission.step) {
@@ -213,6 +209,7 @@ impl Engine {
                 gave_up,
             } => (submission, *gave_up),
             Slot::Refused(result) => return result.clone(),
+            Slot::Respelt(repeat) => return self.sent_result(repeat.first, true),
             Slot::Replayed(order_id) => return self.sent_result(*order_id, true),
         };
         let Some(Step::NotSent(unsent)) = self.submissions.get(id).map(|own| &own.step) else {

@@ -43,6 +43,9 @@ pub enum Phase {
 
 /// What an effect was for.
 pub enum Job {
+    FindMarkets(Vec<LegId>),
+    /// For a repeat that gives its market another way.
+    CompareMarket(RequestId),
     Prepare(Vec<LegId>),
     Quote(LegId),
     /// A flight of the departure that has this key.

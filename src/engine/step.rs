@@ -47,6 +47,7 @@ impl Engine {
             Input::Staged(job, result) => self.take_staged(job, result),
             Input::Signed(job) => self.take_signed(job),
             Input::Prepared(job, _)
+            | Input::MarketsFound(job, _)
             | Input::Quoted(job, _)
             | Input::Answered(job, _)
             | Input::Found(job, _)
@@ -82,6 +83,12 @@ impl Engine {
         };
         match (job, input) {
             (Job::Prepare(legs), Input::Prepared(_, results)) => self.take_prepared(&legs, results),
+            (Job::FindMarkets(legs), Input::MarketsFound(_, found)) => {
+                self.take_markets(&legs, found);
+            }
+            (Job::CompareMarket(request), Input::MarketsFound(_, found)) => {
+                self.take_market_to_compare(request, id, found);
+            }
             (Job::Quote(leg), Input::Quoted(_, result)) => self.take_quote(leg, result),
             (Job::Send(sent), Input::Answered(_, outcomes)) => self.take_outcomes(*sent, outcomes),
             (Job::LookUp(lookup), Input::Found(_, findings)) => {

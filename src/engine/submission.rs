@@ -13,6 +13,7 @@ use super::reply::Unsent;
 use super::totals::Usage;
 use crate::order::{
     BatchId, ClientName, Destination, Filter, Intent, Mode, NewOrder, OrderId, OrderType, Routing,
+    market_name,
 };
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -64,7 +65,10 @@ pub enum LegState {
 
 pub struct Leg {
     pub venue: Arc<VenuePolicy>,
+    /// The id, once a name has been resolved.
     pub market: String,
+    /// The name that was given for it, in lower case.
+    pub market_name: Option<String>,
     pub request: OrderRequest,
     pub state: LegState,
     pub quote: Option<Quote>,
@@ -89,6 +93,8 @@ pub struct Submission {
     pub origin: Origin,
     pub order: NewOrder,
     pub digest: String,
+    /// It is part of the digest.
+    pub deduct_filled: bool,
     pub replaces: Option<OrderId>,
     /// What the old order had filled has been taken off its size.
     pub was_reduced: bool,
@@ -109,6 +115,7 @@ impl Leg {
             prepared_by: venue.clone(),
             venue,
             market: market.to_owned(),
+            market_name: market_name::folded(market),
             request: order.request(),
             state: LegState::Preparing,
             quote: None,
@@ -125,7 +132,13 @@ impl Leg {
     }
 
     pub fn is_covered_by(&self, filter: &Filter) -> bool {
-        filter.covers_market(&self.venue.name, &self.venue.account, &self.market)
+        let venue = &self.venue;
+        filter.covers_market(&venue.name, &venue.account, &self.market)
+            || filter.covers_name(&venue.name, &venue.account, self.market_name.as_deref())
+    }
+
+    pub fn is_unresolved(&self) -> bool {
+        market_name::is_name(&self.market)
     }
 }
 
@@ -174,6 +187,7 @@ impl Submission {
             client_order_id: order.client_order_id.clone(),
             request_digest: self.digest.clone(),
             destination: None,
+            market_name: None,
             instrument: order.instrument.clone(),
             parent: None,
             spread: self.origin.spread,
@@ -204,6 +218,7 @@ impl Submission {
             native_id: shaped.market.native_id.as_str().into(),
             handle,
         });
+        intent.market_name = leg.market_name.clone();
         intent.order_type = self.type_of_legs();
         intent.price = shaped.order.price;
         intent.size = shaped.order.size;

@@ -52,6 +52,9 @@ pub struct Intent {
     /// `None` on the parent of an order by instrument, whose legs go to the venues.
     #[serde(default, skip_serializing_if = "is_default")]
     pub destination: Option<Destination>,
+    /// The name that the caller gave in place of the market's id, in lower case.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub market_name: Option<String>,
     #[serde(default, skip_serializing_if = "is_default")]
     pub instrument: Option<String>,
     #[serde(default, skip_serializing_if = "is_default")]

@@ -4,6 +4,8 @@ use ordermux_core::Decimal;
 use serde::Serialize;
 use utoipa::ToSchema;
 
+use super::market_name;
+
 #[derive(Clone, Debug, Default, Serialize, ToSchema)]
 pub struct Limits {
     pub max_order_notional: Option<Decimal>,
@@ -34,6 +36,12 @@ impl Limits {
         self.max_order_notional.is_some()
             || self.max_open_notional.is_some()
             || self.max_daily_notional.is_some()
+    }
+
+    /// The entries of `markets` that are names. They allow nothing until ids take their place.
+    pub fn market_names(&self) -> impl Iterator<Item = &String> {
+        let markets = self.markets.iter().flatten();
+        markets.filter(|market| market_name::is_name(market))
     }
 
     pub fn allows_market(&self, market: &str) -> bool {

@@ -7,6 +7,7 @@ mod halt;
 mod ids;
 mod intent;
 mod limits;
+pub mod market_name;
 mod new_order;
 mod parent;
 mod position;

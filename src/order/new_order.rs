@@ -11,6 +11,7 @@ use sha2::{Digest, Sha256};
 
 use super::ids::ClientOrderId;
 use super::intent::{OrderType, is_default};
+use super::market_name;
 
 // Stored digests are made from this JSON. So the fields keep their order, and a new one must be
 // left out when it is at its default.
@@ -21,7 +22,7 @@ pub struct NewOrder {
     pub client_order_id: Option<ClientOrderId>,
     #[serde(default, skip_serializing_if = "is_default")]
     pub venue: Option<String>,
-    /// A token id or a symbol.
+    /// A token id, a symbol or a name.
     #[serde(default, skip_serializing_if = "is_default")]
     pub market: Option<String>,
     /// In place of `venue` and `market`, to route by price.
@@ -73,6 +74,11 @@ impl NewOrder {
             json.extend_from_slice(b"deduct_filled");
         }
         hex::encode(Sha256::digest(json).get(..12).unwrap_or_default())
+    }
+
+    /// In lower case. `None` unless the market is given by name.
+    pub fn market_name(&self) -> Option<String> {
+        market_name::folded(self.market.as_deref()?)
     }
 
     pub fn request(&self) -> OrderRequest {

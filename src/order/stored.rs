@@ -228,13 +228,25 @@ impl Filter {
         self.venue.as_ref().is_none_or(fits_venue) && self.market.as_ref().is_none_or(fits_market)
     }
 
+    /// Whether its market is the name that an order was placed under, whatever that means now.
+    pub fn covers_name(&self, venue: &VenueName, account: &AccountId, name: Option<&str>) -> bool {
+        let fits_venue = |own: &VenueFilter| own.covers(venue, account);
+        let fits_name = |(own, name): (&String, &str)| own.to_lowercase() == name;
+        self.venue.as_ref().is_none_or(fits_venue)
+            && self.market.as_ref().zip(name).is_some_and(fits_name)
+    }
+
     pub fn covers_every_market(&self) -> bool {
         self.venue.is_none() && self.market.is_none()
     }
 
     pub fn matches(&self, order: &Order) -> bool {
         let fits_place = match order.destination() {
-            Some(to) => self.covers_market(&to.venue, &to.account, &to.market),
+            Some(to) => {
+                let name = order.intent.market_name.as_deref();
+                self.covers_market(&to.venue, &to.account, &to.market)
+                    || self.covers_name(&to.venue, &to.account, name)
+            }
             None => self.covers_every_market(),
         };
         let fits_id =

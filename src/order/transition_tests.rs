@@ -20,6 +20,7 @@ fn intent() -> Intent {
         client_order_id: None,
         request_digest: String::new(),
         destination: Some(destination),
+        market_name: None,
         instrument: None,
         parent: None,
         spread: None,

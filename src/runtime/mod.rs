@@ -5,12 +5,17 @@
 
 mod arrival;
 mod bounds;
+mod catalogue;
 mod commands;
 mod election;
 mod gate;
 mod hand_over;
+mod labels;
 mod leading;
+mod live_books;
+mod markets;
 mod notices;
+mod pins;
 mod presence;
 mod reads;
 mod reload;
@@ -29,9 +34,10 @@ use std::time::Duration;
 use arc_swap::ArcSwap;
 use arrival::FreezeDetector;
 use gate::EngineGate;
+pub use live_books::DatedBook;
 use ordermux_core::clock::{self, Monotonic};
-use ordermux_core::{Lane, Market, Problem};
 use parking_lot::Mutex;
+use pins::Pins;
 pub use telemetry::{Slice, Telemetry, start_logging};
 use term::Term;
 use tokio::sync::{Semaphore, watch};
@@ -41,8 +47,8 @@ use tokio_util::task::TaskTracker;
 use ulid::Ulid;
 use venue_clients::VenueClients;
 
-use crate::config::{Config, ConfigStatus, VenueConfig};
-use crate::engine::Role;
+use crate::config::{Config, ConfigStatus};
+use crate::engine::{Policy, Role};
 use crate::journal::Journal;
 use crate::journal::cluster::Cluster;
 use crate::order::IdSource;
@@ -60,10 +66,20 @@ pub enum NoReply {
 struct Services {
     journal: Journal,
     venues: VenueClients,
+    pins: Pins,
     telemetry: Telemetry,
     changes: watch::Sender<()>,
     /// For starting tasks from the journal's threads.
     tokio: tokio::runtime::Handle,
+}
+
+impl Services {
+    /// Readies the venues' clients for a configuration, and gives the policy for an engine.
+    fn adopt(&self, config: &Config) -> Arc<Policy> {
+        let policy = self.pins.apply(config.policy());
+        self.venues.add(config, &policy, &self.pins);
+        policy
+    }
 }
 
 pub struct Runtime {
@@ -124,13 +140,6 @@ impl Runtime {
 
     pub fn stopping(&self) -> &CancellationToken {
         &self.stopping
-    }
-
-    pub async fn market(&self, venue: &VenueConfig, name: &str) -> Result<Arc<Market>, Problem> {
-        let client = self.services.venues.get(&venue.policy)?;
-        let limit = bounds::for_reads(client.timeout());
-        let rules = bounds::guarded(limit, client.rules(name, Lane::Order)).await??;
-        Ok(rules.market)
     }
 
     /// Why orders cannot be taken.

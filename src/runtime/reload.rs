@@ -52,11 +52,12 @@ impl Runtime {
     fn adopt(&self, config: Config) {
         let _switching = self.switching.lock();
         let term = self.term();
-        self.services.venues.add(&config);
+        let policy = self.services.adopt(&config);
         if let Some(writer) = &*term.writer.lock() {
             writer.set_retention(config.retention);
         }
-        term.reload(config.policy(), || self.config.store(Arc::new(config)));
+        term.reload(policy, || self.config.store(Arc::new(config)));
+        self.services.pins.reloaded.notify_one();
     }
 
     async fn audit(self: Arc<Self>, entry: AuditEntry) {

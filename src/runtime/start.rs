@@ -49,11 +49,11 @@ impl Runtime {
         let services = Arc::new(Services {
             journal,
             venues: VenueClients::default(),
+            pins: Default::default(),
             telemetry: Telemetry::install(),
             changes: watch::Sender::new(()),
             tokio: tokio::runtime::Handle::current(),
         });
-        services.venues.add(&config);
         let runtime = Arc::new(Self {
             // It is started only if this replica does not lead at once.
             term: ArcSwap::new(standby_term(&services, &config, random()?)),
@@ -78,6 +78,7 @@ impl Runtime {
             let term = runtime.lead(replica, None).await?;
             term.ok_or_else(|| journal::Error::new("another process has taken it"))?;
         }
+        runtime.start_pinning().await;
         Ok(runtime)
     }
 
@@ -107,7 +108,8 @@ impl Runtime {
         let _switching = self.switching.lock();
         let config = self.config();
         writer.set_retention(config.retention);
-        let engine = Engine::new(clock::now(), role, seed, config.policy(), recovered);
+        let policy = self.services.adopt(&config);
+        let engine = Engine::new(clock::now(), role, seed, policy, recovered);
         let term = Arc::new(Term::new(role, engine, Some(writer), self.services.clone()));
         listener.connect(&term);
         self.switch_to(&term).end();
@@ -162,7 +164,7 @@ fn standby_term(services: &Arc<Services>, config: &Config, seed: u64) -> Arc<Ter
         clock::now(),
         role,
         seed,
-        config.policy(),
+        services.adopt(config),
         Recovered::default(),
     );
     Arc::new(Term::new(role, engine, None, services.clone()))

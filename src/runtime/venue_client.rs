@@ -1,4 +1,4 @@
-//! An adapter, with what is remembered of its venue: market rules and books.
+//! An adapter, with what is remembered of its venue: market rules, books and names.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -6,15 +6,21 @@ use std::time::Duration;
 
 use moka::future::Cache;
 use ordermux_core::clock::{self, Monotonic};
+use ordermux_core::market::Class;
 use ordermux_core::{Book, Decimal, Lane, Market, Problem, Venue};
 use parking_lot::Mutex;
+use tokio_util::sync::{CancellationToken, DropGuard};
+
+use super::catalogue::Catalogue;
+use super::live_books::{DatedBook, Demand, Feed, LiveBooks};
+use crate::order::VenueName;
 
 const MAX_MARKETS: u64 = 10_000;
 const MAX_BOOKS: u64 = 1000;
 /// Rules in use are read again well before this.
 const RULES_LAST: Duration = Duration::from_secs(600);
 const REFRESH_RULES_AFTER: Duration = Duration::from_secs(120);
-/// The oldest book that a risk limit goes by.
+/// The oldest book from REST that a risk limit goes by.
 const BOOK_LASTS: Duration = Duration::from_secs(1);
 
 #[derive(Clone)]
@@ -25,34 +31,59 @@ pub struct Rules {
     is_used: Arc<AtomicBool>,
 }
 
+/// By market, in lower case.
+pub type RulesCache = Cache<String, Rules>;
+
 /// The keys that a reload may change without a new adapter.
 #[derive(Default)]
 pub struct Settings {
     /// How far past the best price a market order with no price of its own may trade.
     pub slippage: Decimal,
+    /// By id.
     pub preload: Vec<String>,
 }
 
 pub struct VenueClient {
     pub adapter: Arc<dyn Venue>,
     pub settings: Mutex<Settings>,
-    markets: Cache<String, Rules>,
-    books: Cache<String, Arc<Book>>,
+    pub catalogue: Catalogue,
+    pub live_books: Arc<LiveBooks>,
+    markets: RulesCache,
+    books: Cache<String, DatedBook>,
+    /// Apart from `books`, so that no order shares a read that waits in a slower lane.
+    background_books: Cache<String, DatedBook>,
+    _stop_feed: DropGuard,
 }
 
 impl VenueClient {
-    pub fn new(adapter: Arc<dyn Venue>) -> Self {
-        Self {
-            adapter,
-            settings: Mutex::default(),
-            markets: Cache::builder()
-                .max_capacity(MAX_MARKETS)
-                .time_to_live(RULES_LAST)
-                .build(),
-            books: Cache::builder()
+    pub fn new(name: &VenueName, adapter: Arc<dyn Venue>) -> Self {
+        let markets = Cache::builder()
+            .max_capacity(MAX_MARKETS)
+            .time_to_live(RULES_LAST)
+            .build();
+        let books = || {
+            Cache::builder()
                 .max_capacity(MAX_BOOKS)
                 .time_to_live(BOOK_LASTS)
-                .build(),
+                .build()
+        };
+        let live_books = Arc::new(LiveBooks::new(name.clone()));
+        let feed = Feed {
+            adapter: adapter.clone(),
+            books: live_books.clone(),
+            rules: markets.clone(),
+        };
+        let stop_feed = CancellationToken::new();
+        tokio::spawn(stop_feed.clone().run_until_cancelled_owned(feed.run()));
+        Self {
+            catalogue: Catalogue::new(adapter.clone()),
+            adapter,
+            settings: Mutex::default(),
+            live_books,
+            markets,
+            books: books(),
+            background_books: books(),
+            _stop_feed: stop_feed.drop_guard(),
         }
     }
 
@@ -107,10 +138,17 @@ impl VenueClient {
                 self.markets.insert(key.to_string(), rules).await;
             }
         }
+        self.preload().await;
+    }
+
+    pub async fn preload(&self) {
         let preload = self.settings.lock().preload.clone();
         for market in preload {
-            if let Err(problem) = self.rules(&market, Lane::Background).await {
-                tracing::warn!(account = self.account(), market, %problem, "cannot preload a market");
+            match self.rules(&market, Lane::Background).await {
+                Ok(rules) => self.live_books.want(&rules.market, Demand::Background),
+                Err(problem) => {
+                    tracing::warn!(account = self.account(), market, %problem, "cannot preload a market");
+                }
             }
         }
     }
@@ -118,6 +156,8 @@ impl VenueClient {
     async fn read_rules(&self, name: &str, lane: Lane) -> Result<Rules, Problem> {
         let read_at = clock::monotonic();
         let market = self.adapter.market(name, lane).await?;
+        // So that it is likely to be at hand when an order's result is shown.
+        self.catalogue.labels.get(&market.name);
         Ok(Rules {
             market: Arc::new(market),
             read_at,
@@ -125,16 +165,48 @@ impl VenueClient {
         })
     }
 
-    /// Up to a second old.
+    /// The live book if it is warm, and else one from REST that is up to a second old.
     pub async fn recent_book(&self, market: &Market, lane: Lane) -> Result<Arc<Book>, Problem> {
-        let read = Box::pin(async { self.adapter.book(market, lane).await.map(Arc::new) });
-        let shared = self.books.try_get_with_by_ref(&market.name, read).await;
-        shared.map_err(Arc::unwrap_or_clone)
+        let demand = if lane <= Lane::Order {
+            Demand::Foreground
+        } else {
+            Demand::Background
+        };
+        Ok(self.book(market, lane, demand).await?.book)
     }
 
+    /// The live book if it is warm, and else a new one from REST.
     pub async fn fresh_book(&self, market: &Market) -> Result<Arc<Book>, Problem> {
         self.books.invalidate(&market.name).await;
         self.recent_book(market, Lane::Order).await
+    }
+
+    pub async fn book_to_show(&self, market: &Market) -> Result<DatedBook, Problem> {
+        self.book(market, Lane::Background, Demand::Foreground)
+            .await
+    }
+
+    async fn book(
+        &self,
+        market: &Market,
+        lane: Lane,
+        demand: Demand,
+    ) -> Result<DatedBook, Problem> {
+        if let Some(warm) = self.live_books.get(market, demand) {
+            return Ok(warm);
+        }
+        let read = Box::pin(async {
+            let as_of = clock::now();
+            let book = Arc::new(self.adapter.book(market, lane).await?);
+            Ok(DatedBook { book, as_of })
+        });
+        let books = if lane <= Lane::Order {
+            &self.books
+        } else {
+            &self.background_books
+        };
+        let shared = books.try_get_with_by_ref(&market.name, read).await;
+        shared.map_err(Arc::unwrap_or_clone)
     }
 
     /// Uses both of the transport's connections, which keeps them warm.
@@ -143,4 +215,26 @@ impl VenueClient {
         self.adapter.probe(Lane::Confirm).await?;
         self.adapter.ready(Lane::Background).await
     }
+}
+
+/// Puts a tick that the venue's stream has announced into our copy of the market's rules.
+pub async fn take_tick(markets: &RulesCache, name: &str, tick: Decimal) {
+    let key = name.to_ascii_lowercase();
+    let Some(mut rules) = markets.get(&key).await else {
+        return;
+    };
+    if rules.market.price.step == tick {
+        return;
+    }
+    // An outcome's prices lie a tick inside 0 and 1. For anything else, the rules are read again.
+    let is_usual = tick > Decimal::ZERO && tick < Decimal::ONE && tick.normalize().scale() <= 4;
+    if rules.market.class != Class::Outcome || !is_usual {
+        markets.invalidate(&key).await;
+        return;
+    }
+    let price = &mut Arc::make_mut(&mut rules.market).price;
+    price.step = tick.normalize();
+    price.min = price.step;
+    price.max = Some(Decimal::ONE - price.step);
+    markets.insert(key, rules).await;
 }

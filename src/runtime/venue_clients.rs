@@ -7,9 +7,10 @@ use std::sync::{Arc, Weak};
 use ordermux_core::{Code, Problem};
 use parking_lot::RwLock;
 
+use super::pins::Pins;
 use super::venue_client::{Settings, VenueClient};
 use crate::config::Config;
-use crate::engine::VenuePolicy;
+use crate::engine::{Policy, VenuePolicy};
 
 /// By adapter number.
 #[derive(Default)]
@@ -22,18 +23,22 @@ struct Entry {
 
 impl VenueClients {
     /// Call it before an engine hears of the configuration.
-    pub fn add(&self, config: &Config) {
+    pub fn add(&self, config: &Config, policy: &Policy, pins: &Pins) {
         let mut entries = self.0.write();
         for venue in config.venues.values() {
             let entry = entries.entry(venue.policy.adapter_number);
             let entry = entry.or_insert_with(|| Entry {
-                client: Arc::new(VenueClient::new(venue.adapter.clone())),
+                client: Arc::new(VenueClient::new(&venue.name, venue.adapter.clone())),
                 policies: Vec::new(),
             });
             entry.policies.push(Arc::downgrade(&venue.policy));
+            // The engine's is a copy, if its limits gave markets by name.
+            let for_engine = policy.venues.get(&venue.name);
+            entry.policies.extend(for_engine.map(Arc::downgrade));
+            let id_of = |market: &String| pins.id_of(&venue.policy.account, market);
             *entry.client.settings.lock() = Settings {
                 slippage: venue.slippage,
-                preload: venue.preload.clone(),
+                preload: venue.preload.iter().filter_map(id_of).collect(),
             };
         }
     }

@@ -294,6 +294,8 @@ impl World {
             }
             Effect::Grant(ask, grant) => self.take_grant(epoch, ask, grant),
             Effect::Log(notice) => self.check_secrets("the log", &notice),
+            // Its clients give every market by id.
+            Effect::FindMarkets { .. } => unreachable!(),
             Effect::Timed { .. } | Effect::Drained => {}
         }
     }

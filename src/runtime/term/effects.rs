@@ -77,6 +77,10 @@ impl Todo {
             // Only one is under way at a time, so commits cannot overtake each other.
             Effect::Append(commit) => self.commit = Some(commit),
             Effect::Recall(recall) => self.quick_jobs.push(recall_job(term, recall)),
+            Effect::FindMarkets { job, venue, names } => {
+                let found = venue_jobs::find_markets(job, venues.get(&venue), names);
+                self.quick_jobs.push(term.job(found));
+            }
             Effect::Prepare(job, orders) => {
                 let prepared = prepare::prepare(job, venues.get(&orders.venue), orders);
                 self.quick_jobs.push(term.job(prepared));

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use futures_util::future::join_all;
 use ordermux_core::venue::CancelAnswer;
 use ordermux_core::{Lane, Placed, Problem};
 
@@ -14,6 +15,14 @@ const LONGEST_REFRESH: Duration = Duration::from_secs(60);
 
 /// A job whose venue has no client fails like any other.
 pub type Client = Result<Arc<VenueClient>, Problem>;
+
+pub async fn find_markets(job: JobId, client: Client, names: Vec<String>) -> Input {
+    let found = match &client {
+        Ok(client) => join_all(names.iter().map(|name| client.catalogue.resolve(name))).await,
+        Err(problem) => vec![Err(problem.clone()); names.len()],
+    };
+    Input::MarketsFound(job, found)
+}
 
 pub async fn quote(job: JobId, client: Client, market: String, timeout: Duration) -> Input {
     let read = async {
