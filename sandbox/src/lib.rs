@@ -27,8 +27,9 @@ mod wire;
 mod xt;
 
 pub use net::Proxy;
-pub use sandbox::Sandbox;
+pub use sandbox::{Sandbox, Wallet};
 pub use switches::{Alpn, ChaosOptions, OrderError, Pushes, Quirk, Release, SelfTrade};
 pub use types::{
-    Chaos, ConnectionRecord, Fault, Options, OrderRecord, RequestRecord, Route, Venue,
+    Chaos, ConnectionRecord, Fault, HoldingRecord, NamedMarket, Options, OrderRecord,
+    RequestRecord, Route, Venue,
 };

@@ -89,6 +89,10 @@ quirks! {
     CamelCaseOrders = "camel_case_orders" on "kuest",
     /// The last page's cursor is empty, rather than `LTE=`.
     EmptyLastCursor = "empty_last_cursor" on "kuest",
+    /// A page of positions has at most two rows, whatever its `limit`.
+    ShortPositionPages = "short_position_pages" on "polymarket",
+    /// A position's `asset` is `<condition>:<index>`, rather than a token id.
+    PositionsByCondition = "positions_by_condition" on "kuest" | "forkast",
     /// An order that has ended can be placed again under the same digest.
     ForgetsEndedIds = "forgets_ended_ids" on "polymarket" | "nado",
     /// A reduce-only order may rest.

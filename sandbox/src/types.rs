@@ -34,6 +34,10 @@ impl Venue {
             Self::Xt => "xt",
         }
     }
+
+    pub fn is_prediction_market(self) -> bool {
+        matches!(self, Self::Polymarket | Self::Kuest | Self::Forkast)
+    }
 }
 
 #[derive(Clone, Debug)]
@@ -87,6 +91,49 @@ pub struct OrderRecord {
     pub wire: serde_json::Value,
 }
 
+/// One asset in one wallet.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct HoldingRecord {
+    /// In lower case: a maker's address, a Nado subaccount, or XT's `spot` or `lever`.
+    pub wallet: String,
+    /// A currency, a token id or a Nado symbol. An isolated position's ends in `:isolated`.
+    pub asset: String,
+    pub total: Decimal,
+    /// The part that open orders hold.
+    pub held: Decimal,
+}
+
+/// What a catalogue calls a prediction market.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct NamedMarket {
+    pub question: String,
+    pub slug: String,
+    pub outcomes: [String; 2],
+    pub event_title: String,
+    /// Markets that share it make one event.
+    pub event_slug: String,
+    /// Its label within the event, which only Polymarket shows.
+    pub group_item_title: String,
+    /// On Kuest, the token id of the first outcome of the Polymarket market that it mirrors.
+    pub mirror_of: Option<String>,
+}
+
+impl NamedMarket {
+    /// A market of Yes and No, alone in an event of the same names.
+    pub fn new(question: impl Into<String>, slug: impl Into<String>) -> Self {
+        let question = question.into();
+        let slug = slug.into();
+        Self {
+            event_title: question.clone(),
+            event_slug: slug.clone(),
+            question,
+            slug,
+            outcomes: ["Yes".into(), "No".into()],
+            ..Self::default()
+        }
+    }
+}
+
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct RequestRecord {
     pub method: String,
@@ -124,7 +171,16 @@ pub enum Route {
     Time,
     Auth,
     Heartbeat,
+    /// The private stream.
     Stream,
+    /// `/balance-allowance`, Nado's `subaccount_info`, and XT's balances.
+    Balances,
+    /// The data APIs' positions, and Nado's `isolated_positions` and `account_snapshots`.
+    Positions,
+    /// The prediction markets' names. Nado's and XT's lists of symbols are [`Route::Market`].
+    Catalogue,
+    /// The public stream.
+    BookStream,
     Any,
 }
 

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 
 use axum::http::{HeaderMap, request::Parts};
+use rust_decimal::Decimal;
 use serde_json::Value;
 
 pub struct Request {
@@ -50,6 +51,43 @@ impl Request {
         self.param(name)?.parse().ok()
     }
 
+    pub fn count(&self, name: &str) -> Option<usize> {
+        self.param(name)?.parse().ok()
+    }
+
+    pub fn amount(&self, name: &str) -> Option<Decimal> {
+        Decimal::from_str_exact(self.param(name)?).ok()
+    }
+
+    /// Every value of a parameter that may be repeated, or be a list with commas.
+    pub fn values(&self, name: &str) -> Vec<String> {
+        let mut values = Vec::new();
+        for (key, list) in form_urlencoded::parse(self.query.as_bytes()) {
+            if key == name && !list.is_empty() {
+                values.extend(list.split(',').map(str::to_owned));
+            }
+        }
+        values
+    }
+
+    /// Whether such a parameter is absent, or has this value in any letter case.
+    pub fn admits(&self, name: &str, value: &str) -> bool {
+        let is_value = |wanted: &String| wanted.eq_ignore_ascii_case(value);
+        self.param(name).is_none() || self.values(name).iter().any(is_value)
+    }
+
+    /// The parts of the path, with their percent-escapes read.
+    pub fn decoded_segments(&self) -> Vec<String> {
+        let decode = |segment: &str| {
+            // In a path, these two are only themselves.
+            let escaped = segment.replace('+', "%2B").replace('&', "%26");
+            let pair = format!("={escaped}");
+            let mut pairs = form_urlencoded::parse(pair.as_bytes());
+            pairs.next().unwrap_or_default().1.into_owned()
+        };
+        self.path.split('/').skip(1).map(decode).collect()
+    }
+
     /// Whether there is a body that is not labelled as JSON.
     pub fn is_mislabelled(&self) -> bool {
         let labelled = self
@@ -77,7 +115,7 @@ pub struct Reply {
 }
 
 /// Refusals travel as `Err`, so that a handler can leave early with `?`.
-pub type Answer = Result<Reply, Reply>;
+pub type Answer<T = Reply> = Result<T, Reply>;
 
 impl Reply {
     pub fn ok(body: Value) -> Self {

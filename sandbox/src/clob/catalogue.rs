@@ -1,11 +1,13 @@
 //! The CLOBs' markets, and the public routes that describe them.
 
+use std::sync::LazyLock;
+
 use alloy_primitives::{U256, hex, keccak256};
-use rust_decimal::{Decimal, dec};
+use rust_decimal::dec;
 use serde_json::{Value, json};
 
 use super::{Clob, error};
-use crate::engine::{Engine, Fee, Listing, Market};
+use crate::engine::{Engine, Listing, Market};
 use crate::json::{Fields, merged, number, plain};
 use crate::markets;
 use crate::types::Venue;
@@ -13,55 +15,11 @@ use crate::wire::{Answer, Reply, Request};
 
 const MAX_BOOKS: usize = 500;
 
-/// Each condition has a Yes token and a No token, whose id differs in the lowest bit.
-pub fn markets(venue: Venue) -> Vec<Market> {
-    let (tokens, bid, ask, rate): (&[&str], _, _, _) = match venue {
-        Venue::Polymarket => (
-            &[
-                markets::POLYMARKET,
-                markets::POLYMARKET_NEG_RISK,
-                markets::POLYMARKET_V3,
-            ],
-            dec!(0.48),
-            dec!(0.52),
-            dec!(0.04),
-        ),
-        Venue::Kuest => (
-            &[markets::KUEST, markets::KUEST_OTHER],
-            dec!(0.47),
-            dec!(0.51),
-            dec!(0.04),
-        ),
-        _ => (
-            &[markets::FORKAST, markets::FORKAST_OTHER],
-            dec!(0.46),
-            dec!(0.53),
-            Decimal::ZERO,
-        ),
-    };
-    let outcomes = |yes: &&str| {
-        let mirrored = (Decimal::ONE - ask, Decimal::ONE - bid);
-        [(yes.to_string(), (bid, ask)), (opposite(yes), mirrored)].map(|(name, best)| {
-            let group = condition(yes);
-            let fee = Fee::Curve(rate);
-            let listing = Listing {
-                name,
-                group,
-                step: dec!(0.000001),
-                minimum: dec!(5),
-                fee,
-            };
-            Market::seeded(listing, dec!(0.01), best, dec!(0.01), dec!(1000))
-        })
-    };
-    tokens.iter().flat_map(outcomes).collect()
-}
-
 pub fn opposite(token: &str) -> String {
     (token.parse::<U256>().unwrap_or_default() ^ U256::ONE).to_string()
 }
 
-fn condition(yes: &str) -> String {
+pub fn condition(yes: &str) -> String {
     // A V3 condition id is the position id without its outcome byte: 31 bytes, not 32.
     if yes == markets::POLYMARKET_V3 {
         let id = yes.parse::<U256>().unwrap_or_default().to_be_bytes::<32>();
@@ -71,31 +29,37 @@ fn condition(yes: &str) -> String {
 }
 
 pub fn is_neg_risk(listing: &Listing) -> bool {
-    [
-        markets::POLYMARKET_NEG_RISK,
-        markets::KUEST_OTHER,
-        markets::FORKAST_OTHER,
-    ]
-    .into_iter()
-    .any(|yes| condition(yes) == listing.group)
+    static CONDITIONS: LazyLock<[String; 4]> = LazyLock::new(|| {
+        [
+            markets::POLYMARKET_NEG_RISK,
+            markets::POLYMARKET_RIVAL,
+            markets::KUEST_OTHER,
+            markets::FORKAST_OTHER,
+        ]
+        .map(condition)
+    });
+    CONDITIONS.contains(&listing.group)
 }
 
-pub fn outcome(engine: &Engine, listing: &Listing) -> &'static str {
-    let first = engine.market_in(&listing.group);
-    if first.is_some_and(|market| market.listing.name == listing.name) {
-        "Yes"
-    } else {
-        "No"
-    }
+pub fn outcome<'a>(engine: &'a Engine, listing: &Listing) -> &'a str {
+    engine.market(&listing.name).map_or("", Market::outcome)
+}
+
+/// Both outcomes of a market, in order.
+pub fn outcomes<'a>(engine: &'a Engine, market: &'a Market) -> impl Iterator<Item = &'a Market> {
+    let markets = engine.markets.iter();
+    markets.filter(|other| other.listing.group == market.listing.group)
 }
 
 pub fn token<'a>(engine: &'a Engine, id: Option<&str>) -> Result<&'a Market, Reply> {
     let id = id
         .filter(|id| id.bytes().all(|b| b.is_ascii_digit()))
         .ok_or_else(|| error(400, "Invalid token id"))?;
-    engine
-        .market(id)
-        .ok_or_else(|| error(404, "No orderbook exists for the requested token id"))
+    engine.market(id).ok_or_else(no_book)
+}
+
+fn no_book() -> Reply {
+    error(404, "No orderbook exists for the requested token id")
 }
 
 /// The Yes market of a condition.
@@ -115,8 +79,10 @@ pub fn by_token(engine: &Engine, id: &str) -> Answer {
 pub fn summary(engine: &Engine, condition: &str) -> Answer {
     let market = primary(engine, condition)?;
     let yes = &market.listing;
+    let tokens =
+        outcomes(engine, market).map(|it| json!({"t": it.listing.name, "o": it.outcome()}));
     let summary = json!({
-        "c": yes.group, "t": [{"t": yes.name, "o": "Yes"}, {"t": opposite(&yes.name), "o": "No"}],
+        "c": yes.group, "t": tokens.collect::<Value>(),
         "mts": number(market.tick), "mos": number(yes.minimum), "fd": fee_curve(yes),
     });
     // An absent flag means false.
@@ -128,14 +94,31 @@ pub fn summary(engine: &Engine, condition: &str) -> Answer {
 }
 
 pub fn record(engine: &Engine, condition: &str) -> Answer {
-    let market = primary(engine, condition)?;
+    Ok(Reply::ok(record_json(engine, primary(engine, condition)?)))
+}
+
+pub fn record_json(engine: &Engine, market: &Market) -> Value {
     let yes = &market.listing;
-    Ok(Reply::ok(json!({
-        "condition_id": yes.group, "active": true, "closed": false, "accepting_orders": !market.paused,
+    let names = market.names();
+    let mirrors = names.mirror_of.iter();
+    let mut mirrors = mirrors.flat_map(|first| [first.clone(), opposite(first)]);
+    let mut tokens = Vec::new();
+    for outcome in outcomes(engine, market) {
+        let token = json!({
+            "token_id": outcome.listing.name, "outcome": outcome.outcome(), "price": number(outcome.mark()),
+            "winner": outcome.won == Some(true),
+        });
+        tokens.push(match mirrors.next() {
+            Some(mirror) => merged(token, json!({"mirror_token_id": mirror})),
+            None => token,
+        });
+    }
+    json!({
+        "condition_id": yes.group, "question": names.question, "slug": names.slug, "active": true,
+        "closed": market.won.is_some(), "accepting_orders": market.accepts_orders(),
         "minimum_tick_size": number(market.tick), "minimum_order_size": number(yes.minimum),
-        "neg_risk": is_neg_risk(yes),
-        "tokens": [{"token_id": yes.name, "outcome": "Yes"}, {"token_id": opposite(&yes.name), "outcome": "No"}],
-    })))
+        "neg_risk": is_neg_risk(yes), "tokens": tokens,
+    })
 }
 
 pub fn tick_size(market: &Market) -> Reply {
@@ -167,6 +150,27 @@ impl Clob {
         } else {
             merged(base, json!({"fd": fee_curve(&market.listing)}))
         })
+    }
+
+    /// For an unregistered builder.
+    pub(super) fn builder_fees(&self) -> Reply {
+        Reply::ok(if self.is_polymarket() {
+            json!({"builder_taker_fee_rate_bps": 0, "builder_maker_fee_rate_bps": 0})
+        } else {
+            json!({"builder_taker_fee_share_bps": 3000, "builder_maker_flat_fee_bps": 0})
+        })
+    }
+
+    /// Polymarket takes a book down when its market resolves.
+    pub(super) fn has_book(&self, market: &Market) -> bool {
+        !self.is_polymarket() || market.won.is_none()
+    }
+
+    pub(super) fn one_book(&self, engine: &Engine, market: &Market) -> Answer {
+        if !self.has_book(market) {
+            return Err(no_book());
+        }
+        Ok(Reply::ok(self.book(engine, market)))
     }
 
     pub(super) fn book(&self, engine: &Engine, market: &Market) -> Value {
@@ -206,7 +210,8 @@ impl Clob {
         let wanted = wanted.ok_or_else(|| error(400, "Invalid payload"))?;
         let markets = wanted
             .iter()
-            .filter_map(|item| engine.market(item.text("token_id")?));
+            .filter_map(|item| engine.market(item.text("token_id")?))
+            .filter(|market| self.has_book(market));
         Ok(Reply::ok(
             markets.map(|market| self.book(engine, market)).collect(),
         ))

@@ -33,6 +33,14 @@ pub enum Endpoint {
     Trades,
     Heartbeat,
     Stream,
+    BuilderFees,
+    Balance,
+    RefreshBalance,
+    Positions,
+    PositionsV2,
+    Tokens,
+    Catalogue,
+    Markets,
 }
 
 impl Endpoint {
@@ -50,6 +58,8 @@ impl Endpoint {
             ("POST", ["data", "orders"]) if venue != Venue::Polymarket => Self::OrdersById,
             ("GET", ["data", "orders"]) => Self::OpenOrders,
             ("GET", ["data", "trades"]) => Self::Trades,
+            ("GET", ["data-api", "positions"]) => Self::Positions,
+            ("GET", ["catalogue", ..]) => Self::Catalogue,
             _ if venue == Venue::Forkast => return None,
             ("GET", ["time"]) => Self::Time,
             ("GET", ["version"]) => Self::Version,
@@ -66,13 +76,20 @@ impl Endpoint {
             ("POST", ["v1", "heartbeats"]) => Self::Heartbeat,
             ("POST", ["heartbeats"]) if venue == Venue::Kuest => Self::Heartbeat,
             ("GET", ["ws", "user"]) => Self::Stream,
+            ("GET", ["fees", "builder-fees", _]) => Self::BuilderFees,
+            ("GET", ["balance-allowance"]) => Self::Balance,
+            ("GET", ["balance-allowance", "update"]) => Self::RefreshBalance,
+            ("GET", ["markets" | "simplified-markets"]) if venue == Venue::Kuest => Self::Markets,
+            _ if venue == Venue::Kuest => return None,
+            ("GET", ["data-api", "v2", "positions"]) => Self::PositionsV2,
+            ("GET", ["data-api", "v2", "tokens"]) => Self::Tokens,
             _ => return None,
         })
     }
 
     pub fn route(self) -> Route {
         match self {
-            Self::Health => Route::Any,
+            Self::Health | Self::BuilderFees => Route::Any,
             Self::Time => Route::Time,
             Self::CreateKey | Self::DeriveKey => Route::Auth,
             Self::Version | Self::MarketByToken | Self::ClobMarket | Self::Market => Route::Market,
@@ -85,6 +102,20 @@ impl Endpoint {
             Self::Order | Self::OrdersById | Self::OpenOrders | Self::Trades => Route::Lookup,
             Self::Heartbeat => Route::Heartbeat,
             Self::Stream => Route::Stream,
+            Self::Balance | Self::RefreshBalance => Route::Balances,
+            Self::Positions | Self::PositionsV2 => Route::Positions,
+            Self::Tokens | Self::Catalogue | Self::Markets => Route::Catalogue,
+        }
+    }
+
+    /// The data API and the catalogue are hosts of their own, outside the CLOB's limits.
+    pub fn other_hosts_limit(self) -> Option<(&'static str, Window)> {
+        match self {
+            Self::Positions | Self::PositionsV2 | Self::Tokens => {
+                Some(("data API", Window(200, 10)))
+            }
+            Self::Catalogue => Some(("catalogue", Window(300, 10))),
+            _ => None,
         }
     }
 
@@ -100,6 +131,8 @@ impl Endpoint {
             Self::OpenOrders => ("GET /data/orders", &[Window(500, 10)]),
             Self::Trades => ("GET /data/trades", &[Window(500, 10)]),
             Self::Book => ("GET /book", &[Window(1500, 10)]),
+            Self::Balance => ("GET /balance-allowance", &[Window(200, 10)]),
+            Self::RefreshBalance => ("GET /balance-allowance/update", &[Window(50, 10)]),
             Self::TickSize => ("GET /tick-size", &[Window(200, 10)]),
             Self::CreateKey | Self::DeriveKey => ("/auth", &[Window(100, 10)]),
             _ => ("", &[]),

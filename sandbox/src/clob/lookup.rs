@@ -148,7 +148,7 @@ impl Clob {
     }
 
     /// The cursor is an offset, so a list that changes between pages skips or repeats rows.
-    fn page<T>(
+    pub(super) fn page<T>(
         &self,
         engine: &Engine,
         request: &Request,

@@ -3,7 +3,10 @@
 mod auth;
 mod cancel;
 mod catalogue;
+mod discovery;
 mod endpoint;
+mod holdings;
+mod listed;
 mod lookup;
 mod place;
 mod records;
@@ -17,13 +20,14 @@ use std::collections::HashMap;
 use alloy_primitives::{hex, keccak256};
 use serde_json::{Value, json};
 
-use crate::engine::{Engine, Event, Rules};
+use crate::engine::{Engine, Event, Rules, Terms};
 use crate::protocol::{Bucket, Context, Logout, Protocol, Push, Session, Window};
 use crate::types::{Options, Route, Venue};
 use crate::wire::{Answer, Reply, Request};
 use auth::Credentials;
 use cancel::Heartbeat;
 use endpoint::{Endpoint, is_switched_off};
+pub use listed::add_market;
 
 /// Polymarket's standard tier, per signer.
 const ORDER_BUCKET: Bucket = Bucket {
@@ -65,7 +69,8 @@ impl Clob {
             trade_ulid
         };
         Engine::new(
-            catalogue::markets(self.venue),
+            listed::markets(self.venue),
+            self.ledger(),
             Rules {
                 trade_id,
                 settles_on_chain: true,
@@ -81,6 +86,9 @@ impl Clob {
     /// The edge's limits, which count requests per IP.
     fn admit(&self, context: &mut Context, endpoint: Endpoint) -> Result<(), u32> {
         let limits = &mut *context.limits;
+        if let Some((name, window)) = endpoint.other_hosts_limit() {
+            return limits.admit(name, 1, &[window]);
+        }
         let overall = Window(if self.is_polymarket() { 9000 } else { 5000 }, 10);
         limits.admit("all requests", 1, &[overall])?;
         if self.is_polymarket() && endpoint.route() == Route::Lookup {
@@ -159,7 +167,7 @@ impl Protocol for Clob {
             Endpoint::TickSize => token().map(catalogue::tick_size),
             Endpoint::NegRisk => token().map(catalogue::neg_risk),
             Endpoint::FeeRate => token().map(|market| self.fee_rate(market)),
-            Endpoint::Book => token().map(|market| Reply::ok(self.book(engine, market))),
+            Endpoint::Book => self.one_book(engine, token()?),
             Endpoint::Books => self.books(engine, request),
             Endpoint::PlaceOne => self.place_one(context, request),
             Endpoint::PlaceMany => self.place_many(context, request),
@@ -172,6 +180,16 @@ impl Protocol for Clob {
             Endpoint::OpenOrders => self.open_orders(engine, request),
             Endpoint::Trades => self.trades(engine, request),
             Endpoint::Heartbeat => self.heartbeat(engine, request),
+            Endpoint::BuilderFees => Ok(self.builder_fees()),
+            Endpoint::Balance => self.balance_allowance(engine, request),
+            Endpoint::RefreshBalance => self.caller(engine, request).map(|_| Reply::ok(json!({}))),
+            Endpoint::Positions => self.positions(engine, request),
+            Endpoint::PositionsV2 => self.positions_v2(engine, request),
+            Endpoint::Tokens => discovery::tokens(engine, request),
+            Endpoint::Catalogue => self.discover(engine, request),
+            Endpoint::Markets => self.page(engine, request, discovery::conditions(engine), |it| {
+                catalogue::record_json(engine, it)
+            }),
             Endpoint::Stream => Ok(Reply::text(101, "")),
         }
     }
@@ -187,6 +205,10 @@ impl Protocol for Clob {
 
     fn refusal(&self, text: String) -> Reply {
         error(400, &text)
+    }
+
+    fn as_outside_order(&self, engine: &Engine, terms: Terms) -> Option<Terms> {
+        self.outside_order(engine, terms)
     }
 
     fn on_frame(&self, _: &Engine, session: &mut Session, text: &str) -> Option<String> {

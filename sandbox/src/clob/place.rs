@@ -10,7 +10,7 @@ use super::refusal::Refusal;
 use super::signed::{Entry, Layout};
 use super::{Clob, ORDER_BUCKET, catalogue, error, ulid};
 use crate::crypto;
-use crate::engine::{Engine, Kill, Market, Order, Status, Terms, TimeInForce};
+use crate::engine::{Cover, Engine, Fee, Kill, Market, Order, Status, Terms, TimeInForce};
 use crate::json::{Fields, merged, plain, scaled};
 use crate::protocol::Context;
 use crate::switches::{OrderError, Quirk};
@@ -221,15 +221,15 @@ impl Clob {
         // Only Polymarket's id is the digest, so only Polymarket notices a repeat.
         let id = match self.venue {
             Venue::Polymarket => digest.to_string(),
-            _ => ulid(
-                engine.now_ms,
-                &format!("{digest} {}", engine.orders().len()),
-            ),
+            _ => ulid(engine.now_ms, &format!("{digest} {}", engine.order_count())),
         };
         if engine.remembers(&id) {
             return Err(Refusal::Duplicate);
         }
-        if market.paused {
+        if !self.has_book(market) {
+            return Err(Refusal::UnknownToken);
+        }
+        if !market.accepts_orders() {
             return Err(Refusal::NotReady);
         }
         let condition = entry.wire.field("order").text("conditionId");
@@ -243,11 +243,14 @@ impl Clob {
         }
         self.check_fee_rate(entry)?;
         let amounts = self.amounts(entry, market)?;
-        Ok(Terms {
+        let terms = Terms {
             id,
             client_id: None,
             account: caller.key.clone(),
             wallet: entry.order.maker.to_string(),
+            holder: entry.order.maker.to_string().to_lowercase(),
+            cover: Cover::Full,
+            fee: fee_of(entry, market),
             listing: market.listing.clone(),
             buy: entry.order.buy,
             price: Some(amounts.price),
@@ -258,7 +261,14 @@ impl Clob {
             reduce_only: false,
             expires_at: self.expiry(entry, engine.now_seconds())?,
             wire: entry.wire.to_string().into(),
-        })
+        };
+        match engine.shortfall(&terms) {
+            Some(shortfall) => Err(Refusal::Uncovered {
+                shortfall,
+                buy: terms.buy,
+            }),
+            None => Ok(terms),
+        }
     }
 
     /// Whether replies have the keys of the batch-order page.
@@ -316,7 +326,7 @@ impl Clob {
         if self.venue == Venue::Kuest {
             return merged(
                 blank,
-                json!({"success": success, "errorMsg": text, "status": "error"}),
+                json!({"success": success, "errorMsg": refusal.kuest(), "status": "error"}),
             );
         }
         // A killed FOK or FAK carries a real id beside its error.
@@ -344,6 +354,16 @@ fn status_for(text: &str) -> u16 {
         401
     } else {
         400
+    }
+}
+
+/// Forkast charges the rate that the order signed, up to 100%.
+fn fee_of(entry: &Entry, market: &Market) -> Fee {
+    match (market.listing.fee, entry.order.fee_rate) {
+        (Fee::Signed(_), Some(bps)) => {
+            Fee::Signed(Decimal::new(bps.saturating_to::<i64>().min(10_000), 4))
+        }
+        (fee, _) => fee,
     }
 }
 

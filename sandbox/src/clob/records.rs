@@ -6,8 +6,8 @@ use rust_decimal::Decimal;
 use serde_json::{Value, json};
 
 use super::{Clob, catalogue, ulid};
-use crate::engine::{Engine, Listing, Order, Settlement, Status, TimeInForce, Trade};
-use crate::json::{Fields, merged, plain};
+use crate::engine::{Engine, Fee, Listing, Order, Settlement, Status, TimeInForce, Trade};
+use crate::json::{Fields, merged, plain, scaled};
 use crate::switches::Quirk;
 use crate::types::Venue;
 
@@ -178,11 +178,20 @@ impl Clob {
         json!({
             "id": trade.id, "taker_order_id": taker.order_id, "market": listing.group, "asset_id": listing.name,
             "side": self.trade_side(taker_buys), "size": plain(size), "price": plain(price),
-            "status": trade_status(trade), "fee_rate_bps": self.base_fee().to_string(),
+            "status": trade_status(trade), "fee_rate_bps": self.fee_rate_bps(engine, trade),
             "match_time": time, "last_update": time, "outcome": catalogue::outcome(engine, listing),
             "bucket_index": 0, "owner": self.owner(taker.account), "maker_address": taker.wallet,
             "transaction_hash": transaction_hash(engine, trade), role_key: role, "maker_orders": makers,
         })
+    }
+
+    /// On Forkast it is what the taker signed, and was charged.
+    fn fee_rate_bps(&self, engine: &Engine, trade: &Trade) -> String {
+        let taker = trade.taker.and_then(|key| engine.order_at(key));
+        match taker.map(|order| order.terms.fee) {
+            Some(Fee::Signed(rate)) => scaled(rate, 4),
+            _ => self.base_fee().to_string(),
+        }
     }
 
     fn party<'a>(
@@ -192,7 +201,7 @@ impl Clob {
         key: Option<usize>,
         role: &str,
     ) -> Party<'a> {
-        if let Some(order) = key.and_then(|key| engine.orders().get(key)) {
+        if let Some(order) = key.and_then(|key| engine.order_at(key)) {
             return Party {
                 order_id: order.terms.id.clone(),
                 wallet: order.terms.wallet.clone(),

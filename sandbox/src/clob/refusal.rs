@@ -2,7 +2,8 @@
 
 use rust_decimal::Decimal;
 
-use crate::engine::Kill;
+use crate::engine::{Kill, Shortfall};
+use crate::json::scaled;
 
 pub enum Refusal {
     UnknownToken,
@@ -25,6 +26,10 @@ pub enum Refusal {
     Expiration,
     PostOnlyType,
     Funds,
+    Uncovered {
+        shortfall: Shortfall,
+        buy: bool,
+    },
     Duplicate,
     Killed {
         why: Kill,
@@ -65,6 +70,11 @@ impl Refusal {
                 "invalid post-only order: only GTC and GTD order types are allowed".into()
             }
             Self::Funds => "not enough balance / allowance".into(),
+            Self::Uncovered { shortfall, .. } => format!(
+                "not enough balance / allowance: balance: {}, order amount: {}",
+                scaled(shortfall.free, 6),
+                scaled(shortfall.needed, 6)
+            ),
             Self::Duplicate => format!("order {id} is invalid. Duplicated."),
             Self::Killed {
                 why: Kill::WouldCross,
@@ -79,6 +89,21 @@ impl Refusal {
             } => "no orders found to match with FAK order. FAK orders are \
                 partially filled or killed if no match is found."
                 .into(),
+        }
+    }
+
+    /// What Kuest says today, where that is more than its catalogue's text.
+    pub fn kuest(&self) -> String {
+        match self {
+            Self::Uncovered {
+                shortfall,
+                buy: false,
+            } => format!(
+                "position balance {} below required {}",
+                scaled(shortfall.free, 6),
+                scaled(shortfall.needed, 6)
+            ),
+            _ => self.catalogued().2.into(),
         }
     }
 
@@ -106,7 +131,7 @@ impl Refusal {
             ),
             Self::Expiration => (true, "INVALID_ORDER_EXPIRATION", "invalid expiration"),
             Self::PostOnlyType => generic("postOnly requires GTC or GTD"),
-            Self::Funds => (
+            Self::Funds | Self::Uncovered { .. } => (
                 true,
                 "INVALID_ORDER_NOT_ENOUGH_BALANCE",
                 "not enough balance / allowance",

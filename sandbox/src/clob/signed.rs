@@ -196,9 +196,28 @@ impl Clob {
         }
     }
 
+    /// The contracts that a wallet must have approved.
+    pub(super) fn exchanges(&self) -> Vec<Address> {
+        let deployments = [false, true].map(|is_v3| self.deployment(is_v3));
+        deployments
+            .into_iter()
+            .flat_map(|(.., both)| both)
+            .collect()
+    }
+
     fn domain(&self, token: U256, neg_risk: bool) -> B256 {
-        let is_v3 = (token >> 40usize).wrapping_to::<u64>() == 0;
-        let (name, version, chain, [standard, negative]) = match (self.venue, self.page) {
+        let (name, version, chain, [standard, negative]) = self.deployment(is_v3(token));
+        crypto::domain(
+            name,
+            version,
+            chain,
+            if neg_risk { negative } else { standard },
+        )
+    }
+
+    /// The domain's name, version and chain, and the standard and neg-risk exchanges.
+    fn deployment(&self, is_v3: bool) -> (&'static str, &'static str, u64, [Address; 2]) {
+        match (self.venue, self.page) {
             (Venue::Polymarket, true) => (
                 "Polymarket CTF Exchange",
                 "1",
@@ -259,13 +278,7 @@ impl Clob {
                     address!("0x0440F4726F4235B51051BdfACD38ba6b9e5EcF46"),
                 ],
             ),
-        };
-        crypto::domain(
-            name,
-            version,
-            chain,
-            if neg_risk { negative } else { standard },
-        )
+        }
     }
 }
 
@@ -305,4 +318,9 @@ fn delegated(signature: &[u8], key: Address) -> Option<&[u8]> {
     signature
         .strip_prefix(head.as_slice())?
         .strip_suffix(tail.as_slice())
+}
+
+/// Whether Polymarket takes V3 orders for this asset.
+pub fn is_v3(token: U256) -> bool {
+    (token >> 40usize).wrapping_to::<u64>() == 0
 }

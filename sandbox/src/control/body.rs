@@ -7,11 +7,11 @@ use rust_decimal::Decimal;
 use serde_json::Value;
 
 use super::problem::{Problem, need};
-use crate::json::{Fields, amount};
+use crate::json::{Fields, amount, in_range, literal};
 use crate::switches::{ChaosOptions, OrderError, Pushes};
 use crate::types::{Chaos, Fault, Route};
 
-pub const ROUTES: [(&str, Route); 10] = [
+pub const ROUTES: [(&str, Route); 14] = [
     ("place", Route::Place),
     ("cancel", Route::Cancel),
     ("lookup", Route::Lookup),
@@ -21,6 +21,10 @@ pub const ROUTES: [(&str, Route); 10] = [
     ("auth", Route::Auth),
     ("heartbeat", Route::Heartbeat),
     ("stream", Route::Stream),
+    ("balances", Route::Balances),
+    ("positions", Route::Positions),
+    ("catalogue", Route::Catalogue),
+    ("book_stream", Route::BookStream),
     ("any", Route::Any),
 ];
 
@@ -63,6 +67,18 @@ impl Body {
 
     pub fn amount(&self, key: &str) -> Parsed<Decimal> {
         need(amount(self.0.field(key)), key)
+    }
+
+    /// An amount that may also be zero or negative.
+    pub fn signed_amount(&self, key: &str) -> Parsed<Decimal> {
+        let digits = need(literal(self.0.field(key)), key)?;
+        let amount = Decimal::from_str_exact(digits).ok();
+        need(amount.filter(|it| it.is_zero() || in_range(it.abs())), key)
+    }
+
+    pub fn texts(&self, key: &str) -> Parsed<Vec<String>> {
+        let items = need(self.0.list(key), key)?.iter();
+        need(items.map(|it| it.as_str().map(Into::into)).collect(), key)
     }
 
     pub fn millis(&self, key: &str) -> Parsed<Duration> {

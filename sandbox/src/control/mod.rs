@@ -1,6 +1,7 @@
 //! The sandbox's controls as a JSON API, for tests in any language.
 
 mod body;
+mod holdings;
 mod problem;
 mod read;
 mod write;
@@ -44,6 +45,7 @@ pub fn serve(listener: TcpListener, sandbox: Sandbox, tasks: &Tasks) {
         .route("/", get(overview))
         .route("/clear", post(clear))
         .route("/chaos", post(chaos))
+        .route("/history", post(history))
         .route("/tls", post(tls))
         .route("/proxies", get(proxies).post(start_proxy))
         .route("/{venue}/{control}", get(report).post(control))
@@ -70,6 +72,12 @@ async fn chaos(State(api): Shared, body: Bytes) -> Outcome {
     let body = Body::parse(&body)?;
     api.sandbox
         .set_chaos_with(body.chaos()?, body.chaos_options()?);
+    Ok(Json(json!({})))
+}
+
+async fn history(State(api): Shared, body: Bytes) -> Outcome {
+    let body = Body::parse(&body)?;
+    api.sandbox.set_history_limit(body.number("orders")?);
     Ok(Json(json!({})))
 }
 

@@ -8,7 +8,7 @@ use crate::json::plain;
 use crate::keys;
 use crate::sandbox::Sandbox;
 use crate::switches::Quirk;
-use crate::types::{ConnectionRecord, OrderRecord, RequestRecord, Venue};
+use crate::types::{ConnectionRecord, HoldingRecord, OrderRecord, RequestRecord, Venue};
 
 pub fn overview(sandbox: &Sandbox) -> Value {
     let mut venues = Map::new();
@@ -58,6 +58,11 @@ pub fn report(sandbox: &Sandbox, venue: Venue, name: &str) -> Result<Value, Prob
         "streams" => json!({
             "count": sandbox.stream_count(venue), "subscribers": sandbox.subscriber_count(venue),
         }),
+        "holdings" => sandbox
+            .holdings(venue)
+            .into_iter()
+            .map(holding_json)
+            .collect(),
         "violations" => sandbox.violations(venue).into(),
         _ => return Err(unknown("control")),
     })
@@ -76,6 +81,7 @@ fn describe(sandbox: &Sandbox, venue: Venue) -> Value {
     let archive = (venue == Venue::Nado).then(|| sandbox.archive_url());
     json!({
         "url": sandbox.url(venue), "stream_url": sandbox.stream_url(venue), "archive_url": archive,
+        "data_url": sandbox.data_url(venue), "catalogue_url": sandbox.catalogue_url(venue),
         "markets": markets, "quirks": quirks,
     })
 }
@@ -85,6 +91,12 @@ fn connection_json(connection: ConnectionRecord) -> Value {
         "tls": connection.tls, "http2": connection.http2, "websocket": connection.websocket,
         "user_agent": connection.user_agent, "requests": connection.requests,
         "open": connection.open, "silent": connection.silent,
+    })
+}
+
+fn holding_json(holding: HoldingRecord) -> Value {
+    json!({
+        "wallet": holding.wallet, "asset": holding.asset, "total": plain(holding.total), "held": plain(holding.held),
     })
 }
 

@@ -32,6 +32,8 @@ impl Control<'_> {
         match name {
             "fill" => self.fill(),
             "fill-cancelled" => self.fill_cancelled(),
+            "outside-order" => self.outside_order(),
+            "add-market" if self.venue.is_prediction_market() => self.add_market(),
             "silence-connections" => {
                 Ok(json!({"count": self.sandbox.silence_connections(self.venue)}))
             }
@@ -61,6 +63,21 @@ impl Control<'_> {
             "book" => {
                 let market = self.market()?;
                 sandbox.set_book(venue, market, &body.levels("bids")?, &body.levels("asks")?);
+            }
+            "balance" => self.set_balance()?,
+            "position" => self.set_position()?,
+            "clear-holdings" => sandbox.clear_holdings(venue),
+            "position-lag" => sandbox.set_position_lag(venue, body.millis("millis")?),
+            "rename-market" => self.rename_market()?,
+            "resolve" => {
+                if !sandbox.resolve_market(venue, body.text("winner")?) {
+                    return Err(unknown("open prediction market"));
+                }
+            }
+            "redeem" => {
+                if !sandbox.redeem(venue, self.market()?) {
+                    return Err(unknown("resolved market"));
+                }
             }
             "forget" => sandbox.forget(venue, self.order_id()?),
             "status" if venue != Venue::Nado => {
@@ -129,7 +146,7 @@ impl Control<'_> {
         Ok(quirk)
     }
 
-    fn market(&self) -> Result<&str, Problem> {
+    pub(super) fn market(&self) -> Result<&str, Problem> {
         let name = self.body.text("market")?;
         let exists = self
             .sandbox

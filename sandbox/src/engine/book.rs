@@ -1,13 +1,14 @@
 //! One market: its rules and its resting liquidity in price-time order.
 
 use std::collections::BTreeMap;
-use std::sync::Arc;
+use std::sync::{Arc, LazyLock};
 
 use rust_decimal::Decimal;
 
 use super::listing::Listing;
 use super::order::Terms;
 use crate::switches::SelfTrade;
+use crate::types::NamedMarket;
 
 pub struct Market {
     pub listing: Arc<Listing>,
@@ -15,6 +16,13 @@ pub struct Market {
     pub paused: bool,
     /// Whether the background traders stay away.
     pub quiet: bool,
+    /// Only a prediction market has names.
+    pub names: Option<Arc<NamedMarket>>,
+    pub outcome_index: usize,
+    /// Whether this outcome won, once its market has resolved.
+    pub won: Option<bool>,
+    /// The middle of the book that it started with.
+    first_price: Decimal,
     /// Keyed by [`rank`].
     bids: BTreeMap<Decimal, Level>,
     asks: BTreeMap<Decimal, Level>,
@@ -65,6 +73,10 @@ impl Market {
             tick,
             paused: false,
             quiet: false,
+            names: None,
+            outcome_index: 0,
+            won: None,
+            first_price: (best.0 + best.1) / Decimal::TWO,
             bids: BTreeMap::new(),
             asks: BTreeMap::new(),
         };
@@ -95,6 +107,36 @@ impl Market {
 
     pub fn best(&self, buy: bool) -> Option<Decimal> {
         self.depth(buy).next().map(|(price, _)| price)
+    }
+
+    /// The middle of the book, or whichever side is left.
+    pub fn middle(&self) -> Option<Decimal> {
+        let bid = self.best(true);
+        let ask = self.best(false);
+        Some((bid.or(ask)? + ask.or(bid)?) / Decimal::TWO)
+    }
+
+    /// The price at which holdings are valued.
+    pub fn mark(&self) -> Decimal {
+        match self.won {
+            Some(won) => u8::from(won).into(),
+            None => self.middle().unwrap_or(self.first_price),
+        }
+    }
+
+    pub fn accepts_orders(&self) -> bool {
+        !self.paused && self.won.is_none()
+    }
+
+    /// All blank, unless it is a prediction market.
+    pub fn names(&self) -> &NamedMarket {
+        static BLANK: LazyLock<NamedMarket> = LazyLock::new(NamedMarket::default);
+        self.names.as_deref().unwrap_or(&BLANK)
+    }
+
+    pub fn outcome(&self) -> &str {
+        let name = self.names().outcomes.get(self.outcome_index);
+        name.map_or("", String::as_str)
     }
 
     pub fn crosses(&self, buy: bool, limit: Decimal) -> bool {

@@ -1,5 +1,6 @@
 //! Reading orders and trades through indexes, so that no request scans the whole history.
 
+use std::collections::hash_map::Entry;
 use std::collections::{BTreeSet, HashMap};
 
 use super::Engine;
@@ -23,8 +24,11 @@ impl Index {
 
     pub fn remove(&mut self, account: &str, group: &str, key: usize) {
         for group in [None, Some(group.to_owned())] {
-            if let Some(keys) = self.0.get_mut(&(account.to_owned(), group)) {
-                keys.remove(&key);
+            if let Entry::Occupied(mut keys) = self.0.entry((account.to_owned(), group)) {
+                keys.get_mut().remove(&key);
+                if keys.get().is_empty() {
+                    keys.remove();
+                }
             }
         }
     }
@@ -58,16 +62,26 @@ impl Engine {
             .find(|market| market.listing.group == group)
     }
 
-    pub fn orders(&self) -> &[Order] {
-        &self.orders
+    /// Oldest first.
+    pub fn orders(&self) -> impl Iterator<Item = &Order> {
+        self.orders.values()
+    }
+
+    /// How many orders there have ever been.
+    pub fn order_count(&self) -> usize {
+        self.order_count
+    }
+
+    pub fn order_at(&self, key: usize) -> Option<&Order> {
+        self.orders.get(&key)
     }
 
     pub fn order(&self, id: &str) -> Option<&Order> {
-        self.orders.get(*self.order_ids.get(id)?)
+        self.orders.get(self.order_ids.get(id)?)
     }
 
     pub fn order_mut(&mut self, id: &str) -> Option<&mut Order> {
-        self.orders.get_mut(*self.order_ids.get(id)?)
+        self.orders.get_mut(self.order_ids.get(id)?)
     }
 
     pub fn order_of(&self, account: &str, id: &str) -> Option<&Order> {
@@ -78,8 +92,7 @@ impl Engine {
     /// The newest order with this client id.
     pub fn order_by_client_id(&self, account: &str, client_id: &str) -> Option<&Order> {
         self.orders.get(
-            *self
-                .client_ids
+            self.client_ids
                 .get(&(account.to_owned(), client_id.to_owned()))?,
         )
     }
@@ -101,7 +114,7 @@ impl Engine {
     ) -> impl Iterator<Item = &'a Order> + use<'a> {
         self.open
             .below(account, group, usize::MAX)
-            .filter_map(|key| self.orders.get(key))
+            .filter_map(|key| self.orders.get(&key))
     }
 
     /// Orders that arrived before the key `end`, newest first.
@@ -114,11 +127,11 @@ impl Engine {
         self.history
             .below(account, group, end)
             .rev()
-            .filter_map(|key| self.orders.get(key))
+            .filter_map(|key| self.orders.get(&key))
     }
 
     pub fn trade(&self, id: &str) -> Option<&Trade> {
-        self.trades.get(*self.trade_ids.get(id)?)
+        self.trades.get(self.trade_ids.get(id)?)
     }
 
     /// The trades that a lookup finds, newest first.
@@ -128,13 +141,13 @@ impl Engine {
         group: Option<&str>,
     ) -> impl Iterator<Item = &'a Trade> + use<'a> {
         let keys = self.traded.below(account, group, usize::MAX).rev();
-        keys.filter_map(|key| self.trades.get(key))
+        keys.filter_map(|key| self.trades.get(&key))
             .filter(|trade| self.shows_trade(trade))
     }
 
     /// Oldest first.
     pub fn fills<'a>(&'a self, order: &'a Order) -> impl DoubleEndedIterator<Item = &'a Trade> {
-        order.trades.iter().filter_map(|key| self.trades.get(*key))
+        order.trades.iter().filter_map(|key| self.trades.get(key))
     }
 
     /// Oldest first.
@@ -147,10 +160,10 @@ impl Engine {
     /// Every match that has this trade's id.
     pub fn legs<'a>(&'a self, trade: &'a Trade) -> impl Iterator<Item = &'a Trade> {
         let first = self.trade_ids.get(&trade.id);
-        let from_first = first.and_then(|first| self.trades.get(*first..));
-        from_first
-            .unwrap_or_default()
-            .iter()
+        first
+            .into_iter()
+            .flat_map(|first| self.trades.range(*first..))
+            .map(|(_, leg)| leg)
             .take_while(|leg| leg.id == trade.id)
     }
 
@@ -162,6 +175,6 @@ impl Engine {
 
     /// The clients' orders in a trade, taker first.
     pub fn parties<'a>(&'a self, trade: &Trade) -> impl Iterator<Item = &'a Order> + use<'a> {
-        trade.parties().filter_map(|key| self.orders.get(key))
+        trade.parties().filter_map(|key| self.orders.get(&key))
     }
 }

@@ -4,6 +4,8 @@ use rust_decimal::{Decimal, dec};
 
 use super::Engine;
 use super::book::{Match, Sweep};
+use super::ledger::Holding;
+use super::listing::Fee;
 use super::order::{Charge, Event, Order, Settlement, Status, Terms, TimeInForce, Trade};
 use crate::clock;
 use crate::switches::{Quirk, SelfTrade};
@@ -41,18 +43,7 @@ impl Engine {
         if !terms.reduce_only || !self.has(Quirk::ReduceOnlyChecksPosition) {
             return None;
         }
-        let mut reducible = Decimal::ZERO;
-        for order in self.history(&terms.account, Some(&terms.listing.group), usize::MAX) {
-            if order.terms.wallet != terms.wallet {
-                continue;
-            }
-            if order.terms.buy == terms.buy {
-                reducible -= order.matched.size;
-            } else {
-                reducible += order.matched.size;
-            }
-        }
-        Some(reducible.max(Decimal::ZERO))
+        Some(self.closable(terms))
     }
 
     /// A stranger takes up to `size` of a resting order. Returns the trade id.
@@ -79,7 +70,7 @@ impl Engine {
     }
 
     pub(super) fn execute(&mut self, key: usize) {
-        let Some(order) = self.orders.get_mut(key).filter(|order| order.is_open()) else {
+        let Some(order) = self.orders.get_mut(&key).filter(|order| order.is_open()) else {
             return;
         };
         order.status = Status::Live;
@@ -103,13 +94,13 @@ impl Engine {
         }
     }
 
-    fn sweep(&self, terms: &Terms) -> Sweep {
+    pub(super) fn sweep(&self, terms: &Terms) -> Sweep {
         let Some(market) = self.market(&terms.listing.name) else {
             return Sweep::default();
         };
         let self_trade = self.self_trade();
         let is_own = |maker: usize| {
-            let order = self.orders.get(maker);
+            let order = self.orders.get(&maker);
             order.is_some_and(|order| order.terms.account == terms.account)
         };
         let cap = self.reducible(terms).filter(|cap| Some(*cap) < terms.size);
@@ -127,12 +118,17 @@ impl Engine {
     }
 
     fn take_liquidity(&mut self, key: usize, terms: &Terms, sweep: &Sweep) {
-        let first_leg = self.trades.len();
+        let first_leg = self.trade_count;
         for (index, found) in sweep.matches.iter().enumerate() {
             let mut trade = self.new_trade(terms, terms.buy, found);
             trade.taker = Some(key);
+            // A first fill is charged as if it were at least the minimum.
+            if let (0, Fee::Quote(rate)) = (index, terms.fee) {
+                let least = rate * terms.listing.minimum;
+                trade.taker_fee.amount = trade.taker_fee.amount.max(least);
+            }
             if self.has(Quirk::GroupedTrades)
-                && let Some(first) = self.trades.get(first_leg)
+                && let Some(first) = self.trades.get(&first_leg)
             {
                 trade.id = first.id.clone();
                 trade.born = first.born;
@@ -143,7 +139,7 @@ impl Engine {
     }
 
     fn rest(&mut self, key: usize) {
-        let Some(order) = self.orders.get_mut(key).filter(|order| order.is_open()) else {
+        let Some(order) = self.orders.get_mut(&key).filter(|order| order.is_open()) else {
             return;
         };
         let order = order.clone();
@@ -171,7 +167,7 @@ impl Engine {
 
     /// A trade in the market of `terms`, whose taker is a stranger.
     fn new_trade(&self, terms: &Terms, taker_buys: bool, found: &Match) -> Trade {
-        let fee = terms.listing.fee;
+        let fee = terms.fee;
         let taker_fee = if self.has(Quirk::FeesInPlatformCoin) {
             Charge {
                 amount: fee.rate() * found.price * found.size / PLATFORM_COIN_PRICE,
@@ -184,7 +180,7 @@ impl Engine {
             }
         };
         Trade {
-            id: (self.rules.trade_id)(self.now_ms, self.trades.len()),
+            id: (self.rules.trade_id)(self.now_ms, self.trade_count),
             listing: terms.listing.clone(),
             taker: None,
             maker: found.maker,
@@ -193,6 +189,8 @@ impl Engine {
             size: found.size,
             taker_fee,
             maker_fee: Charge::default(),
+            taker_position: Holding::default(),
+            maker_position: Holding::default(),
             settlement: if self.rules.settles_on_chain {
                 Settlement::Matched
             } else {
@@ -203,8 +201,15 @@ impl Engine {
         }
     }
 
-    fn book_trade(&mut self, trade: Trade, completes_taker: bool) {
-        let serial = self.trades.len();
+    fn book_trade(&mut self, mut trade: Trade, completes_taker: bool) {
+        let serial = self.trade_count;
+        self.trade_count += 1;
+        if let Some(key) = trade.taker {
+            trade.taker_position = self.post(&trade, key);
+        }
+        if let Some(key) = trade.maker {
+            trade.maker_position = self.post(&trade, key);
+        }
         let group = &trade.listing.group;
         if let Some(market) = self.market_mut(&trade.listing.name) {
             market.take(!trade.taker_buys, trade.price, trade.maker, trade.size);
@@ -218,7 +223,7 @@ impl Engine {
             }
         }
         for key in trade.parties() {
-            let Some(order) = self.orders.get_mut(key) else {
+            let Some(order) = self.orders.get_mut(&key) else {
                 continue;
             };
             order.matched.add(&trade, key);
@@ -230,15 +235,19 @@ impl Engine {
                 order.unfilled().is_zero()
             };
             if is_complete {
+                if order.is_open() {
+                    self.finished.push_back(key);
+                }
                 order.status = Status::Filled;
                 self.open.remove(&order.terms.account, group, key);
             }
             self.traded.insert(&order.terms.account, group, serial);
             self.events
                 .push(Event::Filled(order.clone(), trade.clone()));
+            self.update_hold(key);
         }
         self.traded.insert(Self::EVERYONE, group, serial);
-        self.trades.push(trade);
+        self.trades.insert(serial, trade);
     }
 }
 

@@ -2,20 +2,26 @@
 
 mod behaviour;
 mod book;
+mod funds;
+mod history;
+mod ledger;
 mod listing;
 mod lookup;
 mod matching;
 mod order;
 mod queue;
+mod resolution;
 mod settlement;
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::{BTreeMap, BTreeSet, HashMap, VecDeque};
 use std::time::Duration;
 
 use rust_decimal::{Decimal, dec};
 
 pub use behaviour::Behaviour;
 pub use book::{Market, floor_to, on_grid};
+pub use funds::{Cover, INITIAL_MARGIN, Shortfall, isolated_asset, signed};
+pub use ledger::{Holding, Ledger, Wallet};
 pub use listing::{Fee, Listing};
 use lookup::Index;
 pub use matching::Kill;
@@ -25,7 +31,7 @@ use queue::Queue;
 use crate::clock;
 use crate::switches::{Quirk, SelfTrade};
 
-/// Balances are unlimited, except that no single order may be worth more than this.
+/// Whatever a wallet holds, no single order may be worth more than this.
 pub const FUNDS: Decimal = dec!(10_000_000);
 const MATCHING_DELAY: Duration = Duration::from_millis(500);
 const CANCEL_DELAY: Duration = Duration::from_millis(300);
@@ -50,9 +56,17 @@ pub struct Engine {
     pub chosen: Behaviour,
     /// The switches that chaos has set.
     pub by_chance: Behaviour,
+    pub ledger: Ledger,
+    /// How many finished orders are kept, with their trades.
+    pub history_limit: usize,
     rules: Rules,
-    orders: Vec<Order>,
-    trades: Vec<Trade>,
+    /// By position in arrival order, like the trades.
+    orders: BTreeMap<usize, Order>,
+    trades: BTreeMap<usize, Trade>,
+    order_count: usize,
+    trade_count: usize,
+    /// In the order in which they ended.
+    finished: VecDeque<usize>,
     order_ids: HashMap<String, usize>,
     client_ids: HashMap<(String, String), usize>,
     trade_ids: HashMap<String, usize>,
@@ -67,7 +81,7 @@ pub struct Engine {
 }
 
 impl Engine {
-    pub fn new(markets: Vec<Market>, rules: Rules) -> Self {
+    pub fn new(markets: Vec<Market>, ledger: Ledger, rules: Rules) -> Self {
         Self {
             markets,
             now_ms: 0,
@@ -77,8 +91,13 @@ impl Engine {
             chosen: Behaviour::default(),
             by_chance: Behaviour::default(),
             rules,
-            orders: Vec::new(),
-            trades: Vec::new(),
+            ledger,
+            history_limit: history::DEFAULT_LIMIT,
+            orders: BTreeMap::new(),
+            trades: BTreeMap::new(),
+            order_count: 0,
+            trade_count: 0,
+            finished: VecDeque::new(),
             order_ids: HashMap::new(),
             client_ids: HashMap::new(),
             trade_ids: HashMap::new(),
@@ -135,10 +154,13 @@ impl Engine {
             self.close(key, Status::Cancelled);
         }
         self.settle_due();
+        self.prune();
     }
 
     pub fn place(&mut self, terms: Terms, delayed: bool) -> Option<&Order> {
-        let key = self.orders.len();
+        let key = self.order_count;
+        self.order_count += 1;
+        self.ledger.main.clone_from(&terms.holder);
         self.order_ids.insert(terms.id.clone(), key);
         if let Some(client_id) = &terms.client_id {
             self.client_ids
@@ -147,9 +169,8 @@ impl Engine {
         self.open.insert(&terms.account, &terms.listing.group, key);
         self.history
             .insert(&terms.account, &terms.listing.group, key);
-        if let Some(expiry) = terms.expires_at {
-            self.expiries
-                .insert((expiry.saturating_sub(self.rules.expiry_margin), key));
+        if let Some(end) = self.end_of(&terms) {
+            self.expiries.insert((end, key));
         }
         let order = Order {
             key,
@@ -161,6 +182,7 @@ impl Engine {
             },
             matched: Totals::default(),
             failed: Totals::default(),
+            held: Decimal::ZERO,
             trades: Vec::new(),
             created_ms: self.now_ms,
             updated_ms: self.now_ms,
@@ -169,26 +191,27 @@ impl Engine {
             shown_status: None,
         };
         self.events.push(Event::Accepted(order.clone()));
-        self.orders.push(order);
+        self.orders.insert(key, order);
+        self.update_hold(key);
         if delayed {
             self.delayed.push(key);
         } else {
             self.execute(key);
         }
-        self.orders.get(key)
+        self.orders.get(&key)
     }
 
     /// Cancels a live order; a delayed one cannot be cancelled yet.
     pub fn cancel(&mut self, key: usize) -> Option<&Order> {
         self.orders
-            .get(key)
+            .get(&key)
             .filter(|order| order.status == Status::Live)?;
         if self.has(Quirk::SlowCancels) {
             self.cancelling.push(key);
         } else {
             self.close(key, Status::Cancelled);
         }
-        self.orders.get(key)
+        self.orders.get(&key)
     }
 
     /// Cancels the account's live orders that `chosen` picks, and returns them.
@@ -214,8 +237,13 @@ impl Engine {
             .find(|market| market.listing.name == name)
     }
 
+    /// When an order expires, in Unix seconds.
+    fn end_of(&self, terms: &Terms) -> Option<i64> {
+        Some(terms.expires_at?.saturating_sub(self.rules.expiry_margin))
+    }
+
     fn close(&mut self, key: usize, status: Status) {
-        let Some(order) = self.orders.get_mut(key).filter(|order| order.is_open()) else {
+        let Some(order) = self.orders.get_mut(&key).filter(|order| order.is_open()) else {
             return;
         };
         order.status = status;
@@ -226,6 +254,8 @@ impl Engine {
         if let (Some(market), Some(price)) = (self.market_mut(&terms.listing.name), terms.price) {
             market.take(terms.buy, price, Some(key), order.unfilled());
         }
+        self.update_hold(key);
+        self.finished.push_back(key);
         self.events.push(Event::Closed(order));
     }
 }

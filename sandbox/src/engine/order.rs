@@ -5,7 +5,9 @@ use std::time::Instant;
 
 use rust_decimal::Decimal;
 
-use super::listing::Listing;
+use super::funds::Cover;
+use super::ledger::Holding;
+use super::listing::{Fee, Listing};
 use crate::types::OrderRecord;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -31,6 +33,11 @@ pub struct Terms {
     pub account: String,
     /// Where the funds are: a CLOB maker, Nado's margin mode or XT's `bizType`.
     pub wallet: String,
+    /// Whose holdings it trades, in lower case: a CLOB maker, a Nado subaccount or XT's `bizType`.
+    pub holder: String,
+    pub cover: Cover,
+    /// What it pays as a taker.
+    pub fee: Fee,
     pub listing: Arc<Listing>,
     pub buy: bool,
     pub price: Option<Decimal>,
@@ -93,6 +100,8 @@ pub struct Order {
     /// Every match, including those that later failed on chain.
     pub matched: Totals,
     pub failed: Totals,
+    /// What it holds of its wallet.
+    pub(super) held: Decimal,
     pub trades: Vec<usize>,
     pub created_ms: i64,
     pub updated_ms: i64,
@@ -170,6 +179,9 @@ pub struct Trade {
     pub size: Decimal,
     pub taker_fee: Charge,
     pub maker_fee: Charge,
+    /// Each side's position before the trade.
+    pub taker_position: Holding,
+    pub maker_position: Holding,
     pub settlement: Settlement,
     pub time_ms: i64,
     pub(super) born: Instant,

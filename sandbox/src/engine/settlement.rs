@@ -41,23 +41,31 @@ impl Engine {
     fn settle(&mut self, key: usize, from: Settlement, to: Settlement) -> bool {
         let Some(trade) = self
             .trades
-            .get(key)
+            .get(&key)
             .filter(|it| it.settlement == from)
             .cloned()
         else {
             return false;
         };
-        let legs = self.legs(&trade).count();
-        for leg in self.trades.iter_mut().skip(key).take(legs) {
+        let mut legs = Vec::new();
+        for (_, leg) in self.trades.range_mut(key..) {
+            if leg.id != trade.id {
+                break;
+            }
             leg.settlement = to;
+            legs.push(leg.clone());
+        }
+        for leg in &legs {
             for party in leg.parties() {
-                let Some(order) = self.orders.get_mut(party) else {
+                let Some(order) = self.orders.get_mut(&party) else {
                     continue;
                 };
                 if to == Settlement::Failed {
                     order.failed.add(leg, party);
+                    self.unpost(leg, party);
                 } else if from == Settlement::Failed {
                     order.failed.remove(leg, party);
+                    self.post(leg, party);
                 }
             }
         }

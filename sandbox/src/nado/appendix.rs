@@ -1,5 +1,7 @@
 //! The bits that carry an order's type and flags.
 
+use rust_decimal::{Decimal, dec};
+
 use super::{Outcome, fail};
 use crate::engine::Engine;
 use crate::switches::Quirk;
@@ -14,6 +16,10 @@ impl Appendix {
 
     pub fn is_isolated(self) -> bool {
         self.bits(8, 1) == 1
+    }
+
+    pub fn isolated_margin(self) -> Decimal {
+        Decimal::from(self.bits(64, 64) as u64) / dec!(1_000_000)
     }
 
     pub fn order_type(self) -> &'static str {

@@ -9,9 +9,9 @@ use serde_json::{Value, json};
 use super::products::{self, signed_x18, x18};
 use super::records::signed_record;
 use super::signing::{self, Subaccount};
-use super::{Failure, Outcome, QUERY_WINDOWS, envelope, fail, need, spend};
+use super::{Failure, Outcome, QUERY_WINDOWS, account, envelope, fail, need, spend};
 use crate::crypto;
-use crate::engine::{Engine, Market, Order, Totals, Trade};
+use crate::engine::{Engine, Holding, Market, Order, Totals, Trade, signed};
 use crate::json::{Fields, merged};
 use crate::protocol::Context;
 use crate::wire::Reply;
@@ -36,10 +36,16 @@ struct Filter {
     limit: usize,
     /// The highest submission index wanted.
     newest: i64,
+    /// `None` for both kinds of margin.
+    isolated: Option<bool>,
 }
 
 pub fn answer(context: &mut Context, query: Option<(&str, &Value)>) -> Reply {
     let outcome = need(query).and_then(|(kind, query)| {
+        if kind == "account_snapshots" {
+            spend(context, "archive queries", 5, &QUERY_WINDOWS)?;
+            return account::snapshots(context.engine, query);
+        }
         let filter = Filter::read(query)?;
         let weight = 2 + filter.limit * filter.subaccounts.len().max(1)
             / if kind == "orders" { 20 } else { 10 };
@@ -84,6 +90,7 @@ impl Filter {
             products,
             limit: query.either("limit").unwrap_or(100).min(MAX_LIMIT),
             newest,
+            isolated: query.field("isolated").as_bool(),
         })
     }
 
@@ -222,11 +229,16 @@ struct Row {
     isolated: bool,
     flows: [String; 3],
     cumulative: [String; 3],
+    /// Its role, and what it did to the position.
+    effect: Value,
 }
 
 fn matches(engine: &Engine, filter: &Filter) -> Value {
     let mut rows: Vec<_> = filter
-        .fills(engine, |_, _| true)
+        .fills(engine, |_, order| {
+            let is_isolated = order.terms.wallet == "isolated";
+            filter.isolated.is_none_or(|wanted| wanted == is_isolated)
+        })
         .into_iter()
         .map(|fill| Row::real(engine, fill))
         .collect();
@@ -268,6 +280,7 @@ impl Row {
             isolated: signed_record(order).1.is_isolated(),
             flows: flows(totals([trade].into_iter(), order), order.terms.buy),
             cumulative: flows(totals(so_far, order), order.terms.buy),
+            effect: effect(trade, order),
         }
     }
 
@@ -282,6 +295,7 @@ impl Row {
             },
             true,
         );
+        let balance = json!({"base": account::tagged_balance(&market.listing, Holding::default())});
         let order = json!({
             "sender": B256::repeat_byte(0x5e).to_string(), "priceX18": x18(price), "amount": x18(size),
             "expiration": u32::MAX.to_string(), "nonce": ((second * 1000) << 20).to_string(), "appendix": "513",
@@ -292,6 +306,7 @@ impl Row {
             digest: keccak256(order.to_string()).to_string(),
             signed: json!({"order": order, "signature": "0x"}),
             isolated: false,
+            effect: json!({"is_taker": true, "pre_balance": balance, "post_balance": balance}),
             cumulative: flows.clone(),
             flows,
         }
@@ -300,12 +315,13 @@ impl Row {
     fn entry(&self) -> Value {
         let [base, quote, fee] = &self.flows;
         let [all_base, all_quote, all_fees] = &self.cumulative;
-        json!({
+        let entry = json!({
             "submission_idx": self.index.to_string(), "digest": self.digest, "order": self.signed.field("order"),
             "base_filled": base, "quote_filled": quote, "fee": fee, "builder_fee": "0", "sequencer_fee": "0",
             "cumulative_base_filled": all_base, "cumulative_quote_filled": all_quote, "cumulative_fee": all_fees,
             "isolated": self.isolated,
-        })
+        });
+        merged(entry, self.effect.clone())
     }
 
     fn transaction(&self) -> Value {
@@ -314,4 +330,24 @@ impl Row {
             "tx": {"match_orders": {"product_id": self.product, "amm": false, "taker": self.signed, "maker": self.signed}},
         })
     }
+}
+
+fn effect(trade: &Trade, order: &Order) -> Value {
+    let is_taker = trade.taker == Some(order.key);
+    let before = if is_taker {
+        trade.taker_position
+    } else {
+        trade.maker_position
+    };
+    let size = signed(trade.size, order.terms.buy);
+    let mut after = before;
+    after.trade(size, trade.price);
+    let cost = size * trade.price + trade.fee_of(order.key).amount;
+    after.quote = after.quote.saturating_sub(cost);
+    let balance = |held| json!({"base": account::tagged_balance(&trade.listing, held)});
+    json!({
+        "is_taker": is_taker, "pre_balance": balance(before), "post_balance": balance(after),
+        "net_entry_unrealized": x18(account::entry_cost(before)), "closed_amount": x18(before.closed_by(size)),
+        "realized_pnl": x18(after.realized - before.realized),
+    })
 }

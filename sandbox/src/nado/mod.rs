@@ -1,5 +1,6 @@
 //! Nado: the gateway, the archive and the subscription socket.
 
+mod account;
 mod appendix;
 mod archive;
 mod cancel;
@@ -12,7 +13,7 @@ mod stream;
 
 use serde_json::{Value, json};
 
-use crate::engine::{Engine, Event, Rules};
+use crate::engine::{Engine, Event, Rules, Terms};
 use crate::json::{Fields, merged};
 use crate::protocol::{Context, Protocol, Push, Session, Window};
 use crate::types::{Options, Route};
@@ -67,7 +68,7 @@ impl Nado {
             settles_on_chain: false,
             expiry_margin: 0,
         };
-        Engine::new(products::markets(), rules)
+        Engine::new(products::markets(), account::ledger(), rules)
     }
 
     fn execute(&self, context: &mut Context, request: &Request) -> Reply {
@@ -111,6 +112,8 @@ impl Protocol for Nado {
             "order" | "orders" | "subaccount_orders" | "matches" => Route::Lookup,
             "symbols" | "cached_symbols" | "all_products" | "contracts" | "status" => Route::Market,
             "market_price" | "market_prices" | "cached_prices" | "market_liquidity" => Route::Book,
+            "subaccount_info" => Route::Balances,
+            "isolated_positions" | "account_snapshots" => Route::Positions,
             "time" => Route::Time,
             "linked_signer" | "nonces" => Route::Auth,
             _ => Route::Any,
@@ -159,6 +162,10 @@ impl Protocol for Nado {
 
     fn refusal(&self, text: String) -> Reply {
         Reply::text(400, text)
+    }
+
+    fn as_outside_order(&self, engine: &Engine, terms: Terms) -> Option<Terms> {
+        account::as_outside_order(engine, terms)
     }
 
     fn on_frame(&self, engine: &Engine, session: &mut Session, text: &str) -> Option<String> {

@@ -7,9 +7,9 @@ use serde_json::{Value, json};
 use super::appendix::Appendix;
 use super::products::{self, x18};
 use super::signing::{self, Subaccount};
-use super::{EXECUTE_WINDOWS, Failure, Outcome, fail, need, spend};
+use super::{EXECUTE_WINDOWS, Failure, Outcome, account, fail, need, spend};
 use crate::crypto::word;
-use crate::engine::{Engine, FUNDS, Kill, Market, Terms, TimeInForce, on_grid};
+use crate::engine::{Cover, Engine, FUNDS, Kill, Market, Terms, TimeInForce, on_grid};
 use crate::json::Fields;
 use crate::protocol::Context;
 use crate::switches::{Quirk, SelfTrade};
@@ -108,10 +108,20 @@ impl<'a> Item<'a> {
     }
 
     pub fn weight(&self) -> usize {
-        if self.wire.field("spot_leverage").as_bool() == Some(false) {
-            20
+        if self.may_borrow() { 1 } else { 20 }
+    }
+
+    fn may_borrow(&self) -> bool {
+        self.wire.field("spot_leverage").as_bool() != Some(false)
+    }
+
+    fn cover(&self) -> Cover {
+        if self.appendix.is_isolated() {
+            Cover::Isolated(self.appendix.isolated_margin())
+        } else if self.may_borrow() {
+            Cover::Margin
         } else {
-            1
+            Cover::Full
         }
     }
 
@@ -150,6 +160,7 @@ impl<'a> Item<'a> {
         if engine.reducible(&terms) == Some(Decimal::ZERO) {
             return fail(2064, "Reduce only order increases position.");
         }
+        account::check_cover(engine, &terms)?;
         let refuses_self_trade = engine.self_trade() == SelfTrade::Refuse && !terms.post_only;
         if refuses_self_trade && engine.would_meet_own(&terms) {
             // The matches before the account's own order stand.
@@ -224,6 +235,9 @@ impl<'a> Item<'a> {
             client_id: self.wire.bare("id"),
             account: self.sender.hex(),
             wallet: margin_mode.into(),
+            holder: self.sender.hex(),
+            cover: self.cover(),
+            fee: market.listing.fee,
             listing: market.listing.clone(),
             buy: self.amount > 0,
             price: Some(price),
@@ -238,7 +252,7 @@ impl<'a> Item<'a> {
     }
 
     fn check_market(&self, market: &Market) -> Outcome<()> {
-        let perp = products::is_perp(&market.listing);
+        let perp = market.listing.is_perp;
         let isolated = self.appendix.is_isolated();
         if market.paused {
             return fail(2069, "Trading is blocked for this market.");
@@ -299,7 +313,8 @@ impl<'a> Item<'a> {
                 ),
             );
         }
-        if products::oracle(market)
+        if market
+            .middle()
             .is_some_and(|oracle| !(oracle * dec!(0.2)..=oracle * dec!(5)).contains(&price))
         {
             return fail(
@@ -308,10 +323,7 @@ impl<'a> Item<'a> {
             );
         }
         if price * size > FUNDS {
-            return fail(
-                2006,
-                "Insufficient account health. The order would lower it below the required threshold.",
-            );
+            return account::unhealthy();
         }
         Ok((price, size))
     }

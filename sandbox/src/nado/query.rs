@@ -6,7 +6,7 @@ use serde_json::{Map, Value, json};
 use super::products::{self, product, x18};
 use super::records::open_record;
 use super::signing::{self, Subaccount};
-use super::{Failure, Outcome, QUERY_WINDOWS, envelope, need, not_found, spend};
+use super::{Failure, Outcome, QUERY_WINDOWS, account, envelope, need, not_found, spend};
 use crate::crypto;
 use crate::engine::{Engine, Market};
 use crate::json::{Fields, merged};
@@ -35,7 +35,8 @@ pub fn gateway(context: &mut Context, query: &Value) -> Reply {
     let kind = query.text("type").unwrap_or_default();
     let count = query.list("product_ids").unwrap_or_default().len();
     let weight = match kind {
-        "symbols" | "subaccount_orders" | "nonces" => 2,
+        "symbols" | "subaccount_orders" | "nonces" | "subaccount_info" => 2,
+        "isolated_positions" => 10,
         "all_products" | "linked_signer" => 5,
         "market_prices" => count,
         "orders" => 2 * count,
@@ -81,22 +82,16 @@ fn answer(engine: &Engine, kind: &str, query: &Value) -> Outcome {
             .collect()
     };
     let sender = || Subaccount::read(query.field("sender")).map(Subaccount::hex);
+    let subaccount = || Subaccount::read(query.field("subaccount")).map(Subaccount::hex);
     Ok(match kind {
         "status" => "active".into(),
         "contracts" => {
             json!({"chain_id": signing::CHAIN.to_string(), "endpoint_addr": hex::encode_prefixed(signing::ENDPOINT)})
         }
         "symbols" => symbols(engine, query)?,
-        "all_products" => {
-            let of = |perp| {
-                engine
-                    .markets
-                    .iter()
-                    .filter(move |market| products::is_perp(&market.listing) == perp)
-            };
-            let list = |perp| of(perp).map(products::summary).collect::<Value>();
-            json!({"spot_products": list(false), "perp_products": list(true)})
-        }
+        "all_products" => products::all(engine),
+        "subaccount_info" => account::info(engine, &subaccount()?),
+        "isolated_positions" => account::isolated_positions(engine, &subaccount()?),
         "market_price" => prices(market()?),
         "market_prices" => {
             json!({"market_prices": markets()?.into_iter().map(prices).collect::<Value>()})
@@ -150,7 +145,7 @@ fn symbols(engine: &Engine, query: &Value) -> Outcome {
             .is_none_or(|ids| ids.contains(&products::id(&market.listing)))
             && query
                 .text("product_type")
-                .is_none_or(|kind| (kind == "perp") == products::is_perp(&market.listing))
+                .is_none_or(|kind| (kind == "perp") == market.listing.is_perp)
     };
     let entry = |market: &Market| (market.listing.name.clone(), products::symbol(market));
     Ok(json!({"symbols": engine.markets.iter().filter(wanted).map(entry).collect::<Map<_, _>>()}))

@@ -10,7 +10,7 @@ pub use limits::{Bucket, Limits, Window};
 pub use listen_key::ListenKey;
 pub use session::{Push, Session, Subscription};
 
-use crate::engine::{Engine, Event};
+use crate::engine::{Engine, Event, Terms};
 use crate::switches::OrderError;
 use crate::types::Route;
 use crate::wire::{Answer, Reply, Request};
@@ -49,6 +49,9 @@ pub trait Protocol: Send {
 
     /// A refusal that placed nothing and carries this text.
     fn refusal(&self, text: String) -> Reply;
+
+    /// Gives an order the id, the account and the wire form that another program's would have.
+    fn as_outside_order(&self, engine: &Engine, terms: Terms) -> Option<Terms>;
 
     /// Answers a text frame on the private stream.
     fn on_frame(&self, engine: &Engine, session: &mut Session, text: &str) -> Option<String>;

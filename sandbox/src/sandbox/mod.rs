@@ -1,6 +1,8 @@
 //! A running sandbox: where it listens, what it has seen, and the faults that it can be given.
 
 mod behaviour;
+mod catalogue;
+mod holdings;
 mod network;
 mod trading;
 
@@ -15,6 +17,7 @@ use crate::net::{Identity, Tasks};
 use crate::site::{Site, State};
 use crate::switches::ChaosOptions;
 use crate::types::{Chaos, Fault, OrderRecord, RequestRecord, Route, Venue};
+pub use holdings::Wallet;
 
 const MAX_SKEW_MS: i64 = 10 * 365 * 86_400_000;
 
@@ -74,6 +77,18 @@ impl Sandbox {
         Some(self.url_of(venue, "ws", path))
     }
 
+    /// The data API, which reports positions. Only prediction markets have one.
+    pub fn data_url(&self, venue: Venue) -> Option<String> {
+        let url = self.url_of(venue, "http", "/data-api");
+        venue.is_prediction_market().then_some(url)
+    }
+
+    /// The catalogue, or Forkast's site. Nado and XT list their symbols at their REST base.
+    pub fn catalogue_url(&self, venue: Venue) -> Option<String> {
+        let url = self.url_of(venue, "http", "/catalogue");
+        venue.is_prediction_market().then_some(url)
+    }
+
     /// Nado's archive.
     pub fn archive_url(&self) -> String {
         self.url_of(Venue::Nado, "http", "/archive/v1")
@@ -83,13 +98,19 @@ impl Sandbox {
         format!("http://{}", self.control)
     }
 
-    /// Every client order that was accepted, in arrival order.
+    /// Every client order that was accepted and is still kept, in arrival order.
     pub fn orders(&self, venue: Venue) -> Vec<OrderRecord> {
         // Copied first, so that the venue is not locked while each wire item is parsed.
-        self.with(venue, |state| state.engine.orders().to_vec())
-            .iter()
-            .map(Order::record)
-            .collect()
+        let orders: Vec<_> = self.with(venue, |state| state.engine.orders().cloned().collect());
+        orders.iter().map(Order::record).collect()
+    }
+
+    /// Each venue keeps this many finished orders and their trades, and forgets older ones.
+    /// The default is 100,000.
+    pub fn set_history_limit(&self, orders: usize) {
+        for venue in Venue::ALL {
+            self.with(venue, |state| state.engine.history_limit = orders);
+        }
     }
 
     /// The newest 10,000 requests, oldest first.

@@ -136,7 +136,7 @@ impl Sandbox {
     }
 
     /// Changes the named market, and the other outcome of its condition.
-    fn change_group(&self, venue: Venue, name: &str, change: impl Fn(&mut Market)) {
+    pub(super) fn change_group(&self, venue: Venue, name: &str, change: impl Fn(&mut Market)) {
         self.with(venue, |state| {
             let group = match state.engine.market(name) {
                 Some(market) => market.listing.group.clone(),

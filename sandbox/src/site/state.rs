@@ -113,6 +113,7 @@ impl State {
         self.faults = Faults::default();
         self.latency = Duration::ZERO;
         self.engine.lag = Duration::ZERO;
+        self.engine.ledger.set_lag(Duration::ZERO);
         self.streams.delivery.configure(Pushes::default());
         self.streams.delivery.release(Release::InOrder);
         for market in &mut self.engine.markets {

@@ -274,6 +274,7 @@ fn fill_json((trade, order): (&Trade, &Order)) -> Value {
     json!({
         "symbol": trade.listing.name, "tradeId": trade.id, "orderId": order.terms.id, "orderSide": side(order),
         "orderType": kind(order), "bizType": order.terms.wallet, "time": trade.time_ms,
+        "baseCurrency": trade.listing.base, "quoteCurrency": trade.listing.quote,
         "price": plain(trade.price), "quantity": plain(trade.size), "quoteQty": plain(trade.quote()),
         "fee": plain(trade.fee_of(order.key).amount), "feeCurrency": fee_currency(trade, order),
         "takerMaker": if trade.taker == Some(order.key) { "TAKER" } else { "MAKER" },

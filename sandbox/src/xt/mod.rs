@@ -1,6 +1,7 @@
 //! XT spot v4. Refusals travel as HTTP 200 with `rc` 1.
 
 mod auth;
+mod balances;
 mod lookup;
 mod stream;
 mod symbols;
@@ -8,7 +9,7 @@ mod trade;
 
 use serde_json::{Value, json};
 
-use crate::engine::{Engine, Event, Rules};
+use crate::engine::{Engine, Event, Rules, Terms};
 use crate::keys;
 use crate::protocol::{Context, ListenKey, Logout, Protocol, Push, Session, Window};
 use crate::switches::Quirk;
@@ -50,6 +51,10 @@ enum Endpoint {
     OpenOrders,
     History,
     Trades,
+    Balances,
+    Balance,
+    MarginBalance,
+    Ticker,
     StreamToken,
     Stream,
 }
@@ -66,6 +71,7 @@ impl Xt {
     pub fn engine() -> Engine {
         Engine::new(
             symbols::markets(),
+            balances::ledger(),
             Rules {
                 trade_id: snowflake,
                 settles_on_chain: false,
@@ -99,6 +105,10 @@ impl Xt {
             ("GET", ["open-order"]) => Endpoint::OpenOrders,
             ("GET", ["history-order"]) => Endpoint::History,
             ("GET", ["trade"]) => Endpoint::Trades,
+            ("GET", ["balances"]) => Endpoint::Balances,
+            ("GET", ["balance"]) => Endpoint::Balance,
+            ("GET", ["lever", "balance"]) => Endpoint::MarginBalance,
+            ("GET", ["public", "ticker", "book"]) => Endpoint::Ticker,
             ("POST", ["ws-token"]) => Endpoint::StreamToken,
             _ => return None,
         })
@@ -110,7 +120,8 @@ impl Endpoint {
         match self {
             Self::Time => Route::Time,
             Self::Symbols => Route::Market,
-            Self::Depth => Route::Book,
+            Self::Depth | Self::Ticker => Route::Book,
+            Self::Balances | Self::Balance | Self::MarginBalance => Route::Balances,
             Self::PlaceOne | Self::PlaceMany => Route::Place,
             Self::CancelOne | Self::CancelMany | Self::CancelOpen => Route::Cancel,
             Self::OrderByQuery | Self::OrderByPath | Self::OrdersById => Route::Lookup,
@@ -129,7 +140,7 @@ impl Endpoint {
             Self::OrderByPath | Self::OpenOrders | Self::CancelOpen | Self::History => {
                 Some(Window(10, 1))
             }
-            Self::Symbols | Self::Depth => Some(Window(10, 1)),
+            Self::Symbols | Self::Depth | Self::Ticker | Self::Balances => Some(Window(10, 1)),
             Self::StreamToken => Some(Window(1, 10)),
             _ => None,
         }
@@ -176,6 +187,10 @@ impl Protocol for Xt {
             Endpoint::OpenOrders => lookup::open(engine, request),
             Endpoint::History => lookup::history(engine, request)?,
             Endpoint::Trades => lookup::trades(engine, request)?,
+            Endpoint::Balances => balances::all(engine, request),
+            Endpoint::Balance => balances::one(engine, request)?,
+            Endpoint::MarginBalance => balances::margin(engine, request)?,
+            Endpoint::Ticker => symbols::ticker(engine, request),
             Endpoint::StreamToken => json!({"accessToken": self.listen_key.issue(engine.now_ms)}),
             Endpoint::Stream => return Ok(Reply::text(101, "")),
         };
@@ -190,6 +205,10 @@ impl Protocol for Xt {
 
     fn refusal(&self, text: String) -> Reply {
         Refusal("AUTH_103", Some(text)).into()
+    }
+
+    fn as_outside_order(&self, engine: &Engine, terms: Terms) -> Option<Terms> {
+        balances::as_outside_order(engine, terms)
     }
 
     fn on_frame(&self, _: &Engine, session: &mut Session, text: &str) -> Option<String> {

@@ -56,10 +56,14 @@ pub fn markets() -> Vec<Market> {
     .into_iter()
     .map(|(name, tick, step, minimum, best, gap, size)| {
         let fee = Fee::Received(dec!(0.002));
+        let (base, quote) = name.split_once('_').unwrap_or_default();
         Market::seeded(
             Listing {
                 name: name.into(),
                 group: name.into(),
+                base: base.into(),
+                quote: quote.into(),
+                is_perp: false,
                 step,
                 minimum,
                 fee,
@@ -81,24 +85,36 @@ pub fn market<'a>(engine: &'a Engine, symbol: Option<&str>) -> Outcome<&'a Marke
 
 /// Base and quote.
 pub fn currencies(listing: &Listing) -> (&str, &str) {
-    listing.name.split_once('_').unwrap_or_default()
+    (&listing.base, &listing.quote)
+}
+
+/// `symbols` wins over `symbol`, and gives every market when it names none that exists.
+fn named<'a>(engine: &'a Engine, request: &Request) -> Vec<&'a Market> {
+    let is_list = request.param("symbols").is_some();
+    let key = if is_list { "symbols" } else { "symbol" };
+    let mut markets: Vec<_> = engine.markets.iter().collect();
+    let is_named = |market: &&Market| request.admits(key, &market.listing.name);
+    if !is_list || markets.iter().any(is_named) {
+        markets.retain(is_named);
+    }
+    markets
+}
+
+pub fn ticker(engine: &Engine, request: &Request) -> Value {
+    let row = |market: &Market| {
+        let (bid, bid_size) = market.depth(true).next().unzip();
+        let (ask, ask_size) = market.depth(false).next().unzip();
+        json!({
+            "s": market.listing.name, "t": engine.now_ms, "bp": bid.map(plain), "bq": bid_size.map(plain),
+            "ap": ask.map(plain), "aq": ask_size.map(plain),
+        })
+    };
+    named(engine, request).into_iter().map(row).collect()
 }
 
 pub fn catalogue(engine: &Engine, request: &Request) -> Value {
-    let wanted = request.param("symbols").or(request.param("symbol"));
-    let named = |market: &&Market| {
-        wanted.is_none_or(|names| {
-            names
-                .split(',')
-                .any(|name| name.eq_ignore_ascii_case(&market.listing.name))
-        })
-    };
-    let symbols: Value = engine
-        .markets
-        .iter()
-        .filter(named)
-        .map(|market| describe(engine, market))
-        .collect();
+    let markets = named(engine, request).into_iter();
+    let symbols: Value = markets.map(|market| describe(engine, market)).collect();
     let version = format!("{:x}", keccak256(symbols.to_string()));
     let unchanged = request.param("version") == Some(&version);
     json!({"time": engine.now_ms, "version": version, "symbols": (!unchanged).then_some(symbols)})
@@ -115,6 +131,7 @@ fn describe(engine: &Engine, market: &Market) -> Value {
     };
     json!({
         "symbol": listing.name, "state": "ONLINE", "tradingEnabled": !market.paused, "openapiEnabled": true,
+        "displayName": format!("{base}/{quote}").to_uppercase(), "displayLevel": "FULL", "displayWeight": 0,
         "nextState": null, "nextStateTime": null, "baseCurrency": base, "quoteCurrency": quote,
         "baseCurrencyPrecision": 8, "quoteCurrencyPrecision": 8,
         "pricePrecision": market.tick.scale(), "quantityPrecision": listing.step.scale(),

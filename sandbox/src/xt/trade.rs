@@ -4,7 +4,7 @@ use rust_decimal::Decimal;
 use serde_json::{Value, json};
 
 use super::{ACCOUNT, INVALID, NO_SUCH_ORDER, Outcome, Refusal, Xt, failure, snowflake, symbols};
-use crate::engine::{Engine, FUNDS, Market, Order, Terms, TimeInForce, on_grid};
+use crate::engine::{Cover, Engine, FUNDS, Market, Order, Terms, TimeInForce, on_grid};
 use crate::json::{Fields, amount, literal, merged, plain};
 use crate::protocol::Context;
 use crate::switches::Quirk;
@@ -34,7 +34,7 @@ impl Xt {
             .filter(|items| (1..=MAX_BATCH).contains(&items.len()))
             .ok_or(INVALID)?;
         client_id(body.field("clientBatchId"), BATCH_ID_LENGTH)?;
-        let batch = snowflake(context.engine.now_ms - 1, context.engine.orders().len());
+        let batch = snowflake(context.engine.now_ms - 1, context.engine.order_count());
         let mut results = Vec::new();
         for (index, item) in items.iter().enumerate() {
             results.push(self.place_item(context, index, item));
@@ -89,11 +89,15 @@ impl Xt {
             _ => Err(INVALID),
         };
         let by_budget = buy && !limit;
+        let wallet = one_of(item, "bizType", &["SPOT", "LEVER"])?;
         let terms = Terms {
-            id: snowflake(engine.now_ms, engine.orders().len()),
+            id: snowflake(engine.now_ms, engine.order_count()),
             client_id: client_id(item.field("clientOrderId"), id_length)?,
             account: ACCOUNT.into(),
-            wallet: one_of(item, "bizType", &["SPOT", "LEVER"])?.into(),
+            wallet: wallet.into(),
+            holder: wallet.to_lowercase(),
+            cover: Cover::Full,
+            fee: market.listing.fee,
             listing: market.listing.clone(),
             buy,
             price: read("price", limit)?,
@@ -111,6 +115,9 @@ impl Xt {
             wire: item.to_string().into(),
         };
         check_filters(&terms, market)?;
+        if engine.shortfall(&terms).is_some() {
+            return Err(Refusal("ORDER_002", None));
+        }
         engine
             .place(terms, false)
             .map(|order| order.terms.id.clone())
