@@ -93,6 +93,14 @@ quirks! {
     ShortPositionPages = "short_position_pages" on "polymarket",
     /// A position's `asset` is `<condition>:<index>`, rather than a token id.
     PositionsByCondition = "positions_by_condition" on "kuest" | "forkast",
+    /// The market channel has no `epoch` or `seq`, as under the old engine.
+    UnsequencedBooks = "unsequenced_books" on "polymarket",
+    /// The market channel's `sequence` counts for each token, rather than for the connection.
+    BookSequencePerToken = "book_sequence_per_token" on "kuest",
+    /// The market channel sends no `book` on subscribing.
+    NoBookOnSubscribe = "no_book_on_subscribe" on "kuest",
+    /// The market channel ignores `subscribe` and `unsubscribe` operations.
+    BookOperationsIgnored = "book_operations_ignored" on "kuest",
     /// An order that has ended can be placed again under the same digest.
     ForgetsEndedIds = "forgets_ended_ids" on "polymarket" | "nado",
     /// A reduce-only order may rest.

@@ -8,6 +8,7 @@ mod endpoint;
 mod holdings;
 mod listed;
 mod lookup;
+mod market_stream;
 mod place;
 mod records;
 mod refusal;
@@ -190,7 +191,7 @@ impl Protocol for Clob {
             Endpoint::Markets => self.page(engine, request, discovery::conditions(engine), |it| {
                 catalogue::record_json(engine, it)
             }),
-            Endpoint::Stream => Ok(Reply::text(101, "")),
+            Endpoint::Stream | Endpoint::BookStream => Ok(Reply::text(101, "")),
         }
     }
 

@@ -46,6 +46,7 @@ pub fn serve(listener: TcpListener, sandbox: Sandbox, tasks: &Tasks) {
         .route("/clear", post(clear))
         .route("/chaos", post(chaos))
         .route("/history", post(history))
+        .route("/market-maker", post(market_maker))
         .route("/tls", post(tls))
         .route("/proxies", get(proxies).post(start_proxy))
         .route("/{venue}/{control}", get(report).post(control))
@@ -78,6 +79,17 @@ async fn chaos(State(api): Shared, body: Bytes) -> Outcome {
 async fn history(State(api): Shared, body: Bytes) -> Outcome {
     let body = Body::parse(&body)?;
     api.sandbox.set_history_limit(body.number("orders")?);
+    Ok(Json(json!({})))
+}
+
+async fn market_maker(State(api): Shared, body: Bytes) -> Outcome {
+    let body = Body::parse(&body)?;
+    if body.flag("on")? {
+        let seed = body.optional("seed", Body::number)?;
+        api.sandbox.start_market_maker(seed.unwrap_or(0));
+    } else {
+        api.sandbox.stop_market_maker();
+    }
     Ok(Json(json!({})))
 }
 

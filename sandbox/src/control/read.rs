@@ -63,6 +63,7 @@ pub fn report(sandbox: &Sandbox, venue: Venue, name: &str) -> Result<Value, Prob
             .into_iter()
             .map(holding_json)
             .collect(),
+        "book-subscriptions" => sandbox.book_subscriptions(venue).into(),
         "violations" => sandbox.violations(venue).into(),
         _ => return Err(unknown("control")),
     })
@@ -82,7 +83,7 @@ fn describe(sandbox: &Sandbox, venue: Venue) -> Value {
     json!({
         "url": sandbox.url(venue), "stream_url": sandbox.stream_url(venue), "archive_url": archive,
         "data_url": sandbox.data_url(venue), "catalogue_url": sandbox.catalogue_url(venue),
-        "markets": markets, "quirks": quirks,
+        "book_stream_url": sandbox.book_stream_url(venue), "markets": markets, "quirks": quirks,
     })
 }
 

@@ -101,6 +101,18 @@ impl Control<'_> {
                 }
             }
             "drop-streams" => sandbox.drop_streams(venue),
+            "lose-book-changes" => {
+                let count = body.optional("count", Body::number)?.unwrap_or(1);
+                sandbox.lose_book_changes(venue, count);
+            }
+            "cross-book-stream" => {
+                if !sandbox.cross_book_stream(venue, self.market()?) {
+                    return Err(unknown("ask"));
+                }
+            }
+            "silence-book-stream" => sandbox.silence_book_stream(venue, body.flag("silent")?),
+            "new-book-epoch" => sandbox.new_book_epoch(venue),
+            "drop-book-streams" => sandbox.drop_book_streams(venue),
             "pushes" => sandbox.set_pushes(venue, body.pushes()?),
             "hold-pushes" => sandbox.hold_pushes(venue),
             "release-pushes" => sandbox.release_pushes(venue, body.choice("mode", &RELEASES)?),

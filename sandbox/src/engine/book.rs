@@ -5,6 +5,7 @@ use std::sync::{Arc, LazyLock};
 
 use rust_decimal::Decimal;
 
+use super::changes::Changes;
 use super::listing::Listing;
 use super::order::Terms;
 use crate::switches::SelfTrade;
@@ -21,11 +22,27 @@ pub struct Market {
     pub outcome_index: usize,
     /// Whether this outcome won, once its market has resolved.
     pub won: Option<bool>,
-    /// The middle of the book that it started with.
-    first_price: Decimal,
+    pub changes: Changes,
+    pub(super) ladder: Ladder,
     /// Keyed by [`rank`].
     bids: BTreeMap<Decimal, Level>,
     asks: BTreeMap<Decimal, Level>,
+}
+
+/// The seeded liquidity that a market starts with.
+#[derive(Clone, Copy)]
+pub(super) struct Ladder {
+    pub bid: Decimal,
+    pub ask: Decimal,
+    pub gap: Decimal,
+    pub size: Decimal,
+}
+
+impl Ladder {
+    /// Five prices, from `best` away from the other side.
+    pub fn prices(self, buy: bool, best: Decimal) -> impl Iterator<Item = Decimal> {
+        (0..5).map(move |level| best + rank(buy, self.gap) * Decimal::from(level))
+    }
 }
 
 /// Seeded size stands ahead of clients' orders, which queue by arrival.
@@ -68,6 +85,13 @@ impl Market {
         gap: Decimal,
         size: Decimal,
     ) -> Self {
+        let (bid, ask) = best;
+        let ladder = Ladder {
+            bid,
+            ask,
+            gap,
+            size,
+        };
         let mut market = Self {
             listing: Arc::new(listing),
             tick,
@@ -76,26 +100,48 @@ impl Market {
             names: None,
             outcome_index: 0,
             won: None,
-            first_price: (best.0 + best.1) / Decimal::TWO,
+            changes: Changes::default(),
+            ladder,
             bids: BTreeMap::new(),
             asks: BTreeMap::new(),
         };
-        let ladder = |from, gap| (0..5).map(move |n| (from + gap * Decimal::from(n), size));
-        market.seed(true, ladder(best.0, -gap));
-        market.seed(false, ladder(best.1, gap));
+        for (buy, best) in [(true, ladder.bid), (false, ladder.ask)] {
+            market.seed(buy, ladder.prices(buy, best).map(|price| (price, size)));
+        }
         market
     }
 
     /// Replaces one side's seeded liquidity.
     pub fn seed(&mut self, buy: bool, levels: impl Iterator<Item = (Decimal, Decimal)>) {
+        let mut touched = Vec::new();
         let side = self.side_mut(buy);
-        side.retain(|_, level| {
+        side.retain(|key, level| {
+            if !level.seeded.is_zero() {
+                touched.push((buy, rank(buy, *key)));
+            }
             level.seeded = Decimal::ZERO;
             !level.orders.is_empty()
         });
         for (price, size) in levels {
             side.entry(rank(buy, price)).or_default().seeded += size;
+            touched.push((buy, price));
         }
+        self.changes.touched.extend(touched);
+    }
+
+    pub(super) fn size_at(&self, buy: bool, price: Decimal) -> Decimal {
+        let level = self.side(buy).get(&rank(buy, price));
+        level.map_or(Decimal::ZERO, |level| level.seeded + level.queued)
+    }
+
+    /// The clients' orders at this price or a better one, best first, with their unfilled sizes.
+    pub(super) fn resting_up_to(
+        &self,
+        buy: bool,
+        price: Decimal,
+    ) -> impl Iterator<Item = (usize, Decimal)> {
+        let levels = self.side(buy).range(..=rank(buy, price));
+        levels.flat_map(|(_, level)| level.orders.iter().map(|(key, size)| (*key, *size)))
     }
 
     /// Price and size, best first.
@@ -118,9 +164,10 @@ impl Market {
 
     /// The price at which holdings are valued.
     pub fn mark(&self) -> Decimal {
+        let first_price = (self.ladder.bid + self.ladder.ask) / Decimal::TWO;
         match self.won {
             Some(won) => u8::from(won).into(),
-            None => self.middle().unwrap_or(self.first_price),
+            None => self.middle().unwrap_or(first_price),
         }
     }
 
@@ -201,6 +248,7 @@ impl Market {
         let level = self.side_mut(buy).entry(rank(buy, price)).or_default();
         level.queued += size;
         level.orders.insert(key, size);
+        self.changes.touched.insert((buy, price));
     }
 
     /// Takes up to `size` from a resting order, or from the seeded liquidity.
@@ -224,6 +272,7 @@ impl Market {
         if level.seeded.is_zero() && level.orders.is_empty() {
             side.remove(&rank(buy, price));
         }
+        self.changes.touched.insert((buy, price));
     }
 
     fn side(&self, buy: bool) -> &BTreeMap<Decimal, Level> {

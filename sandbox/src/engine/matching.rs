@@ -4,6 +4,7 @@ use rust_decimal::{Decimal, dec};
 
 use super::Engine;
 use super::book::{Match, Sweep};
+use super::changes::LastTrade;
 use super::ledger::Holding;
 use super::listing::Fee;
 use super::order::{Charge, Event, Order, Settlement, Status, Terms, TimeInForce, Trade};
@@ -213,6 +214,11 @@ impl Engine {
         let group = &trade.listing.group;
         if let Some(market) = self.market_mut(&trade.listing.name) {
             market.take(!trade.taker_buys, trade.price, trade.maker, trade.size);
+            market.changes.last_trade = Some(LastTrade {
+                taker_buys: trade.taker_buys,
+                price: trade.price,
+                size: trade.size,
+            });
         }
         let is_first_leg = !self.trade_ids.contains_key(&trade.id);
         if is_first_leg {
@@ -243,7 +249,7 @@ impl Engine {
             }
             self.traded.insert(&order.terms.account, group, serial);
             self.events
-                .push(Event::Filled(order.clone(), trade.clone()));
+                .push(Event::Filled(order.clone(), trade.clone().into()));
             self.update_hold(key);
         }
         self.traded.insert(Self::EVERYONE, group, serial);

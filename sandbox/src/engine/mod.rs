@@ -2,11 +2,13 @@
 
 mod behaviour;
 mod book;
+mod changes;
 mod funds;
 mod history;
 mod ledger;
 mod listing;
 mod lookup;
+mod maker;
 mod matching;
 mod order;
 mod queue;
@@ -20,10 +22,12 @@ use rust_decimal::{Decimal, dec};
 
 pub use behaviour::Behaviour;
 pub use book::{Market, floor_to, on_grid};
+pub use changes::BookChange;
 pub use funds::{Cover, INITIAL_MARGIN, Shortfall, isolated_asset, signed};
 pub use ledger::{Holding, Ledger, Wallet};
 pub use listing::{Fee, Listing};
 use lookup::Index;
+pub use maker::Maker;
 pub use matching::Kill;
 pub use order::{Charge, Event, Order, Settlement, Status, Terms, TimeInForce, Totals, Trade};
 use queue::Queue;
@@ -59,6 +63,9 @@ pub struct Engine {
     pub ledger: Ledger,
     /// How many finished orders are kept, with their trades.
     pub history_limit: usize,
+    /// Goes up when the public stream starts anew.
+    pub book_epoch: u64,
+    pub maker: Option<Maker>,
     rules: Rules,
     /// By position in arrival order, like the trades.
     orders: BTreeMap<usize, Order>,
@@ -90,6 +97,8 @@ impl Engine {
             events: Vec::new(),
             chosen: Behaviour::default(),
             by_chance: Behaviour::default(),
+            book_epoch: 0,
+            maker: None,
             rules,
             ledger,
             history_limit: history::DEFAULT_LIMIT,
@@ -152,6 +161,10 @@ impl Engine {
         }
         while let Some(key) = self.cancelling.pop_after(CANCEL_DELAY) {
             self.close(key, Status::Cancelled);
+        }
+        if let Some(mut maker) = self.maker.take() {
+            maker.run(self);
+            self.maker = Some(maker);
         }
         self.settle_due();
         self.prune();

@@ -209,7 +209,7 @@ impl Trade {
 pub enum Event {
     Accepted(Order),
     Rested(Order),
-    Filled(Order, Trade),
+    Filled(Order, Box<Trade>),
     /// Ended with something unfilled.
     Closed(Order),
     /// A new trade, or a change in its settlement.

@@ -3,6 +3,7 @@
 mod account;
 mod appendix;
 mod archive;
+mod book_stream;
 mod cancel;
 mod place;
 mod products;
@@ -19,6 +20,8 @@ use crate::protocol::{Context, Protocol, Push, Session, Window};
 use crate::types::{Options, Route};
 use crate::wire::{Answer, Reply, Request};
 
+/// The subscription socket again, for clients that follow books.
+const BOOKS_PATH: &str = "/books/v1/subscribe";
 const EXECUTE_WINDOWS: [Window; 2] = [Window(100, 10), Window(600, 60)];
 const QUERY_WINDOWS: [Window; 2] = [Window(400, 10), Window(2400, 60)];
 
@@ -103,6 +106,7 @@ impl Protocol for Nado {
     fn classify(&self, request: &Request) -> (Route, Option<String>) {
         let name = match request.path.as_str() {
             "/v1/subscribe" => return (Route::Stream, None),
+            BOOKS_PATH => return (Route::BookStream, None),
             "/v1/execute" | "/archive/v1" => action(request).map(|(name, _)| name),
             _ => request.json.text("type").or(request.param("type")),
         };
@@ -134,7 +138,7 @@ impl Protocol for Nado {
                 .then_some(())
                 .ok_or_else(|| Reply::json(403, json!({"reason": reason, "block": true})))
         };
-        if request.path == "/v1/subscribe" {
+        if ["/v1/subscribe", BOOKS_PATH].contains(&request.path.as_str()) {
             return offers("sec-websocket-extensions", &["permessage-deflate"])
                 .map(|()| Reply::text(101, ""));
         }

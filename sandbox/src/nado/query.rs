@@ -168,7 +168,7 @@ fn liquidity(engine: &Engine, market: &Market, depth: usize) -> Value {
     };
     json!({
         "product_id": products::id(&market.listing), "bids": side(true), "asks": side(false),
-        "timestamp": format!("{}000000", engine.now_ms),
+        "timestamp": market.snapshot_stamp_ns(engine.now_ms).to_string(),
     })
 }
 

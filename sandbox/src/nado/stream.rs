@@ -2,6 +2,7 @@
 
 use serde_json::{Value, json};
 
+use super::book_stream::{self, BOOK_DEPTH};
 use super::products::{self, x18};
 use super::records::{signed_record, with_id};
 use super::signing::{self, ENDPOINT, MAX_LEAD_MS, Subaccount};
@@ -20,8 +21,8 @@ pub fn command(engine: &Engine, session: &mut Session, text: &str) -> Value {
     let command: Value = serde_json::from_str(text).unwrap_or_default();
     let outcome = match command.text("method") {
         Some("authenticate") => log_in(engine, session, &command),
-        Some("subscribe") => subscribe(session, command.field("stream"), true),
-        Some("unsubscribe") => subscribe(session, command.field("stream"), false),
+        Some("subscribe") => subscribe(engine, session, command.field("stream"), true),
+        Some("unsubscribe") => subscribe(engine, session, command.field("stream"), false),
         _ => Err(Failure::Malformed),
     };
     let is_refused_login = command.text("method") == Some("authenticate") && outcome.is_err();
@@ -60,7 +61,10 @@ fn log_in(engine: &Engine, session: &mut Session, command: &Value) -> Outcome<()
     Ok(())
 }
 
-fn subscribe(session: &mut Session, stream: &Value, wanted: bool) -> Outcome<()> {
+fn subscribe(engine: &Engine, session: &mut Session, stream: &Value, wanted: bool) -> Outcome<()> {
+    if stream.text("type") == Some(BOOK_DEPTH) {
+        return book_stream::subscribe(engine, session, stream, wanted);
+    }
     let topic = need(
         [ORDER_UPDATE, FILL]
             .into_iter()

@@ -1,14 +1,16 @@
 //! What a venue's wire format implements, and what it is handed.
 
+mod books;
 mod limits;
 mod listen_key;
 mod session;
 
 use serde_json::Value;
 
+pub use books::BookStream;
 pub use limits::{Bucket, Limits, Window};
 pub use listen_key::ListenKey;
-pub use session::{Push, Session, Subscription};
+pub use session::{BookTopic, Push, Session, Subscription};
 
 use crate::engine::{Engine, Event, Terms};
 use crate::switches::OrderError;
@@ -38,7 +40,7 @@ pub struct Logout {
 }
 
 /// A venue's wire format. Implementations do no I/O and never wait.
-pub trait Protocol: Send {
+pub trait Protocol: BookStream + Send {
     /// The kind of request, and its action where the path does not name one.
     fn classify(&self, request: &Request) -> (Route, Option<String>);
 

@@ -1,6 +1,7 @@
 //! A running sandbox: where it listens, what it has seen, and the faults that it can be given.
 
 mod behaviour;
+mod books;
 mod catalogue;
 mod holdings;
 mod network;

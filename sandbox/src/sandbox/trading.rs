@@ -19,7 +19,7 @@ impl Sandbox {
 
     pub fn set_tick(&self, venue: Venue, market: &str, tick: Decimal) {
         if in_range(tick) {
-            self.change_group(venue, market, |market| market.tick = tick.normalize());
+            self.change_group(venue, market, |market| market.set_tick(tick.normalize()));
         }
     }
 

@@ -8,7 +8,7 @@ use super::faults;
 use super::state::{Site, State};
 use crate::net::Link;
 use crate::protocol::Context;
-use crate::types::{Fault, RequestRecord};
+use crate::types::{Fault, RequestRecord, Route};
 use crate::wire::{Reply, Request};
 
 pub const MAX_BODY: usize = 1 << 20;
@@ -23,6 +23,7 @@ const BATCH_PENALTY: Duration = Duration::from_millis(50);
 /// A request that has been recorded and given its fault, but not yet processed.
 pub struct Exchange {
     pub request: Request,
+    pub route: Route,
     pub fault: Option<Fault>,
     delay: Duration,
     link: Link,
@@ -53,6 +54,7 @@ impl Exchange {
             });
             Self {
                 request,
+                route: kind,
                 fault: state.next_fault(kind),
                 delay,
                 link: link.clone(),

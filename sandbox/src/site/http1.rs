@@ -14,7 +14,7 @@ use super::exchange::{Exchange, MAX_BODY, READ_TIMEOUT};
 use super::socket;
 use super::state::Site;
 use crate::net::{self, Link, Tasks};
-use crate::types::Fault;
+use crate::types::{Fault, Route};
 use crate::wire::Request;
 
 pub async fn serve(
@@ -48,7 +48,8 @@ async fn respond(
     if reply.status == 101 {
         let now = date(&site, 0);
         let request = axum::http::Request::from_parts(parts, ());
-        let mut response = socket::upgrade(site, &link, &tasks, request);
+        let is_public = exchange.route == Route::BookStream;
+        let mut response = socket::upgrade(site, &link, &tasks, is_public, request);
         response.headers_mut().insert(header::DATE, now);
         return Some(response);
     }

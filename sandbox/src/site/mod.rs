@@ -1,5 +1,6 @@
 //! One running venue: a protocol in front of an engine, with its faults, streams and connections.
 
+mod books;
 mod chaos;
 mod delivery;
 mod encode;

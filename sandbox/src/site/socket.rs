@@ -21,7 +21,13 @@ const WRITE_TIMEOUT: Duration = Duration::from_secs(10);
 /// Every venue expects a ping more often than this.
 const IDLE_TIMEOUT: Duration = Duration::from_secs(60);
 
-pub fn upgrade(site: Arc<Site>, link: &Link, tasks: &Tasks, mut request: Request<()>) -> Response {
+pub fn upgrade(
+    site: Arc<Site>,
+    link: &Link,
+    tasks: &Tasks,
+    is_public: bool,
+    mut request: Request<()>,
+) -> Response {
     let options = yawc::Options::default().with_limits(MAX_FRAME, 2 * MAX_FRAME);
     let options = match site.venue {
         Venue::Nado => options.with_low_latency_compression(),
@@ -34,14 +40,14 @@ pub fn upgrade(site: Arc<Site>, link: &Link, tasks: &Tasks, mut request: Request
     link.update(|record| record.websocket = true);
     tasks.spawn(async move {
         if let Ok(Ok(socket)) = timeout(UPGRADE_TIMEOUT, socket).await {
-            serve(&site, socket).await;
+            serve(&site, socket, is_public).await;
         }
     });
     response.map(Body::new)
 }
 
-async fn serve(site: &Site, mut socket: HttpWebSocket) {
-    let Some((id, mut outbox)) = site.with(|state| state.streams.open()) else {
+async fn serve(site: &Site, mut socket: HttpWebSocket, is_public: bool) {
+    let Some((id, mut outbox)) = site.with(|state| state.streams.open(is_public)) else {
         return;
     };
     let mut deadline = Instant::from_std(clock::now()) + IDLE_TIMEOUT;
@@ -71,7 +77,11 @@ async fn serve(site: &Site, mut socket: HttpWebSocket) {
 fn receive(site: &Site, id: u64, text: &str) {
     site.with(|state| {
         state.streams.answer(id, |session| {
-            state.protocol.on_frame(&state.engine, session, text)
+            if session.is_public {
+                state.protocol.on_book_frame(&state.engine, session, text)
+            } else {
+                state.protocol.on_frame(&state.engine, session, text)
+            }
         });
     });
 }

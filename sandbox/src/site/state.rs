@@ -7,6 +7,7 @@ use std::time::Duration;
 use parking_lot::Mutex;
 use tokio_rustls::TlsAcceptor;
 
+use super::books::BookFeed;
 use super::chaos::Generator;
 use super::faults::Faults;
 use super::streams::Streams;
@@ -55,6 +56,7 @@ pub struct State {
     pub limits: Limits,
     pub faults: Faults,
     pub streams: Streams,
+    pub books: BookFeed,
     pub requests: VecDeque<RequestRecord>,
     pub links: Links,
     pub tls: Option<TlsAcceptor>,
@@ -71,6 +73,7 @@ impl State {
             limits: Limits::new(enforce_limits),
             faults: Faults::default(),
             streams: Streams::default(),
+            books: BookFeed::default(),
             requests: VecDeque::new(),
             links: Links::default(),
             tls: None,
@@ -111,6 +114,7 @@ impl State {
     pub fn clear_faults(&mut self) {
         self.end_chaos();
         self.faults = Faults::default();
+        self.books = BookFeed::default();
         self.latency = Duration::ZERO;
         self.engine.lag = Duration::ZERO;
         self.engine.ledger.set_lag(Duration::ZERO);
@@ -127,8 +131,10 @@ impl State {
     }
 
     fn publish(&mut self) {
+        self.books
+            .publish(&*self.protocol, &mut self.engine, &mut self.streams);
         let events = std::mem::take(&mut self.engine.events);
-        if self.streams.is_empty() {
+        if !self.streams.has_private_readers() {
             return;
         }
         for event in &events {

@@ -1,4 +1,4 @@
-//! A venue's private WebSocket connections, and which of them gets each push.
+//! A venue's WebSocket connections, and which of them gets each push.
 
 use std::collections::BTreeMap;
 
@@ -27,24 +27,28 @@ pub struct Streams {
 }
 
 impl Streams {
-    pub fn is_empty(&self) -> bool {
-        self.connections.is_empty()
+    pub fn sessions(&self) -> impl Iterator<Item = &Session> {
+        self.connections.values().map(|it| &it.session)
     }
 
     pub fn subscribers(&self) -> impl Iterator<Item = &Session> {
-        self.connections
-            .values()
-            .map(|connection| &connection.session)
-            .filter(|session| session.is_subscribed())
+        self.sessions().filter(|session| session.is_subscribed())
     }
 
-    pub fn open(&mut self) -> Option<(u64, mpsc::Receiver<String>)> {
+    pub fn has_private_readers(&self) -> bool {
+        self.sessions()
+            .any(|it| !it.is_public || it.is_subscribed())
+    }
+
+    pub fn open(&mut self, is_public: bool) -> Option<(u64, mpsc::Receiver<String>)> {
         if self.connections.len() >= MAX_CONNECTIONS {
             return None;
         }
         let (frames, outbox) = mpsc::channel(MAX_BACKLOG);
+        let mut session = Session::default();
+        session.is_public = is_public;
         let connection = Connection {
-            session: Session::default(),
+            session,
             frames,
             pushed: 0,
         };
@@ -59,6 +63,19 @@ impl Streams {
 
     pub fn close_all(&mut self) {
         self.connections.clear();
+    }
+
+    pub fn close_public(&mut self) {
+        self.connections
+            .retain(|_, it| !it.session.is_public && it.session.books.is_empty());
+    }
+
+    /// Sends each connection what `texts` gives for it, at once and whatever befalls private pushes.
+    pub fn send_each(&mut self, mut texts: impl FnMut(u64, &mut Session) -> Vec<String>) {
+        self.connections.retain(|id, connection| {
+            let mut texts = texts(*id, &mut connection.session).into_iter();
+            texts.all(|text| connection.frames.try_send(text).is_ok())
+        });
     }
 
     /// Lets `answer` act on a connection's session, and sends its reply at once.
@@ -81,7 +98,9 @@ impl Streams {
             self.broadcast(notice);
         }
         for connection in self.connections.values_mut() {
-            connection.session = Session::default();
+            if !connection.session.is_public {
+                connection.session = Session::default();
+            }
         }
     }
 

@@ -2,6 +2,7 @@
 
 mod auth;
 mod balances;
+mod book_stream;
 mod lookup;
 mod stream;
 mod symbols;
@@ -57,6 +58,7 @@ enum Endpoint {
     Ticker,
     StreamToken,
     Stream,
+    BookStream,
 }
 
 impl Xt {
@@ -83,6 +85,9 @@ impl Xt {
     fn endpoint(&self, request: &Request) -> Option<Endpoint> {
         if request.path == "/private" {
             return Some(Endpoint::Stream);
+        }
+        if request.path == "/public" {
+            return Some(Endpoint::BookStream);
         }
         let segments: Vec<_> = request
             .path
@@ -128,6 +133,7 @@ impl Endpoint {
             Self::OpenOrders | Self::History | Self::Trades => Route::Lookup,
             Self::StreamToken => Route::Auth,
             Self::Stream => Route::Stream,
+            Self::BookStream => Route::BookStream,
         }
     }
 
@@ -165,7 +171,7 @@ impl Protocol for Xt {
         admitted.map_err(|wait| self.throttled(engine, wait))?;
         if !matches!(
             endpoint.route(),
-            Route::Time | Route::Market | Route::Book | Route::Stream
+            Route::Time | Route::Market | Route::Book | Route::Stream | Route::BookStream
         ) {
             auth::verify(engine.now_ms, request)?;
         }
@@ -192,7 +198,7 @@ impl Protocol for Xt {
             Endpoint::MarginBalance => balances::margin(engine, request)?,
             Endpoint::Ticker => symbols::ticker(engine, request),
             Endpoint::StreamToken => json!({"accessToken": self.listen_key.issue(engine.now_ms)}),
-            Endpoint::Stream => return Ok(Reply::text(101, "")),
+            Endpoint::Stream | Endpoint::BookStream => return Ok(Reply::text(101, "")),
         };
         Ok(Reply::ok(
             json!({"rc": 0, "mc": "SUCCESS", "ma": [], "result": result}),

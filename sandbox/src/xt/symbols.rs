@@ -4,6 +4,7 @@ use alloy_primitives::keccak256;
 use rust_decimal::dec;
 use serde_json::{Value, json};
 
+use super::book_stream::last_update_id;
 use super::{INVALID, Outcome, Refusal};
 use crate::engine::{Engine, Fee, Listing, Market};
 use crate::json::{number, plain};
@@ -162,6 +163,6 @@ pub fn depth(engine: &Engine, request: &Request) -> Outcome {
         levels
     };
     Ok(json!({
-        "timestamp": engine.now_ms, "lastUpdateId": engine.now_ms << 18, "bids": side(true), "asks": side(false),
+        "timestamp": engine.now_ms, "lastUpdateId": last_update_id(market), "bids": side(true), "asks": side(false),
     }))
 }
