@@ -153,10 +153,11 @@ impl Engine {
         if is_visible {
             self.publish(&after, None);
         }
-        for fill in after.fill_events(&before) {
+        let fills = after.fill_changes(&before);
+        for fill in fills.events {
             self.publish(&after, Some(Box::new(fill)));
         }
-        self.book_fills(&before, &after);
+        self.book_fills(&after, &fills.revisions);
         self.count(Some(&before), Some(&after));
         self.unindex(&before, stage_before);
         let reports = self.index(&after, stage);

@@ -12,7 +12,7 @@ use super::marking::MarketKey;
 use super::reply::{Refusal, Reply};
 use super::request::{Answer, IfUnrecorded};
 use super::state::Engine;
-use crate::order::{AccountId, Order, Position, PositionKey, VenueName};
+use crate::order::{AccountId, Order, Position, PositionKey, Revision, VenueName};
 
 #[derive(Default)]
 pub struct Positions {
@@ -96,19 +96,15 @@ impl Engine {
     }
 
     /// Takes what has changed of an order's fills into its client's and its account's position.
-    pub(super) fn book_fills(&mut self, before: &Order, after: &Order) {
-        let Some(to) = after.destination() else {
+    pub(super) fn book_fills(&mut self, order: &Order, revisions: &[Revision]) {
+        let Some(to) = order.destination().filter(|_| !revisions.is_empty()) else {
             return;
         };
-        let revisions = after.fill_revisions(before);
-        if revisions.is_empty() {
-            return;
-        }
         let now = self.now.wall_ms;
-        for key in PositionKey::both(&to.account, &to.market, &after.intent.client) {
+        for key in PositionKey::both(&to.account, &to.market, &order.intent.client) {
             self.change_position(key, &to.venue, |position| {
-                for revision in &revisions {
-                    let priced = |fill| (fill, after.booked_price(fill));
+                for revision in revisions {
+                    let priced = |fill| (fill, order.booked_price(fill));
                     let old = revision.before.as_ref().map(priced);
                     let new = revision.after.as_ref().map(priced);
                     match (old, new) {

@@ -15,6 +15,8 @@ use super::stored::Order;
 
 /// Past this, the last fill takes in every further step.
 const MAX_STEPS: usize = 1000;
+/// How the id ends of a fill that stands in for trades which have not been told.
+const STAND_IN: &str = "-rest";
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Fill {
@@ -67,24 +69,33 @@ pub struct Revision {
     pub after: Option<Fill>,
 }
 
-fn revisions(before: Vec<Fill>, after: Vec<Fill>) -> Vec<Revision> {
+pub struct FillChanges {
+    pub revisions: Vec<Revision>,
+    /// What readers of events should be told.
+    pub events: Vec<Fill>,
+}
+
+fn revisions<'a>(
+    before: impl Iterator<Item = &'a Fill>,
+    after: impl Iterator<Item = &'a Fill>,
+) -> Vec<Revision> {
     let mut earlier = BTreeMap::new();
     for fill in before {
-        earlier.insert(fill.fill_id.clone(), fill);
+        earlier.insert(&fill.fill_id, fill);
     }
     let mut changed = Vec::new();
     for fill in after {
         let before = earlier.remove(&fill.fill_id);
-        if before.as_ref() != Some(&fill) {
+        if before != Some(fill) {
             changed.push(Revision {
-                before,
-                after: Some(fill),
+                before: before.cloned(),
+                after: Some(fill.clone()),
             });
         }
     }
     // What is void goes first, so that a position never holds a fill and its stand-in together.
     let void = earlier.into_values().map(|fill| Revision {
-        before: Some(fill),
+        before: Some(fill.clone()),
         after: None,
     });
     void.chain(changed).collect()
@@ -140,32 +151,30 @@ impl Order {
         fills
     }
 
-    pub fn fill_revisions(&self, before: &Self) -> Vec<Revision> {
-        revisions(before.fills(), self.fills())
-    }
-
-    /// The fills that readers of events should now be told of.
-    pub fn fill_events(&self, before: &Self) -> Vec<Fill> {
+    /// How its fills differ from those of an earlier copy.
+    pub fn fill_changes(&self, before: &Self) -> FillChanges {
+        let old = before.fills();
+        let new = self.fills();
         let mut events = Vec::new();
-        for revision in revisions(before.announced_fills(), self.announced_fills()) {
+        for revision in revisions(before.announced(&old), self.announced(&new)) {
             let void = revision.before.as_ref().map(Fill::voided);
             events.extend(revision.after.or(void));
         }
-        events
+        FillChanges {
+            revisions: revisions(old.iter(), new.iter()),
+            events,
+        }
     }
 
     /// A fill that only stands in for trades is held back for as long as they are expected.
-    fn announced_fills(&self) -> Vec<Fill> {
-        let mut fills = self.fills();
-        if self.stage() != Stage::Done {
-            let stand_in = self.stand_in_id();
-            fills.retain(|fill| fill.fill_id != stand_in && fill.price.is_some());
-        }
-        fills
+    fn announced<'a>(&self, fills: &'a [Fill]) -> impl Iterator<Item = &'a Fill> {
+        let is_done = !fills.is_empty() && self.stage() == Stage::Done;
+        let is_told = |fill: &Fill| fill.price.is_some() && !fill.fill_id.ends_with(STAND_IN);
+        fills.iter().filter(move |fill| is_done || is_told(fill))
     }
 
     fn stand_in_id(&self) -> String {
-        format!("{}-rest", self.id)
+        format!("{}{STAND_IN}", self.id)
     }
 
     /// The trades or the earlier steps, and a fill for what the running total has beyond them.

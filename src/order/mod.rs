@@ -22,7 +22,7 @@ mod transition;
 #[cfg(test)]
 mod transition_tests;
 
-pub use fills::Fill;
+pub use fills::{Fill, Revision};
 pub use halt::Halt;
 pub use ids::{
     AccountId, BatchId, ClientName, ClientOrderId, HaltId, IdSource, OrderId, VenueName,
