@@ -47,3 +47,21 @@ groups:
         for: 5m
         labels: {severity: ticket}
         annotations: {summary: "The edited configuration is refused, and a restart would fail"}
+      - alert: OrdermuxVenueDiffers
+        expr: max by (venue, kind) (ordermux_reconciliation_differences) > 0
+        labels: {severity: page}
+        annotations: {summary: "{{ $labels.venue }} differs from ordermux ({{ $labels.kind }}); run ordermux reconcile"}
+      - alert: OrdermuxReconciliationFailing
+        expr: max by (venue) (ordermux_reconciliation_failing) == 1
+        for: 10m
+        labels: {severity: ticket}
+        annotations: {summary: "The positions or open orders of {{ $labels.venue }} cannot be read"}
+      - alert: OrdermuxLossLimitUnchecked
+        expr: max(ordermux_loss_limits_unchecked) > 0
+        for: 1m
+        labels: {severity: page}
+        annotations: {summary: "A position under a loss limit has no price, so only reducing orders go"}
+      - alert: OrdermuxLossLimitPassed
+        expr: max(ordermux_loss_limits_passed) > 0
+        labels: {severity: page}
+        annotations: {summary: "A client or a venue has lost more than its max_daily_loss"}

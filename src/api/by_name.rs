@@ -17,15 +17,15 @@ use crate::order::{Filter, OrderId, VenueFilter};
 
 /// The venues at which a name was not resolved.
 #[derive(Default)]
-struct Misses {
+pub struct Misses {
     /// They have no such market, or several.
     denials: Vec<String>,
     /// They could not be asked.
-    outages: Vec<String>,
+    pub outages: Vec<String>,
 }
 
 impl Misses {
-    fn add(&mut self, venue: &VenueConfig, problem: &Problem) {
+    pub fn add(&mut self, venue: &VenueConfig, problem: &Problem) {
         let text = format!("{}: {problem}", venue.name);
         if problem.code == Code::UnknownMarket {
             self.denials.push(text);
@@ -34,7 +34,7 @@ impl Misses {
         }
     }
 
-    fn denial(&self) -> Failure {
+    pub fn denial(&self) -> Failure {
         if self.denials.is_empty() {
             return Failure::unprocessable("no such venue is configured; give the market's id");
         }
@@ -42,7 +42,7 @@ impl Misses {
     }
 }
 
-fn venues_meant<'a>(config: &'a Config, venue: Option<&str>) -> Vec<&'a Arc<VenueConfig>> {
+pub fn venues_meant<'a>(config: &'a Config, venue: Option<&str>) -> Vec<&'a Arc<VenueConfig>> {
     match venue {
         Some(name) => config::named(&config.venues, name).into_iter().collect(),
         None => config.venues.values().collect(),

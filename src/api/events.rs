@@ -15,10 +15,12 @@ use tokio::time::{sleep, timeout};
 
 use super::caller::{Caller, READ};
 use super::fields::shown;
+use super::fills::FillView;
 use super::labels;
 use super::problem::Failure;
 use super::view::OrderView;
 use crate::config::Client;
+use crate::journal::EventSubject;
 use crate::runtime::Runtime;
 
 const KEEP_ALIVE: Duration = Duration::from_secs(15);
@@ -33,18 +35,22 @@ static STREAMS: Semaphore = Semaphore::const_new(MAX_STREAMS);
     get,
     path = "/v1/events",
     tag = "events",
-    params((
-        "Last-Event-ID" = Option<u64>,
-        Header,
-        description = "Resume after this event; without it, start now",
-    )),
+    params(
+        (
+            "Last-Event-ID" = Option<u64>,
+            Header,
+            description = "Resume after this event; without it, start now",
+        ),
+        ("fills" = Option<bool>, Query, description = "Also send an event for each fill"),
+    ),
     responses(
-        (status = 200, description = "A stream of server-sent events. The data of each is an order, as JSON", content_type = "text/event-stream", body = String),
+        (status = 200, description = "A stream of server-sent events. The data of each is an order or a fill, as JSON", content_type = "text/event-stream", body = String),
         Failure,
     )
 )]
 pub async fn events(caller: Caller<READ>) -> Result<Response, Failure> {
     let last_event_id = last_event_id(&caller.head.headers)?;
+    let with_fills = wants_fills(caller.head.uri.query().unwrap_or_default())?;
     let Some(after) = caller.runtime.journal().event_start(last_event_id).await? else {
         let detail = "the journal does not hold that event; list the orders, and start afresh";
         return Err(Failure::new(StatusCode::GONE, detail));
@@ -56,6 +62,7 @@ pub async fn events(caller: Caller<READ>) -> Result<Response, Failure> {
         changes: caller.runtime.changes(),
         runtime: caller.runtime,
         client: caller.client,
+        with_fills,
         after,
         _permit: permit,
     };
@@ -91,6 +98,16 @@ fn last_event_id(headers: &HeaderMap) -> Result<Option<i64>, Failure> {
     }
 }
 
+/// Other parameters are let through, since callers add their own for tracing.
+fn wants_fills(query: &str) -> Result<bool, String> {
+    let mut parameters = url::form_urlencoded::parse(query.as_bytes());
+    let Some((_, value)) = parameters.find(|(name, _)| name == "fills") else {
+        return Ok(false);
+    };
+    let wanted = value.to_ascii_lowercase().parse();
+    wanted.map_err(|_| format!("fills must be true or false, and is {}", shown(&value)))
+}
+
 /// An id with no data. It moves the reader's place, as past other clients' events.
 fn position(id: i64) -> String {
     format!("id: {id}\n\n")
@@ -99,6 +116,7 @@ fn position(id: i64) -> String {
 struct Reader {
     runtime: Arc<Runtime>,
     client: Arc<Client>,
+    with_fills: bool,
     /// The last event that has been read, whoever's it was.
     after: i64,
     changes: watch::Receiver<()>,
@@ -139,14 +157,23 @@ impl Reader {
 
     async fn read(&mut self) -> Option<String> {
         let journal = self.runtime.journal();
-        let events = journal.events(self.after, self.client.sees()).await.ok()?;
+        let events = journal.events(self.after, self.client.sees(), self.with_fills);
+        let events = events.await.ok()?;
         self.after = events.through;
         let mut text = String::new();
-        for event in &events.items {
-            let mut view = OrderView::of_event(&event.order, &event.snapshot);
-            labels::add(&self.runtime, [&mut view]);
-            let data = serde_json::to_string(&view).ok()?;
-            text += &format!("id: {}\nevent: order\ndata: {data}\n\n", event.id);
+        for event in events.items {
+            let (kind, data) = match event.subject {
+                EventSubject::Order(order, snapshot) => {
+                    let mut view = OrderView::of_event(&order, &snapshot);
+                    labels::add(&self.runtime, [&mut view]);
+                    ("order", serde_json::to_string(&view).ok()?)
+                }
+                EventSubject::Fill(fill) => {
+                    let view = FillView::new(&self.runtime, *fill);
+                    ("fill", serde_json::to_string(&view).ok()?)
+                }
+            };
+            text += &format!("id: {}\nevent: {kind}\ndata: {data}\n\n", event.id);
         }
         Some(text)
     }

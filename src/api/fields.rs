@@ -139,7 +139,7 @@ impl<'a> Fields<'a> {
         }
     }
 
-    fn decimal(&mut self, name: &'static str) -> Parsed<Option<Decimal>> {
+    pub fn decimal(&mut self, name: &'static str) -> Parsed<Option<Decimal>> {
         let Some(value) = self.raw(name) else {
             return Ok(None);
         };

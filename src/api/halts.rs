@@ -26,6 +26,8 @@ pub struct HaltView {
     #[schema(value_type = Option<String>)]
     client: Option<ClientName>,
     cancel_open: bool,
+    /// Orders that reduce their client's position still go.
+    allow_reducing: bool,
     #[schema(value_type = String)]
     by: ClientName,
     at: String,
@@ -39,6 +41,7 @@ impl From<Halt> for HaltView {
             venue: halt.venue,
             client: halt.client,
             cancel_open: halt.cancel_open,
+            allow_reducing: halt.allow_reducing,
             by: halt.by,
             at: halt.at,
         }
@@ -67,6 +70,9 @@ struct NewHalt {
     client: Option<String>,
     #[schema(value_type = Option<bool>)]
     cancel_open: bool,
+    /// Lets through the orders that reduce their client's position.
+    #[schema(value_type = Option<bool>)]
+    allow_reducing: bool,
 }
 
 impl NewHalt {
@@ -76,12 +82,14 @@ impl NewHalt {
         let venue = fields.name("venue")?;
         let client = fields.name("client")?;
         let cancel_open = fields.flag("cancel_open")?;
+        let allow_reducing = fields.flag("allow_reducing")?;
         fields.finish()?;
         Ok(Self {
             reason: reason.ok_or("reason is required")?,
             venue,
             client,
             cancel_open,
+            allow_reducing,
         })
     }
 }
@@ -122,7 +130,7 @@ pub async fn halt(caller: Caller<ADMIN>) -> Answer<HaltView> {
         account: None,
         client: None,
         cancel_open: request.cancel_open,
-        allow_reducing: false,
+        allow_reducing: request.allow_reducing,
         by: caller.client.name.clone(),
         at: time_text(now_ms()),
     };

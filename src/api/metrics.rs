@@ -1,13 +1,14 @@
 //! Prometheus metrics. Gauges are written afresh at each scrape, so that a removed venue's go
 //! with it.
 
-use std::fmt::Write;
+use std::fmt::{Display, Write};
 
 use axum::http::header;
 use axum::response::IntoResponse;
 use ordermux_core::clock::now_ms;
 
 use super::caller::{Caller, READ};
+use super::holdings_metrics;
 use super::problem::Failure;
 use super::venues::{VenueView, venue_views};
 use crate::engine::{AccountOverview, Overview};
@@ -55,6 +56,7 @@ pub async fn metrics(caller: Caller<READ>) -> impl IntoResponse {
         i64::try_from(runtime.warm_books(&venue.name)?).ok()
     });
     page.budgets(&venues);
+    holdings_metrics::add(&mut page, &runtime.config(), &overview, &caller.client);
     page.single("stranded_orders", stranded_orders(&overview));
     page.single("halts", overview.halts.len() as i64);
     page.single("ready", i64::from(runtime.not_ready().is_none()));
@@ -79,10 +81,10 @@ fn stranded_orders(overview: &Overview) -> i64 {
 }
 
 /// Prometheus's text format. Labels are plain names, and need no escaping.
-struct Page(String);
+pub struct Page(String);
 
 impl Page {
-    fn single(&mut self, name: &str, value: i64) {
+    pub fn single(&mut self, name: &str, value: i64) {
         self.declare(name);
         self.sample(name, "", value);
     }
@@ -114,11 +116,11 @@ impl Page {
         }
     }
 
-    fn declare(&mut self, name: &str) {
+    pub fn declare(&mut self, name: &str) {
         let _ = writeln!(self.0, "# TYPE ordermux_{name} gauge");
     }
 
-    fn sample(&mut self, name: &str, labels: &str, value: i64) {
+    pub fn sample(&mut self, name: &str, labels: &str, value: impl Display) {
         let _ = writeln!(self.0, "ordermux_{name}{labels} {value}");
     }
 }

@@ -2,6 +2,7 @@
 //! about an order.
 
 mod auth;
+mod balances;
 mod baskets;
 mod batch;
 mod body;
@@ -9,10 +10,16 @@ mod books;
 mod by_name;
 mod caller;
 mod cancels;
+mod close;
 mod dead_man;
 mod events;
+mod export;
 mod fields;
+mod fills;
+mod filters;
 mod halts;
+mod holdings_metrics;
+mod idempotency;
 mod labels;
 mod markets;
 mod metrics;
@@ -20,14 +27,17 @@ mod openapi;
 mod orders;
 mod parse;
 mod place;
+mod positions;
 mod problem;
 mod query;
+mod reconciliation;
 mod replace;
 mod request_log;
 mod resolve;
 mod schemas;
 mod search;
 pub mod server;
+mod spreadsheet;
 mod status;
 mod venues;
 mod view;
@@ -63,6 +73,12 @@ fn routes(runtime: Arc<Runtime>) -> Router {
         .route("/v1/orders/{order_id}", get(orders::get))
         .route("/v1/orders/{order_id}/resolve", post(resolve::resolve))
         .route("/v1/baskets/parse", post(baskets::parse_basket))
+        .route("/v1/fills", get(fills::fills))
+        .route("/v1/positions", get(positions::positions))
+        .route("/v1/positions/adjust", post(positions::adjust))
+        .route("/v1/positions/close", post(close::close))
+        .route("/v1/balances", get(balances::balances))
+        .route("/v1/reconciliation", get(reconciliation::reconciliation))
         .route("/v1/events", get(events::events))
         .route("/v1/dead-man", put(dead_man::dead_man))
         .route("/v1/venues", get(venues::venues))

@@ -14,9 +14,11 @@ use super::{
 
 /// An unknown field in one of these is an error.
 const REQUEST_BODIES: &[&str] = &[
+    "Adjustment",
     "Batch",
     "CancelAll",
     "CancelOrders",
+    "Close",
     "DeadMan",
     "NewHalt",
     "Replacement",
@@ -38,6 +40,12 @@ const REQUEST_BODIES: &[&str] = &[
         super::baskets::parse_basket,
         dead_man::dead_man,
         events::events,
+        super::fills::fills,
+        super::positions::positions,
+        super::positions::adjust,
+        super::close::close,
+        super::balances::balances,
+        super::reconciliation::reconciliation,
         venues::venues,
         markets::market,
         super::search::search_markets,

@@ -183,7 +183,7 @@ fn parse_status(word: &str) -> Result<Status, Failure> {
 
 /// The account finds the orders from before a rename. A name that has left the configuration may
 /// still have orders.
-fn venue_filter(config: &Config, name: &str) -> VenueFilter {
+pub fn venue_filter(config: &Config, name: &str) -> VenueFilter {
     match config::named(&config.venues, name) {
         Some(venue) => VenueFilter {
             name: venue.name.clone(),

@@ -1,12 +1,10 @@
 //! Placing a batch of orders.
 
-use alloy_primitives::hex;
-use ordermux_core::clock::{now_ms, whole_millis};
 use serde::Serialize;
-use sha2::{Digest, Sha256};
 use utoipa::ToSchema;
 
 use super::caller::{Caller, TRADE};
+use super::idempotency::IdempotencyKey;
 use super::parse::{self, Batch, Item, Wait};
 use super::problem::{Answer, Failure, Json};
 use super::view::{OrderView, Outcome};
@@ -22,6 +20,28 @@ pub struct Placed {
     batch_id: BatchId,
     summary: Summary,
     results: Vec<OrderView>,
+}
+
+impl Placed {
+    pub fn new(batch_id: BatchId, mut results: Vec<OrderView>) -> Self {
+        for (index, result) in results.iter_mut().enumerate() {
+            result.index = Some(index);
+        }
+        let summary = Summary::of(&results);
+        tracing::debug!(
+            batch = %batch_id,
+            accepted = summary.accepted,
+            rejected = summary.rejected,
+            not_sent = summary.not_sent,
+            unknown = summary.unknown,
+            "placed"
+        );
+        Self {
+            batch_id,
+            summary,
+            results,
+        }
+    }
 }
 
 #[derive(Default, Serialize, ToSchema)]
@@ -92,30 +112,13 @@ async fn run(
         Ok(other) => return Err(Failure::of_reply(other)),
         Err(no_reply) => views_without_reply(&batch, &no_reply),
     };
-    for (index, result) in results.iter_mut().enumerate() {
-        result.index = Some(index);
-    }
-
     if batch.dry_run {
         labels::fetch(&caller.runtime, &mut results).await;
     } else {
         labels::add(&caller.runtime, &mut results);
         batch::count(&caller.runtime, results.iter());
     }
-    let summary = Summary::of(&results);
-    tracing::debug!(
-        batch = %batch_id,
-        accepted = summary.accepted,
-        rejected = summary.rejected,
-        not_sent = summary.not_sent,
-        unknown = summary.unknown,
-        "placed"
-    );
-    Ok(Placed {
-        batch_id,
-        summary,
-        results,
-    })
+    Ok(Placed::new(batch_id, results))
 }
 
 /// Gives the orders that have no id one made from the key. The receipt ties the key to this body.
@@ -123,31 +126,20 @@ fn apply_idempotency_key(
     caller: &Caller<TRADE>,
     batch: &mut Batch,
 ) -> Result<Option<Receipt>, Failure> {
-    let key = match caller.head.headers.get("idempotency-key") {
-        Some(key) if !batch.dry_run => key,
-        _ => return Ok(None),
-    };
-    if !(1..=255).contains(&key.len()) {
-        return Err(Failure::bad(format!(
-            "Idempotency-Key must be 1 to 255 characters, and has {}",
-            key.len()
-        )));
+    if batch.dry_run {
+        return Ok(None);
     }
-    // Stored ids and receipts are spelt this way, so a repeat after an upgrade must be too.
-    let key = hex::encode(Sha256::digest(key).get(..16).unwrap_or_default());
+    let Some(key) = IdempotencyKey::of(&caller.head)? else {
+        return Ok(None);
+    };
     for (index, item) in batch.orders.iter_mut().enumerate() {
         if let Ok(order) = item
             && order.client_order_id.is_none()
         {
-            order.client_order_id = Some(format!("key-{key}-{index}").as_str().into());
+            order.client_order_id = Some(key.order_id(index));
         }
     }
-    let retention_ms = whole_millis(caller.runtime.config().retention);
-    Ok(Some(Receipt {
-        name: format!("key {} {key}", caller.client.name),
-        digest: hex::encode(Sha256::digest(&caller.body)),
-        expires_at: now_ms().saturating_add(retention_ms),
-    }))
+    Ok(Some(key.receipt("key", caller)))
 }
 
 fn views(results: Vec<OrderResult>, items: &[Item]) -> Vec<OrderView> {

@@ -39,7 +39,9 @@ fn body_fields(route: &str) -> Vec<&'static str> {
         "/v1/orders/cancel-all" => vec!["venue", "market", "client", "whole_account"],
         "/v1/orders/{order_id}/resolve" => RESOLUTION.to_vec(),
         "/v1/dead-man" => vec!["timeout_ms"],
-        "/v1/halts" => vec!["reason", "venue", "client", "cancel_open"],
+        "/v1/halts" => vec!["reason", "venue", "client", "cancel_open", "allow_reducing"],
+        "/v1/positions/adjust" => vec!["client", "venue", "market", "size", "price", "note"],
+        "/v1/positions/close" => vec!["venue", "market", "client", "max_wait_ms"],
         _ => Vec::new(),
     };
     // A route that has no dry run must not seem to have made one.

@@ -72,6 +72,13 @@ described!(
         ))
 );
 described!(
+    SignedAmount,
+    OneOfBuilder::new()
+        .item(text(r"^-?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?$"))
+        .item(ObjectBuilder::new().schema_type(Type::Number))
+        .description(Some("A decimal that may be negative"))
+);
+described!(
     Expiry,
     OneOfBuilder::new()
         .item(

@@ -9,9 +9,10 @@ use super::ApiState;
 use super::caller::{ADMIN, Caller};
 use super::halts::HaltView;
 use super::problem::{Answer, Failure, Json};
+use super::reconciliation::ReconciliationView;
 use super::venues::{VenueView, venue_views};
 use crate::config::{Config, ConfigStatus};
-use crate::engine::Overview;
+use crate::engine::{Overview, PositionTotals};
 use crate::order::record::AuditEntry;
 use crate::order::{AccountId, Exposure, Limits};
 use crate::runtime::Slice;
@@ -64,6 +65,8 @@ pub struct Status {
     halts: Vec<HaltView>,
     exposure: Vec<ExposureView>,
     accounts: Vec<AccountOrders>,
+    /// What the latest reads of the venues found. This route starts none.
+    reconciliation: ReconciliationView,
     recent: Vec<Slice>,
     /// The newest 200 entries.
     audit: Vec<AuditEntry>,
@@ -78,18 +81,36 @@ struct ExposureView {
     open_orders: i64,
     open_notional: Decimal,
     daily_notional: Decimal,
+    open_positions: usize,
+    /// How many of those have no fresh price.
+    unmarked_positions: usize,
+    /// What the open positions cost, in dollars.
+    position_notional: Decimal,
+    /// Realized and unrealized, after fees, since UTC midnight. Null if it cannot be known.
+    day_pnl: Option<Decimal>,
     limits: Limits,
 }
 
 impl ExposureView {
-    fn new(kind: &'static str, name: &str, used: Option<Exposure>, limits: &Limits) -> Self {
+    fn new(
+        kind: &'static str,
+        name: &str,
+        used: Option<Exposure>,
+        positions: Option<&PositionTotals>,
+        limits: &Limits,
+    ) -> Self {
         let used = used.unwrap_or_default();
+        let positions = positions.cloned().unwrap_or_default();
         Self {
             kind,
             name: name.to_owned(),
             open_orders: used.open_orders,
             open_notional: used.open.normalize(),
             daily_notional: used.day.normalize(),
+            open_positions: positions.open,
+            unmarked_positions: positions.unmarked,
+            position_notional: positions.cost,
+            day_pnl: positions.day_pnl,
             limits: limits.clone(),
         }
     }
@@ -127,6 +148,7 @@ pub async fn status(caller: Caller<ADMIN>) -> Answer<Status> {
         exposure: exposures(&config, &overview),
         accounts: accounts(&overview),
         halts: overview.halts.into_iter().map(HaltView::from).collect(),
+        reconciliation: ReconciliationView::new(runtime, overview.reconciliation),
         recent: runtime.telemetry().recent(),
         // The console is needed most while the journal is down.
         audit: audit.unwrap_or_default(),
@@ -137,11 +159,15 @@ fn exposures(config: &Config, overview: &Overview) -> Vec<ExposureView> {
     let mut views = Vec::new();
     for (name, client) in &config.clients {
         let used = overview.clients.get(name).copied();
-        views.push(ExposureView::new("client", name, used, &client.limits));
+        let positions = overview.client_positions.get(name);
+        let limits = &client.limits;
+        views.push(ExposureView::new("client", name, used, positions, limits));
     }
     for (name, venue) in &config.venues {
         let used = overview.venues.get(name).map(|venue| venue.exposure);
-        views.push(ExposureView::new("venue", name, used, &venue.policy.limits));
+        let positions = overview.venues.get(name).map(|venue| &venue.positions);
+        let limits = &venue.policy.limits;
+        views.push(ExposureView::new("venue", name, used, positions, limits));
     }
     views
 }

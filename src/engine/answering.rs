@@ -71,7 +71,7 @@ impl Engine {
             }
             Command::Learn(news) => (self.start_learning(&news), Work::Learn(news)),
             Command::Close(close) => (self.recall_for_close(&close), Work::Close(close)),
-            Command::Adjust(adjustment) => return Progress::Done(self.adjust(adjustment)),
+            Command::Adjust(adjustment) => (adjustment.recall(), Work::Adjust(adjustment)),
             Command::Balances(venues) => return Progress::Waiting(Work::Balances(venues)),
             Command::Reconcile(venues) => return Progress::Waiting(Work::Reconcile(venues)),
             Command::Positions(filter) => {
@@ -155,6 +155,7 @@ impl Engine {
                 Progress::Waiting(Work::Replace(replace))
             }
             Work::Close(close) => self.start_close(request, close),
+            Work::Adjust(adjustment) => Progress::Done(self.adjust(request, adjustment)),
             Work::Resolve(resolution) => Progress::Done(self.resolve(request, resolution)),
             Work::Learn(news) => Progress::Done(self.finish_learning(request, &news)),
         }

@@ -159,6 +159,8 @@ pub struct Adjustment {
     pub size: Decimal,
     pub price: Decimal,
     pub note: String,
+    /// A repeat under this key adds nothing.
+    pub key: Option<Receipt>,
 }
 
 /// An admin's word on an order that no lookup can settle.

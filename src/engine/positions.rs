@@ -10,8 +10,9 @@ use super::command::Adjustment;
 use super::log::{Key, STALLS_AFTER, Urgency};
 use super::marking::MarketKey;
 use super::reply::{Refusal, Reply};
-use super::request::{Answer, IfUnrecorded};
+use super::request::{Answer, IfUnrecorded, RecallState, Request};
 use super::state::Engine;
+use crate::order::record::Recall;
 use crate::order::{AccountId, Order, Position, PositionKey, Revision, VenueName};
 
 #[derive(Default)]
@@ -60,6 +61,15 @@ impl Positions {
         self.active.retain(counts);
         let markets: BTreeSet<_> = self.active.iter().map(MarketKey::of).collect();
         self.changed_at.retain(|key, _| markets.contains(key));
+    }
+}
+
+impl Adjustment {
+    pub(super) fn recall(&self) -> Recall {
+        Recall {
+            receipts: self.key.iter().map(|key| key.name.clone()).collect(),
+            ..Recall::default()
+        }
     }
 }
 
@@ -119,7 +129,11 @@ impl Engine {
         self.forget_balances(&to.account);
     }
 
-    pub(super) fn adjust(&mut self, adjustment: Adjustment) -> Answer {
+    pub(super) fn adjust(&mut self, request: &Request, adjustment: Adjustment) -> Answer {
+        if let RecallState::Failed(cause) = &request.recall {
+            let why = format!("nothing was adjusted, since the journal is unavailable: {cause}");
+            return Answer::at_once(Reply::Refused(Refusal::Unavailable(why)));
+        }
         let refuse = |why| Answer::at_once(Reply::Refused(Refusal::Unprocessable(why)));
         let Some(venue) = self.policy.venue(&adjustment.venue).cloned() else {
             return refuse(format!("no venue is named {:?}", adjustment.venue));
@@ -130,6 +144,15 @@ impl Engine {
         // A client that has left the configuration may still hold a position.
         if !self.policy.clients.contains_key(client) && self.positions.get(&own_key).is_none() {
             return refuse(format!("no client is named {client:?}"));
+        }
+        if let Some(key) = &adjustment.key {
+            let first_commit = self.keys.get(&key.name).map(|(_, commit)| *commit);
+            if !self.use_key(key.clone(), true) {
+                return refuse("this Idempotency-Key was used with a different body".to_owned());
+            }
+            if let Some(commit) = first_commit {
+                return self.adjusted(&own_key, commit);
+            }
         }
         let now = self.now.wall_ms;
         for key in [own_key.clone(), account_key] {
@@ -143,7 +166,11 @@ impl Engine {
             venue.name, adjustment.size, adjustment.price, adjustment.note
         );
         let commit = self.audit(&adjustment.by, "adjust", detail);
-        let position = self.positions.get(&own_key);
+        self.adjusted(&own_key, commit)
+    }
+
+    fn adjusted(&self, key: &PositionKey, commit: i64) -> Answer {
+        let position = self.positions.get(key);
         let valued = position.map(|position| Box::new(self.valued(position)));
         Answer {
             reply: valued.map_or(Reply::Done, Reply::Adjusted),

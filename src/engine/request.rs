@@ -7,7 +7,7 @@ use std::time::Duration;
 use ordermux_core::clock::Monotonic;
 use ordermux_core::{Code, Problem};
 
-use super::command::{Cancel, Close, News, Place, Replace, Resolution};
+use super::command::{Adjustment, Cancel, Close, News, Place, Replace, Resolution};
 use super::io::{JobId, RequestId};
 use super::policy::VenuePolicy;
 use super::reply::{OrderResult, Reply};
@@ -70,6 +70,7 @@ pub enum Work {
     /// It waits to learn whether its key is used.
     Close(Close),
     Closing(Closing),
+    Adjust(Adjustment),
     Balances(Vec<VenueName>),
     Reconcile(Vec<VenueName>),
 }

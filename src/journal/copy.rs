@@ -101,12 +101,13 @@ fn check_is_unused(target: &mut dyn Db) -> Result<()> {
     let head = head::read(target)?;
     let has_leader = head.is_open && head.silent_for < SILENCE;
     let heard_since = target.clock_ms()? - whole_millis(SILENCE);
-    let sql =
-        "SELECT (SELECT count(*) FROM orders) + (SELECT count(*) FROM replicas WHERE seen_at > ?1)";
+    let sql = "SELECT (SELECT count(*) FROM orders) + (SELECT count(*) FROM positions) \
+               + (SELECT count(*) FROM replicas WHERE seen_at > ?1)";
     let is_used = target.number(sql, cells![heard_since])? > 0;
     if has_leader || is_used || !log::recent(target)?.orders.is_empty() {
         return Err(Error::new(
-            "the PostgreSQL journal has orders or a running replica; import into an empty one",
+            "the PostgreSQL journal has orders, positions or a running replica; \
+             import into an empty one",
         ));
     }
     Ok(())

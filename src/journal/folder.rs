@@ -8,8 +8,9 @@ use ordermux_core::clock::{self, Monotonic};
 use super::connection::Connection;
 use super::db::Db;
 use super::fold_queue::{FoldQueue, Task};
+use super::tables::Fold;
 use super::wal::{self, Wal};
-use super::{Listener, Result, head, log, prune, tables};
+use super::{Listener, Result, head, log, prune};
 use crate::order::record::Commit;
 
 /// On SQLite an append waits for the fold that is under way, so folds are small.
@@ -113,8 +114,8 @@ impl Folder {
     fn write(&self, commits: &[Commit], through: i64) -> Result<Option<()>> {
         let records = commits.iter().flat_map(|commit| &commit.records);
         // Serialized before the connection is taken.
-        let batches = tables::batches(records, self.epoch)?;
-        let fold = |db: &mut dyn Db| log::fold(db, &batches, self.deleted_through, through);
+        let changes = Fold::of(records, self.epoch)?;
+        let fold = |db: &mut dyn Db| log::fold(db, &changes, self.deleted_through, through);
         self.connection
             .with(|db| head::fenced(db, self.epoch, fold))
     }

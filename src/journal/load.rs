@@ -9,9 +9,10 @@ use super::head::{self, Head};
 use super::orders::{self, Orders};
 use super::{Result, controls, events};
 use crate::order::record::Recovered;
-use crate::order::{AccountId, ClientName, Order, OrderId, VenueName};
+use crate::order::{AccountId, ClientName, Order, OrderId, Position, VenueName};
 
 const ORDERS_A_STEP: i64 = 2000;
+const POSITIONS_A_STEP: i64 = 2000;
 
 pub fn load(db: &mut dyn Db, head: &Head) -> Result<Recovered> {
     let mut orders = unfinished(db, head.epoch)?;
@@ -23,11 +24,11 @@ pub fn load(db: &mut dyn Db, head: &Head) -> Result<Recovered> {
 
     let has_had_a_writer = head.epoch > 1;
     Ok(Recovered {
-        positions: Vec::new(),
         last_commit: head.last_commit,
         last_event: has_had_a_writer.then_some(events::latest(db)?),
         orders: orders.into_values().collect(),
         day_totals: controls::day_totals(db)?,
+        positions: positions(db, head.epoch)?,
         meters: controls::meters(db)?,
         halts: controls::halts(db)?,
         dead_man_timers: controls::dead_man_timers(db)?,
@@ -55,6 +56,23 @@ fn unfinished(db: &mut dyn Db, epoch: i64) -> Result<Orders> {
         };
         after = last.text(0).to_owned();
         // A long load must not look like a dead leader.
+        head::renew(db, epoch)?;
+    }
+}
+
+fn positions(db: &mut dyn Db, epoch: i64) -> Result<Vec<Position>> {
+    let sql = "SELECT name, state FROM positions WHERE name > ?1 ORDER BY name LIMIT ?2";
+    let mut found = Vec::new();
+    let mut after = String::new();
+    loop {
+        let rows = db.query(sql, cells![after, POSITIONS_A_STEP])?;
+        for row in &rows {
+            found.push(row.json(1)?);
+        }
+        let Some(last) = rows.get(POSITIONS_A_STEP as usize - 1) else {
+            return Ok(found);
+        };
+        after = last.text(0).to_owned();
         head::renew(db, epoch)?;
     }
 }

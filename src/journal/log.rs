@@ -1,7 +1,8 @@
 //! The commits that are written and not yet folded, one row each.
 
-use super::db::{Batch, Db, Row, cells};
-use super::{Error, Result, head, tables};
+use super::db::{Db, Row, cells};
+use super::tables::Fold;
+use super::{Error, Result, head};
 use crate::order::record::{Commit, Recent, Record};
 
 /// One statement, so that a frozen leader holds no lock. An attempt that lands late finds a higher
@@ -143,10 +144,10 @@ pub fn recent(db: &mut dyn Db) -> Result<Recent> {
     Ok(recent)
 }
 
-/// Writes the commits up to `through` into the tables, as `batches`, and deletes them from the log.
+/// Writes the commits up to `through` into the tables, as `changes`, and deletes them from the log.
 /// Call it inside a transaction.
-pub fn fold(db: &mut dyn Db, batches: &[Batch], after: i64, through: i64) -> Result<()> {
-    db.run(batches)?;
+pub fn fold(db: &mut dyn Db, changes: &Fold, after: i64, through: i64) -> Result<()> {
+    changes.write(db)?;
     // The lower bound spares PostgreSQL the rows that are deleted and not yet vacuumed.
     let sql = "DELETE FROM log WHERE number > ?1 AND number <= ?2";
     db.execute(sql, cells![after, through])?;
@@ -157,8 +158,8 @@ pub fn fold(db: &mut dyn Db, batches: &[Batch], after: i64, through: i64) -> Res
 /// transaction.
 pub fn fold_oldest(db: &mut dyn Db, epoch: i64) -> Result<bool> {
     let part = read_part(db, 0)?;
-    let batches = tables::batches(&part.records, epoch)?;
-    fold(db, &batches, 0, part.through)?;
+    let changes = Fold::of(&part.records, epoch)?;
+    fold(db, &changes, 0, part.through)?;
     Ok(part.is_last)
 }
 
@@ -167,8 +168,8 @@ pub fn fold_all(db: &mut dyn Db, epoch: i64) -> Result<()> {
     loop {
         // A large commit takes seconds to decode, and PostgreSQL ends a transaction that idles.
         let part = read_part(db, 0)?;
-        let batches = tables::batches(&part.records, epoch)?;
-        let folded = head::fenced(db, epoch, |db| fold(db, &batches, 0, part.through))?;
+        let changes = Fold::of(&part.records, epoch)?;
+        let folded = head::fenced(db, epoch, |db| fold(db, &changes, 0, part.through))?;
         if folded.is_none() || part.is_last {
             return Ok(());
         }

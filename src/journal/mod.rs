@@ -13,6 +13,8 @@ mod db;
 mod error;
 mod events;
 mod files;
+mod fill_pages;
+mod fills;
 mod fold_queue;
 mod folder;
 mod format1;
@@ -39,7 +41,9 @@ mod writer;
 use std::sync::Arc;
 
 pub use error::{Error, Result};
-pub use events::Events;
+pub use events::{EventSubject, Events};
+pub use fill_pages::{FillFilter, FillPage};
+pub use fills::FillKey;
 pub use location::{Location, inspect};
 pub use pages::Page;
 use parking_lot::Mutex;
@@ -135,6 +139,18 @@ impl Journal {
             .await
     }
 
+    /// Newest first, from the fill before `cursor`.
+    pub async fn fills(
+        &self,
+        filter: FillFilter,
+        cursor: Option<FillKey>,
+        limit: usize,
+        recent: Recent,
+    ) -> Result<FillPage> {
+        self.history(move |db| fill_pages::page(db, &filter, cursor.as_ref(), limit, &recent))
+            .await
+    }
+
     /// The latest entries, newest first.
     pub async fn audit_trail(&self, recent: Recent) -> Result<Vec<AuditEntry>> {
         self.history(move |db| controls::audit_trail(db, &recent))
@@ -154,8 +170,13 @@ impl Journal {
     }
 
     /// The next events of one client, or of all.
-    pub async fn events(&self, after: i64, client: Option<ClientName>) -> Result<Events> {
-        self.history(move |db| events::following(db, after, client.as_ref()))
+    pub async fn events(
+        &self,
+        after: i64,
+        client: Option<ClientName>,
+        with_fills: bool,
+    ) -> Result<Events> {
+        self.history(move |db| events::following(db, after, client.as_ref(), with_fills))
             .await
     }
 

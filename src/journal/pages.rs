@@ -20,8 +20,8 @@ pub struct Page {
 }
 
 /// [`Recent`], by id.
-struct Overlay {
-    orders: Orders,
+pub struct Overlay {
+    pub orders: Orders,
     withdrawn: HashSet<OrderId>,
 }
 
@@ -33,7 +33,7 @@ fn keep_newer(orders: &mut Orders, order: &Arc<Order>) {
 }
 
 impl Overlay {
-    fn new(recent: &Recent) -> Self {
+    pub fn new(recent: &Recent) -> Self {
         let mut orders = Orders::new();
         for order in &recent.orders {
             keep_newer(&mut orders, order);

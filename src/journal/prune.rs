@@ -11,7 +11,7 @@ use crate::order::{DAY_MS, OrderId};
 
 const ROWS_A_STEP: i64 = 200;
 
-/// Returns whether there may be more. The audit trail is never pruned.
+/// Returns whether there may be more. Fills, positions and the audit trail are never pruned.
 pub fn step(db: &mut dyn Db, retention: Duration) -> Result<bool> {
     let now = now_ms();
     let cutoff = now.saturating_sub(whole_millis(retention)).max(0);

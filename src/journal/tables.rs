@@ -7,7 +7,8 @@ use std::collections::BTreeMap;
 use ordermux_core::clock::now_ms;
 use serde::Serialize;
 
-use super::db::{Batch, Cell, Cells, cells};
+use super::db::{Batch, Cell, Cells, Db, cells};
+use super::fills::{self, OrderFills};
 use super::{Error, Result};
 use crate::order::record::Record;
 use crate::order::{Order, OrderId};
@@ -44,9 +45,23 @@ pub const VENUE_IDS: Table = Table {
 
 const EVENTS: Table = Table {
     name: "events",
-    columns: "seq, client, order_id, epoch, at, snapshot",
+    columns: "seq, client, order_id, epoch, at, snapshot, fill",
     key: "seq",
     on_conflict: "NOTHING",
+};
+
+pub const FILLS: Table = Table {
+    name: "fills",
+    columns: "sort_key, order_id, parent, client, venue, account, market, fill",
+    key: "sort_key",
+    on_conflict: "UPDATE SET fill = excluded.fill",
+};
+
+const POSITIONS: Table = Table {
+    name: "positions",
+    columns: "name, state",
+    key: "name",
+    on_conflict: "UPDATE SET state = excluded.state",
 };
 
 const DAY_TOTALS: Table = Table {
@@ -92,10 +107,12 @@ const RECEIPTS: Table = Table {
 };
 
 /// Every table that records are folded into.
-pub const TABLES: [&Table; 9] = [
+pub const TABLES: [&Table; 11] = [
     &ORDERS,
     &VENUE_IDS,
     &EVENTS,
+    &FILLS,
+    &POSITIONS,
     &DAY_TOTALS,
     &BUDGETS,
     &HALTS,
@@ -114,7 +131,7 @@ impl Table {
         Batch::new(sql, rows)
     }
 
-    fn delete<'a>(&self, keys: impl IntoIterator<Item = Cells<'a>>) -> Batch<'a> {
+    pub fn delete<'a>(&self, keys: impl IntoIterator<Item = Cells<'a>>) -> Batch<'a> {
         let sql = format!("DELETE FROM {} WHERE ({}) $IN_ROWS", self.name, self.key);
         Batch::new(sql, keys)
     }
@@ -129,7 +146,7 @@ pub fn venue_id_row<'a>(account: &'a str, venue_id: &'a str, order: OrderId) -> 
     (venue_id.len() <= MAX_VENUE_ID_BYTES).then(|| cells![account, venue_id, order])
 }
 
-fn json(value: &impl Serialize) -> Result<Cell<'static>> {
+pub fn json(value: &impl Serialize) -> Result<Cell<'static>> {
     Ok(serde_json::to_string(value).map_err(Error::new)?.into())
 }
 
@@ -164,12 +181,15 @@ impl<'a> Changes<'a> {
                 self.orders.remove(id);
                 self.delete(&ORDERS, cells![*id]);
             }
-            Record::Position(_) => {}
-            Record::Event(event) if event.fill.is_some() => {}
+            Record::Position(position) => {
+                self.put(&POSITIONS, cells![json(&position.key)?, json(position)?]);
+            }
             Record::Event(event) => {
                 let snapshot = json(&event.snapshot)?;
                 let at = event.snapshot.at;
-                let row = cells![event.id, &*event.client, event.order, epoch, at, snapshot];
+                let fill = event.fill.as_ref().map(json).transpose()?;
+                let client = &*event.client;
+                let row = cells![event.id, client, event.order, epoch, at, snapshot, fill];
                 self.put(&EVENTS, row);
             }
             Record::DayTotal(total) => {
@@ -222,37 +242,58 @@ impl<'a> Changes<'a> {
         }
         Ok(())
     }
+
+    fn into_batches(mut self) -> Vec<Batch<'a>> {
+        let mut batches = Vec::new();
+        for table in TABLES {
+            let Some(rows) = self.rows.remove(table.name) else {
+                continue;
+            };
+            let mut deleted = Vec::new();
+            let mut written = Vec::new();
+            for (key, row) in rows {
+                match row {
+                    Some(row) => written.push(row),
+                    None => deleted.push(key),
+                }
+            }
+            // Deletions first: a withdrawn order frees its client's id for a later one.
+            batches.push(table.delete(deleted));
+            batches.push(table.write(written));
+        }
+        batches
+    }
 }
 
-/// The statements that bring the tables up to date with these records.
-pub fn batches<'a>(
-    records: impl IntoIterator<Item = &'a Record>,
-    epoch: i64,
-) -> Result<Vec<Batch<'a>>> {
-    let mut changes = Changes::default();
-    for record in records {
-        changes.add(record, epoch)?;
-    }
-    let now = now_ms();
-    for order in std::mem::take(&mut changes.orders).into_values() {
-        changes.put_order(order, epoch, now)?;
-    }
-    let mut batches = Vec::new();
-    for table in TABLES {
-        let Some(rows) = changes.rows.remove(table.name) else {
-            continue;
-        };
-        let mut deleted = Vec::new();
-        let mut written = Vec::new();
-        for (key, row) in rows {
-            match row {
-                Some(row) => written.push(row),
-                None => deleted.push(key),
+/// What brings the tables up to date with some records.
+pub struct Fold<'a> {
+    batches: Vec<Batch<'a>>,
+    fills: Vec<OrderFills>,
+}
+
+impl<'a> Fold<'a> {
+    pub fn of(records: impl IntoIterator<Item = &'a Record>, epoch: i64) -> Result<Self> {
+        let mut changes = Changes::default();
+        for record in records {
+            changes.add(record, epoch)?;
+        }
+        let now = now_ms();
+        let mut fills = Vec::new();
+        for order in std::mem::take(&mut changes.orders).into_values() {
+            changes.put_order(order, epoch, now)?;
+            if fills::has_traded(order) {
+                fills.push(OrderFills::of(order)?);
             }
         }
-        // Deletions first: a withdrawn order frees its client's id for a later one.
-        batches.push(table.delete(deleted));
-        batches.push(table.write(written));
+        Ok(Self {
+            batches: changes.into_batches(),
+            fills,
+        })
     }
-    Ok(batches)
+
+    /// Call it inside a transaction.
+    pub fn write(&self, db: &mut dyn Db) -> Result<()> {
+        db.run(&self.batches)?;
+        fills::write(db, &self.fills)
+    }
 }

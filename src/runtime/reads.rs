@@ -10,7 +10,7 @@ use tokio::time::timeout;
 use super::Runtime;
 use super::term::Term;
 use crate::engine::{Command, Engine, Overview, Reply, Role};
-use crate::journal::{Page, Result};
+use crate::journal::{FillFilter, FillKey, FillPage, Page, Result};
 use crate::order::record::{AuditEntry, Recent};
 use crate::order::{Family, Filter, OrderId};
 
@@ -109,6 +109,16 @@ impl Runtime {
             next = orders.last().map(|family| family.order.id);
         }
         Some(Page { orders, next })
+    }
+
+    pub async fn fills(
+        &self,
+        filter: FillFilter,
+        cursor: Option<FillKey>,
+        limit: usize,
+    ) -> Result<FillPage> {
+        let recent = self.recent().await?;
+        self.journal().fills(filter, cursor, limit, recent).await
     }
 
     pub async fn audit_trail(&self) -> Result<Vec<AuditEntry>> {

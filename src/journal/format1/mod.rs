@@ -1,5 +1,6 @@
 //! What migrating a journal of format 1 takes, beyond the changes to its tables.
 
+mod holdings;
 mod inbox;
 mod ring;
 
@@ -67,7 +68,7 @@ pub fn day_totals(db: &mut dyn Db) -> Result<Vec<Record>> {
 pub fn convert(db: &mut dyn Db, day_totals: &[Record]) -> Result<()> {
     // All of format 1 counts as the first epoch.
     db.script("UPDATE head SET epoch = 1")?;
-    db.run(&tables::batches(day_totals, 1)?)?;
+    tables::Fold::of(day_totals, 1)?.write(db)?;
 
     let now = db.clock_ms()?;
     // Format 1 kept no timeout, so what is left of it takes its place.
@@ -80,7 +81,8 @@ pub fn convert(db: &mut dyn Db, day_totals: &[Record]) -> Result<()> {
     for (advice, in_its_place) in UNSAFE_ADVICE {
         db.execute(sql, cells![advice, in_its_place])?;
     }
-    index_venue_ids(db, now - DAY_MS)
+    index_venue_ids(db, now - DAY_MS)?;
+    holdings::build(db)
 }
 
 #[derive(Deserialize)]

@@ -42,6 +42,31 @@ CREATE TABLE day_totals (
     PRIMARY KEY (scope, day)
 );
 
+-- fill is JSON, and the other columns repeat what queries need of it. sort_key is the fill's time
+-- and then its id. market is in lower case. Rows stay when their orders are pruned.
+CREATE TABLE fills (
+    sort_key $KEY PRIMARY KEY,
+    order_id $KEY NOT NULL,
+    parent $KEY,
+    client $KEY NOT NULL,
+    venue $KEY NOT NULL,
+    account $KEY NOT NULL,
+    market $KEY NOT NULL,
+    fill TEXT NOT NULL
+);
+CREATE INDEX fills_by_order ON fills (order_id);
+CREATE INDEX fills_by_parent ON fills (parent) WHERE parent IS NOT NULL;
+CREATE INDEX fills_by_client ON fills (client, sort_key);
+CREATE INDEX fills_by_venue ON fills (venue, sort_key);
+CREATE INDEX fills_by_account ON fills (account, sort_key);
+CREATE INDEX fills_by_market ON fills (market, sort_key);
+
+-- Both are JSON.
+CREATE TABLE positions (name $KEY PRIMARY KEY, state TEXT NOT NULL);
+
+-- JSON, on an event that is of one fill and not of its order.
+ALTER TABLE events ADD COLUMN fill TEXT;
+
 ALTER TABLE dead_man ADD COLUMN timeout_ms BIGINT NOT NULL DEFAULT 0;
 
 DROP TABLE usage;

@@ -79,6 +79,28 @@ fn assert_is_whole(run: &Run) {
         .into_iter()
         .map(|order| order.intent.is_parent());
     assert_eq!(are_parents.collect::<Vec<_>>(), [true, false, false]);
+    assert_has_positions(recovered);
+}
+
+/// From the orders "filled" and "partly filled", and the legs of the split.
+fn assert_has_positions(recovered: &Recovered) {
+    for client in [Some("desk"), None] {
+        let mut held = Vec::new();
+        for position in &recovered.positions {
+            if position.key.client.as_deref() == client {
+                let (size, cost) = (position.size.normalize(), position.cost.normalize());
+                held.push(format!("{} {size} for {cost}", position.venue));
+            }
+        }
+        held.sort();
+        // XT took its fee of 0.2% in the coin that was bought.
+        let expected = [
+            "kuest 1000 for 510",
+            "polymarket 507 for 262.1",
+            "xt 0.00998 for 648.7499",
+        ];
+        assert_eq!(held, expected);
+    }
 }
 
 fn assert_has_what_only_the_inbox_had(run: &Run) {

@@ -5,6 +5,7 @@
 mod cluster;
 mod damage;
 mod fencing;
+mod holdings;
 mod migrating;
 mod reading;
 mod writing;

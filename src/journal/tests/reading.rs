@@ -1,6 +1,7 @@
 //! Recall, pages and events.
 
 use super::*;
+use crate::journal::{EventSubject, Events};
 use crate::order::{Status, VenueFilter};
 
 on_both_databases!(
@@ -183,14 +184,20 @@ fn events_resume_only_from_an_id_that_the_journal_has(site: &Site) {
         assert_eq!(start(Some(lacking)), None);
     }
 
-    let ours = block_on(run.journal.events(4, Some("desk".into()))).unwrap();
-    let steps: Vec<_> = ours
-        .items
-        .iter()
-        .map(|item| (item.id, item.snapshot.status))
-        .collect();
-    assert_eq!(steps, [(5, Status::Open), (6, Status::Cancelled)]);
+    let ours = block_on(run.journal.events(4, Some("desk".into()), false)).unwrap();
+    let steps = |events: &Events| {
+        let mut steps = Vec::new();
+        for item in &events.items {
+            let EventSubject::Order(order, then) = &item.subject else {
+                panic!("{item:?} is of a fill");
+            };
+            steps.push((item.id, order.id, then.status));
+        }
+        steps
+    };
+    let expected = [(5, id(1), Status::Open), (6, id(1), Status::Cancelled)];
+    assert_eq!(steps(&ours), expected);
     assert_eq!(ours.through, 900);
-    let all = block_on(run.journal.events(6, None)).unwrap();
-    assert_eq!(numbers(all.items.iter().map(|item| &item.order)), [2]);
+    let all = block_on(run.journal.events(6, None, false)).unwrap();
+    assert_eq!(steps(&all), [(900, id(2), Status::Pending)]);
 }
