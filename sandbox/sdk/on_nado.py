@@ -15,7 +15,7 @@ from nado_protocol.engine_client.types.execute import (
     PlaceOrdersParams,
 )
 from nado_protocol.indexer_client import IndexerClient, IndexerClientOpts
-from nado_protocol.indexer_client.types.query import IndexerMatchesParams
+from nado_protocol.indexer_client.types.query import IndexerAccountSnapshotsParams, IndexerMatchesParams
 from nado_protocol.utils.expiration import OrderType
 from nado_protocol.utils.nonce import gen_order_nonce
 from nado_protocol.utils.order import build_appendix
@@ -88,6 +88,41 @@ def trade(setup: Setup) -> list[str]:
     return ids
 
 
+def hold(setup: Setup) -> list[str]:
+    """A spot buy, a cross short and an isolated long, read back from the gateway and the archive."""
+    client, sender = connect(setup), subaccount(setup.keys["address"])
+
+    def spot() -> list[int]:
+        return [int(row.balance.amount) for row in client.get_subaccount_info(sender).spot_balances[:2]]
+
+    cash, coins = spot()
+    ioc = build_appendix(OrderType.IOC)
+    isolated = build_appendix(OrderType.IOC, isolated=True, isolated_margin=200_000_000)
+    batch = [
+        order(sender, KBTC, "65010", "0.1", ioc),
+        order(sender, BTC_PERP, "64990", "-0.5", ioc),
+        order(sender, EURUSD_PERP, "1.0801", "1000", isolated),
+    ]
+    ids: list[str] = [client.place_order(item).data.digest for item in batch]
+
+    # 6501, a fee of 3.5 basis points, and the isolated margin.
+    expect("spot", spot(), [cash - x18("6703.27535"), coins + x18("0.1")])
+    short = client.get_subaccount_info(sender).perp_balances[0].balance
+    expect("cross", [int(short.amount), int(short.v_quote_balance)], [x18("-0.5"), x18("32483.62675")])
+    (long,) = client.get_isolated_positions(sender).isolated_positions
+    amounts = [int(row.balance.amount) for row in (long.base_balance, long.quote_balance)]
+    expect("isolated", amounts, [x18("1000"), x18("200")])
+
+    archive, now = IndexerClient(IndexerClientOpts(url=setup.archive_url)), int(time.time())
+    asked = IndexerAccountSnapshotsParams(subaccounts=[sender], timestamps=[now], active=True)
+    rows = archive.get_multi_subaccount_snapshots(asked).snapshots[sender][str(now)]
+    entries = [int(row.net_entry_unrealized) for row in rows if row.product_id in {BTC_PERP, EURUSD_PERP}]
+    expect("entry costs", entries, [x18("-32495"), x18("1080.1")])
+    fills = archive.get_matches(IndexerMatchesParams(subaccounts=[sender], isolated=False)).matches
+    expect("fees", [int(row.fee) for row in fills], [x18("11.37325"), x18("2.27535")])
+    return ids
+
+
 def stop_on_failure(setup: Setup) -> list[str]:
     """A linked signer's batch, whose second order is off the tick."""
     client, sender = connect(setup), subaccount(setup.keys["nado_linked_owner"])
@@ -104,7 +139,7 @@ def read(setup: Setup) -> list[str]:
     expect("status", client.get_status(), "active")
     expect("symbols", sorted(client.get_symbols().symbols), sorted(setup.markets))
     products = client.get_all_products()
-    expect("products", (len(products.spot_products), len(products.perp_products)), (2, 3))
+    expect("products", (len(products.spot_products), len(products.perp_products)), (3, 3))
     expect("ask", client.get_market_liquidity(BTC_PERP, 1).asks[0][0], str(x18("65010")))
 
     edge = EngineEdgeQueryClient(EngineClientOpts(url=setup.url))

@@ -4,6 +4,8 @@ import time
 from typing import Any
 
 from py_clob_client_v2 import (
+    AssetType,
+    BalanceAllowanceParams,
     ClobClient,
     MarketOrderArgs,
     OrderArgs,
@@ -40,9 +42,18 @@ def post(client: Any, batch: list[Any], statuses: list[str]) -> list[str]:
     return [result["orderID"] for result in results]
 
 
+def holdings(client: Any, token: str) -> tuple[int, int]:
+    """The wallet's pUSD and its shares of `token`, in millionths."""
+    cash = BalanceAllowanceParams(asset_type=AssetType.COLLATERAL)
+    shares = BalanceAllowanceParams(asset_type=AssetType.CONDITIONAL, token_id=token)
+    client.update_balance_allowance(cash)
+    dollars, held = (int(client.get_balance_allowance(asset)["balance"]) for asset in (cash, shares))
+    return dollars, held
+
+
 def trade(setup: Setup) -> list[str]:
     """One batch from each kind of wallet, over all three exchange contracts."""
-    plain, neg_risk, position = setup.markets[::2]
+    plain, neg_risk, position = setup.markets[:6:2]
     ids: list[str] = []
     for signature_type in range(len(WALLETS)):
         client = connect(setup, signature_type)
@@ -53,7 +64,10 @@ def trade(setup: Setup) -> list[str]:
             PostOrdersV2Args(client.create_order(OrderArgs(None, 0.3, 5, "BUY", position_id=position))),
             PostOrdersV2Args(client.create_market_order(MarketOrderArgs(plain, 13, "BUY")), OrderType.FOK),
         ]
+        cash, shares = holdings(client, plain)
         ids += post(client, batch, ["live", "live", "live", "matched"])
+        # $13, and a fee of 25 * 0.04 * 0.52 * 0.48.
+        expect("holdings", holdings(client, plain), (cash - 13_249_600, shares + 25_000_000))
 
     expect("open orders", len(client.get_open_orders()), 12)
     expect("trades", [fill["taker_order_id"] for fill in client.get_trades()], ids[::-4])
@@ -64,6 +78,17 @@ def trade(setup: Setup) -> list[str]:
     first = client.post_heartbeat()["heartbeat_id"]
     expect("heartbeat moves on", client.post_heartbeat(first)["heartbeat_id"] != first, True)
     return ids
+
+
+def oversell(setup: Setup) -> list[str]:
+    """A wallet can sell the shares that it bought, and no more."""
+    client, token = connect(setup, 3), setup.markets[-1]
+    expect("shares at first", holdings(client, token)[1], 0)
+    buy = client.create_order(OrderArgs(token, 0.52, 10, "BUY"))
+    ids = post(client, [PostOrdersV2Args(buy)], ["matched"])
+    sells = [PostOrdersV2Args(client.create_order(OrderArgs(token, 0.6, size, "SELL"))) for size in (10, 5)]
+    refusal = "not enough balance / allowance: balance: 0, order amount: 5000000"
+    return ids + post(client, sells, ["live", refusal])[:1]
 
 
 def trade_v1(setup: Setup) -> list[str]:

@@ -1,5 +1,8 @@
 """pyxt on the sandbox's XT."""
 
+from decimal import Decimal
+from typing import Any
+
 from pyxt.spot import Spot
 
 from harness import Setup, expect
@@ -9,6 +12,11 @@ def item(client_id: str, symbol: str, side: str, **amounts: str | int) -> dict[s
     kind, time_in_force = ("LIMIT", "GTC") if "price" in amounts else ("MARKET", "IOC")
     terms = {"side": side, "type": kind, "timeInForce": time_in_force, "bizType": "SPOT"}
     return {"clientOrderId": client_id, "symbol": symbol, **terms, **amounts}
+
+
+def totals(client: Any) -> dict[str, Decimal]:
+    assets = client.balances(["usdt", "eth"])["assets"]
+    return {asset["currency"]: Decimal(asset["totalAmount"]) for asset in assets}
 
 
 def trade(setup: Setup) -> list[str]:
@@ -24,6 +32,7 @@ def trade(setup: Setup) -> list[str]:
         item("sdk_3", "eth_usdt", "BUY", quoteQty="7.63"),
         item("sdk_4", "shib_usdt", "BUY", price="0.000009", quantity=1_000_500),
     ]
+    before = totals(client)
     results = client.batch_order(batch, "sdk_batch")["items"]
     expect("reasons", [result["reason"] for result in results], [None] * 4 + ["ORDER_F0203"])
     ids: list[str] = [result["orderId"] for result in results[:4]]
@@ -32,11 +41,16 @@ def trade(setup: Setup) -> list[str]:
     expect("by ids", [order["orderId"] for order in client.get_batch_orders(ids)], ids)
     expect("filled", client.get_order(client_order_id="sdk_3")["tradeBase"], "0.004")
     expect("trades", [fill["orderId"] for fill in client.get_trade()["items"]], ids[3:])
+    # The fee of 0.2% comes out of the coin.
+    after = {"usdt": before["usdt"] - Decimal("7.63"), "eth": before["eth"] + Decimal("0.003992")}
+    expect("balances", totals(client), after)
+    expect("frozen", [client.balance(currency)["frozenAmount"] for currency in after], ["649", "2"])
     expect("listen key", bool(client.listen_key()["accessToken"]), True)
 
     client.cancel_order(ids[0])
     client.cancel_orders(ids[1:2])
     client.cancel_open_orders("shib_usdt")
+    expect("released", client.balance("usdt")["frozenAmount"], "0")
     newer = client.get_history_orders(limit=3)
     older = client.get_history_orders(from_id=newer["items"][-1]["orderId"], direction="NEXT")
     expect("history", [order["orderId"] for order in newer["items"] + older["items"]], ids[::-1])

@@ -171,10 +171,14 @@ fn snapshot(engine: &Engine, subaccount: &str) -> Value {
                 continue;
             }
             let balance = tagged_balance(listing, held);
+            let kind = if listing.is_perp { "perp" } else { "spot" };
+            let cost = x18(entry_cost(held));
             rows.push(json!({
+                "submission_idx": "0", "event_type": "match_orders", "product": {kind: products::summary(market)},
+                "net_interest_unrealized": "0", "net_interest_cumulative": "0", "quote_volume_cumulative": "0",
                 "subaccount": subaccount, "product_id": id, "isolated": isolated,
                 "isolated_product_id": isolated.then_some(id), "pre_balance": balance, "post_balance": balance,
-                "net_entry_unrealized": x18(entry_cost(held)),
+                "net_entry_unrealized": cost, "net_entry_cumulative": cost,
                 "net_funding_unrealized": "0", "net_funding_cumulative": "0",
             }));
         }

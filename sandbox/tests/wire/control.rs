@@ -278,3 +278,47 @@ async fn controls_set_up_tls_and_a_proxy() {
     assert_eq!(connection["http2"], true);
     assert_eq!(connection["silent"], true);
 }
+
+#[tokio::test]
+async fn holdings_and_markets_can_be_set_and_read() {
+    let client = Client::start().await;
+    let control = |name: &str, body| json(post(&client, &format!("/kuest/{name}"), body));
+    control("clear-holdings", json!({})).await;
+    control("balance", json!({"amount": "12.5"})).await;
+    let market = json!({"question": "Up?", "slug": "up", "outcomes": ["Up", "Down"]});
+    let up = control("add-market", market).await["tokens"][0].take();
+    control("position", json!({"market": up, "size": 7, "price": "0.3"})).await;
+    let sell = json!({"market": up, "side": "sell", "price": "0.9", "size": 5});
+    assert!(control("outside-order", sell).await["order_id"].is_string());
+    let rows = get(&client, "/kuest/holdings").await;
+    let figures = |row: &Value| ["asset", "total", "held"].map(|key| row[key].clone());
+    assert_eq!(figures(&rows[0]), [up.clone(), json!("7"), json!("5")]);
+    assert_eq!(figures(&rows[1]), ["USDC", "12.5", "0"]);
+
+    control("rename-market", json!({"market": up, "slug": "rise"})).await;
+    control("resolve", json!({"winner": up})).await;
+    control("redeem", json!({"market": up})).await;
+    assert_eq!(get(&client, "/kuest/holdings").await[0]["total"], "19.5");
+    let listed = client
+        .get(Venue::Kuest, "/catalogue/markets/slug/rise")
+        .await;
+    assert_eq!(
+        (&listed["question"], &listed["closed"]),
+        (&json!("Up?"), &json!(true))
+    );
+
+    for (name, body, words) in [
+        ("balance", json!({"amount": "-1"}), "cannot hold -1"),
+        ("balance", json!({"asset": "gold", "amount": 1}), "`gold`"),
+        ("position", json!({"market": up, "size": "1e30"}), "`size`"),
+        ("resolve", json!({"winner": up}), "no such open"),
+        (
+            "rename-market",
+            json!({"market": up, "outcomes": ["One"]}),
+            "`outcomes`",
+        ),
+    ] {
+        let error = control(name, body).await["error"].to_string();
+        assert!(error.contains(words), "{error}");
+    }
+}

@@ -2,13 +2,17 @@
 
 #![cfg(test)]
 
+mod books;
+mod catalogue;
 mod chaos;
 mod client;
 mod control;
 mod faults;
+mod holdings;
 mod http2;
 mod kuest;
 mod nado;
+mod nado_account;
 mod network;
 mod polymarket;
 mod pushes;

@@ -130,6 +130,22 @@ async fn polymarket_pages_through_open_orders() {
 
 #[tokio::test]
 #[ignore = "needs the official SDKs"]
+async fn polymarket_sells_only_what_it_holds() {
+    let wanted = [
+        "buy 10 at 0.52 gtc: closed, filled 10",
+        "sell 10 at 0.6 gtc: open, filled 0",
+    ];
+    assert_eq!(run(Venue::Polymarket, "oversell", false).await, wanted);
+}
+
+#[tokio::test]
+#[ignore = "needs the official SDKs"]
+async fn nado_reads_its_balances_and_positions() {
+    assert_eq!(run(Venue::Nado, "hold", false).await.len(), 3);
+}
+
+#[tokio::test]
+#[ignore = "needs the official SDKs"]
 async fn kuest_trades() {
     let wanted = [
         "buy 10 at 0.4 gtc post-only: closed, filled 0",
