@@ -11,10 +11,10 @@ use ordermux_core::{Gate, Profile, TimeInForce};
 use parking_lot::{Mutex, RwLock};
 
 use crate::account::{self, Account};
-use crate::catalogue::SiteList;
 use crate::credentials::{Credentials, HeaderNames};
 use crate::dialect::{Costs, Dialect, Layout};
 use crate::fees::Fees;
+use crate::listed::SiteList;
 use crate::memory::Memory;
 use crate::services::{Opening, Services, Urls};
 use crate::sign;

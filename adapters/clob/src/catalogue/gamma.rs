@@ -8,9 +8,9 @@ use ordermux_core::json::Fields;
 use serde_json::Value;
 
 use super::Matches;
-use super::entry::{Entry, is_slug};
 use crate::client::Clob;
 use crate::dialect::Family;
+use crate::listed::{Entry, is_slug};
 use crate::service::encode;
 use crate::terms::{is_position_id, parse_token};
 

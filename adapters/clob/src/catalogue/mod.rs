@@ -1,6 +1,5 @@
 //! Markets by name: from Gamma on Polymarket and Kuest, and from a site's own list on Forkast.
 
-mod entry;
 mod gamma;
 mod site;
 
@@ -9,9 +8,8 @@ use ordermux_core::catalogue::Listing;
 
 use crate::client::Clob;
 use crate::dialect::Family;
+use crate::listed::{Entry, is_slug};
 use crate::terms::parse_token;
-use entry::Entry;
-pub use site::SiteList;
 
 /// What a search has found so far.
 struct Matches<'a> {
@@ -65,7 +63,7 @@ impl Clob {
 
     pub(crate) async fn list_outcomes(&self, slug: &str) -> Result<Vec<Listing>, Problem> {
         self.services.catalogue()?;
-        if !entry::is_slug(slug) {
+        if !is_slug(slug) {
             return Ok(Vec::new());
         }
         let slug = slug.to_ascii_lowercase();

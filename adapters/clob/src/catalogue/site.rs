@@ -6,13 +6,13 @@ use std::time::Duration;
 
 use ordermux_core::Problem;
 use ordermux_core::catalogue::Listing;
-use ordermux_core::clock::{Monotonic, monotonic};
+use ordermux_core::clock::monotonic;
 use ordermux_core::json::Fields;
 use tokio::time::timeout;
 
 use super::Matches;
-use super::entry::Entry;
 use crate::client::Clob;
+use crate::listed::{Entry, SiteList};
 use crate::service::encode;
 use crate::tokens::Token;
 
@@ -21,12 +21,6 @@ const MAX_PAGES: usize = 50;
 const MAX_MARKETS: usize = 20_000;
 const KEPT_FOR: Duration = Duration::from_secs(15);
 const LONGEST_READ: Duration = Duration::from_secs(30);
-
-pub struct SiteList {
-    read_at: Monotonic,
-    entries: Vec<Entry>,
-    is_whole: bool,
-}
 
 impl SiteList {
     /// A list that was cut cannot show that a market is not in it.

@@ -107,7 +107,7 @@ pub fn kuest(level: Level, is_taker: bool, curve: Curve, builder: BuilderRates) 
     round_up(total.unwrap_or(base))
 }
 
-/// In shares for a buy, and in dollars for a sell. Makers pay too.
+/// In shares for a buy, and in dollars for a sell.
 pub fn forkast(level: Level, buys: bool, basis_points: Decimal) -> Decimal {
     let per_share = Fee::Tent(fraction(basis_points)).per_unit(level.price);
     let mut fee = per_share.saturating_mul(level.size);

@@ -9,13 +9,13 @@ use std::time::Duration;
 use alloy_primitives::B256;
 use ordermux_core::json;
 use ordermux_core::outcome::Liquidity;
-use ordermux_core::{Decimal, FeePaid, Level, Placed, Side};
+use ordermux_core::{Decimal, FeePaid, Level};
 use serde_json::Value;
 use tokio::time::{sleep, timeout};
 
 use crate::dialect::{Dialect, Family};
+use crate::payer::Payer;
 use crate::service::Service;
-use crate::terms::parse_builder;
 use crate::tokens;
 use crate::trades::Fill;
 use formula::{BuilderRates, Curve};
@@ -23,27 +23,6 @@ use rates::Rates;
 
 const LONGEST_WAIT: Duration = Duration::from_millis(500);
 const BETWEEN_CHECKS: Duration = Duration::from_millis(5);
-
-/// What a fee depends on, of the order that pays it. Trade records do not name the builder.
-#[derive(Clone, Debug)]
-pub struct Payer {
-    pub token: String,
-    pub condition: String,
-    pub buys: bool,
-    pub builder: B256,
-}
-
-impl Payer {
-    pub fn of(order: &Placed) -> Self {
-        let builder = order.builder.as_ref().and_then(parse_builder);
-        Self {
-            token: order.market.clone(),
-            condition: order.native_id.clone(),
-            buys: order.side == Side::Buy,
-            builder: builder.unwrap_or_default(),
-        }
-    }
-}
 
 pub struct Fees {
     family: Family,
@@ -102,11 +81,14 @@ impl Fees {
     }
 
     fn amount(&self, fill: &Fill, payer: &Payer) -> Option<Decimal> {
+        let is_taker = fill.trade.liquidity == Some(Liquidity::Taker);
         let formula = match self.family {
             Family::Polymarket => formula::polymarket,
             Family::Kuest => formula::kuest,
             Family::Forkast => {
-                let rate = fill.fee_rate_bps.unwrap_or(self.signed_bps);
+                // Nothing says that makers pay, unless the record gives them a rate.
+                let unstated = is_taker.then_some(self.signed_bps);
+                let rate = fill.fee_rate_bps.or(unstated).unwrap_or_default();
                 return Some(sum(fill, |level| formula::forkast(level, payer.buys, rate)));
             }
         };
@@ -114,7 +96,6 @@ impl Fees {
         let curve = self.curve(&payer.condition);
         let builder = self.builder(payer.builder);
         let (curve, builder) = curve.zip(builder)?;
-        let is_taker = fill.trade.liquidity == Some(Liquidity::Taker);
         Some(sum(fill, |level| formula(level, is_taker, curve, builder)))
     }
 

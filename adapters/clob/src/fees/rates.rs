@@ -7,7 +7,7 @@ use std::time::Duration;
 use ordermux_core::clock::{Monotonic, monotonic};
 use parking_lot::Mutex;
 
-use crate::memory::Expiring;
+use crate::expiring::Expiring;
 
 /// Rates change, and a fill is charged at the rate of its time.
 const FRESH_FOR: Duration = Duration::from_secs(300);

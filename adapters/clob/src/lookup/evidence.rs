@@ -7,7 +7,8 @@ use ordermux_core::outcome::Settlement;
 use ordermux_core::{Decimal, End, Lane, Placed, Progress, Report, TimeInForce, Trade};
 
 use crate::client::Clob;
-use crate::fees::{Fees, Payer};
+use crate::fees::Fees;
+use crate::payer::Payer;
 use crate::reads::Read;
 use crate::records::{self, Reading, Record};
 use crate::trades::{self, Fill, TradeList};

@@ -9,7 +9,7 @@ mod search;
 use ordermux_core::{Finding, Lane, Placed, Report};
 
 use crate::client::Clob;
-use crate::fees::Payer;
+use crate::payer::Payer;
 
 impl Clob {
     pub(crate) async fn find(&self, orders: &[Placed], lane: Lane) -> Vec<Finding> {

@@ -1,6 +1,7 @@
 //! One market of a catalogue, with its outcomes.
 
 use ordermux_core::catalogue::{Listing, has_words};
+use ordermux_core::clock::Monotonic;
 use ordermux_core::json::{self, Fields};
 use serde_json::Value;
 
@@ -21,6 +22,13 @@ pub struct Entry {
     event_title: String,
     /// Polymarket's ids for `tokens`, or none.
     mirrors: Vec<String>,
+}
+
+/// What a Forkast site lists.
+pub struct SiteList {
+    pub read_at: Monotonic,
+    pub entries: Vec<Entry>,
+    pub is_whole: bool,
 }
 
 impl Entry {
