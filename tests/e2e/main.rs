@@ -7,6 +7,7 @@ mod budgets;
 mod changed_rules;
 mod chaos;
 mod clob_endings;
+mod clob_reads;
 mod clob_safeguards;
 mod clob_words;
 mod command_line;
