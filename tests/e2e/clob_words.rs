@@ -314,19 +314,21 @@ async fn an_order_refused_for_a_clock_that_moved_may_be_repeated() {
 
 #[tokio::test]
 async fn a_far_level_of_unreadable_size_stops_no_market_order_but_a_best_one_does() {
-    let rig = Setup::default().start().await;
-    on(CLOBS, async |venue| {
+    let rig = Setup::default().polled().start().await;
+    for venue in CLOBS {
         rig.rest(venue, "reads the rules").await;
         let sell = async |id, odd_price| {
             let bids =
                 json!([{"price": "0.4", "size": "100"}, {"price": odd_price, "size": "1e20"}]);
             let book = json!({"bids": bids, "asks": null}).to_string();
-            rig.sandbox.inject(venue, Route::Book, reply(200, &book), 1);
+            // A position's mark may be read at any moment too, so every read gets this book.
+            rig.sandbox.clear_faults();
+            rig.sandbox
+                .inject(venue, Route::Book, reply(200, &book), 1000);
             let fields = json!({"type": "market", "price": null, "side": "sell"});
             verdict(&rig.desk().place(order(venue, id, fields)).await)
         };
         assert_eq!(sell("far", "0.01").await, "accepted");
         assert_eq!(sell("best", "0.45").await, "not_sent venue_unavailable");
-    })
-    .await;
+    }
 }
