@@ -37,6 +37,7 @@ mod replica_networks;
 mod replicas;
 mod risk;
 mod routing;
+mod spot_adapters;
 mod spreads;
 mod stopping;
 #[cfg(target_os = "linux")]

@@ -2,6 +2,8 @@
 
 mod sequence;
 mod subscription;
+#[cfg(test)]
+mod tests;
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
