@@ -291,9 +291,11 @@ async fn an_error_that_may_be_another_orders_rejects_no_live_order() {
     let swapped = rig.desk().batch(&orders, in_sequence).await;
     assert_eq!(verdicts(&swapped), ["unknown no_answer"; 2]);
 
+    // A leg that is in doubt is cancelled once it is found.
     for live in [&short[0], &swapped[0], &swapped[1]] {
-        rig.desk().sees(live, json!({"status": "open"})).await;
+        rig.desk().sees(live, json!({"status": "cancelled"})).await;
     }
+    assert_eq!((rig.sandbox.orders(NADO).len(), rig.open_at(NADO)), (3, 0));
     for absent in &short[1..] {
         let not_placed = json!({"status": "not_placed"});
         rig.desk().sees(absent, not_placed).await;

@@ -38,9 +38,10 @@ async fn nado_pushes_trades_with_fees_roles_and_times_and_its_archive_only_total
     let maker = bench
         .place("BTC-PERP", limit(Side::Sell, "70000", "3"))
         .await;
-    let rebate = dec("-5.6");
+    let maker_fee = dec("5.6");
     let sandbox = &bench.sandbox;
-    sandbox.fill_with_fee(NADO, id_of(&maker), dec("1"), rebate, "USDT0");
+    let trade = sandbox.fill_with_fee(NADO, id_of(&maker), dec("1"), maker_fee, "USDT0");
+    assert!(trade.is_some());
     let mut trades = Vec::new();
     while trades.len() < 2 {
         if let StreamEvent::Report(report) = next(&mut events).await {
@@ -52,7 +53,7 @@ async fn nado_pushes_trades_with_fees_roles_and_times_and_its_archive_only_total
     let fee = [FeePaid::stated(dec("45.507"), Some("USDT0"))];
     assert_eq!(trades[0].fees, fee);
     assert_eq!(trades[0].liquidity, Some(Liquidity::Taker));
-    assert_eq!(trades[1].fees, [FeePaid::stated(rebate, Some("USDT0"))]);
+    assert_eq!(trades[1].fees, [FeePaid::stated(maker_fee, Some("USDT0"))]);
     assert_eq!(trades[1].liquidity, Some(Liquidity::Maker));
     assert_eq!((trades[1].size, trades[1].price), (dec("1"), dec("70000")));
     for trade in &trades {
