@@ -22,6 +22,7 @@ mod holdings_metrics;
 mod idempotency;
 mod labels;
 mod markets;
+mod me;
 mod metrics;
 mod openapi;
 mod orders;
@@ -92,6 +93,7 @@ fn routes(runtime: Arc<Runtime>) -> Router {
         .route("/v1/halts", get(halts::halts).post(halts::halt))
         .route("/v1/halts/{halt_id}", delete(halts::resume))
         .route("/v1/status", get(status::status))
+        .route("/v1/me", get(me::me))
         .route("/metrics", get(metrics::metrics))
         .route("/healthz", get(status::healthz))
         .route("/readyz", get(status::readyz))

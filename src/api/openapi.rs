@@ -56,6 +56,7 @@ const REQUEST_BODIES: &[&str] = &[
         halts::resume,
         resolve::resolve,
         status::status,
+        super::me::me,
         metrics::metrics,
         status::healthz,
         status::readyz,

@@ -1,65 +1,99 @@
-// Calling the API with the operator's token, and the shapes of its answers.
+// Calling the API with the token.
 
-/**
- * @typedef {{code: string, message: string, venue_message: string | null}} Problem
- * @typedef {{name: string, limit: number, remaining: number | null}} Budget
- * @typedef {{name: string, kind: string, account: string, health: string,
- *   streaming: boolean | null, capabilities: {stream: boolean}, last_error: Problem | null,
- *   budgets: Budget[]}} Venue
- * @typedef {{max_open_orders: number | null, max_open_notional: string | null,
- *   max_daily_notional: string | null}} Limits
- * @typedef {{kind: string, name: string, open_orders: number, open_notional: string,
- *   daily_notional: string, limits: Limits}} Exposure
- * @typedef {{halt_id: string, reason: string, venue: string | null, client: string | null,
- *   by: string, at: string}} Halt
- * @typedef {{account: string, live: number, unknown: number, stranded: boolean}} Account
- * @typedef {{from: number, outcomes: number[], requests: number, added_us: number,
- *   venue_us: number}} Slice
- * @typedef {{at: string, by: string, action: string, detail: string}} AuditEntry
- * @typedef {{not_ready: string | null, config: {error: string | null, needs_restart: string[]},
- *   venues: Venue[], halts: Halt[], exposure: Exposure[], accounts: Account[], recent: Slice[],
- *   audit: AuditEntry[]}} Status
- * @typedef {{order_id: string, client_order_id: string | null, client: string,
- *   venue: string | null, market: string | null, instrument?: string, side: string,
- *   price: string | null, size: string | null, notional: string | null, status: string,
- *   filled_size: string | null, average_price: string | null, cancel_requested: boolean,
- *   created_at: string, error: Problem | null}} Order
- * @typedef {{orders: Order[], next_cursor: string | null}} Listing
- */
+const READ_TIMEOUT_MS = 15000;
+/** Longer than an order may wait for rate budget, and then for its venue. */
+const CALL_TIMEOUT_MS = 120000;
+/** A browser opens six connections to a host. Slow reads must leave some for a cancel. */
+const MAX_READS = 3;
 
-const TIMEOUT_MS = 30000;
+/** @type {(() => void)[]} */
+const waitingReads = [];
+let runningReads = 0;
 
-/** The token is wrong, or is not an admin's. */
-export class Refused extends Error {}
-
-/** The request is in effect, but the journal could not record it. */
-export class Unrecorded extends Error {}
+/** ordermux answered that the request failed as a whole. Any other error leaves it in doubt. */
+export class Failure extends Error {
+  /**
+   * @param {number} status
+   * @param {{detail: string, in_effect?: boolean, faults?: import("./types.js").Fault[]}} problem
+   */
+  constructor(status, problem) {
+    super(problem.detail);
+    this.status = status;
+    this.isInEffect = problem.in_effect === true;
+    this.faults = problem.faults ?? [];
+  }
+}
 
 /**
  * @template T
  * @param {string} method
  * @param {string} target
- * @param {object} [body]
+ * @param {object} [body] A file goes as it is, and anything else as JSON.
+ * @param {AbortSignal} [signal]
  * @returns {Promise<T>}
  */
-export async function call(method, target, body) {
+export async function call(method, target, body, signal = AbortSignal.timeout(CALL_TIMEOUT_MS)) {
   const response = await fetch(target, {
     method,
     headers: { authorization: `Bearer ${sessionStorage.getItem("token")}` },
-    body: body ? JSON.stringify(body) : null,
-    signal: AbortSignal.timeout(TIMEOUT_MS),
+    body: body instanceof Blob ? body : JSON.stringify(body),
+    cache: "no-store",
+    signal,
   });
-  const answer = await response.json();
-  if (response.ok) return answer;
-  if (answer.in_effect) throw new Unrecorded(answer.detail);
-  if (response.status === 401 || response.status === 403) throw new Refused(answer.detail);
-  throw new Error(answer.detail);
+  if (response.ok) return response.json();
+  if (response.headers.get("content-type") === "application/problem+json") {
+    throw new Failure(response.status, await response.json());
+  }
+  throw new Error(`something in front of ordermux answered ${response.status}`);
 }
 
 /**
- * @param {Record<string, string>} filters
- * @returns {Promise<Listing>}
+ * A read that waits its turn.
+ * @template T
+ * @param {string} path
+ * @param {Record<string, string>} query
+ * @param {AbortSignal} signal
+ * @returns {Promise<T>}
  */
-export function listOrders(filters) {
-  return call("GET", `/v1/orders?${new URLSearchParams(filters)}`);
+export async function read(path, query, signal) {
+  if (runningReads < MAX_READS) runningReads += 1;
+  else await new Promise((resolve) => waitingReads.push(() => resolve(null)));
+  try {
+    return await readAtOnce(path, query, signal);
+  } finally {
+    const next = waitingReads.shift();
+    if (next) next();
+    else runningReads -= 1;
+  }
+}
+
+/**
+ * @template T
+ * @param {string} path
+ * @param {Record<string, string>} query
+ * @param {AbortSignal} signal
+ * @returns {Promise<T>}
+ */
+export function readAtOnce(path, query, signal) {
+  const bounded = AbortSignal.any([signal, AbortSignal.timeout(READ_TIMEOUT_MS)]);
+  const parameters = String(new URLSearchParams(query));
+  return call("GET", parameters ? `${path}?${parameters}` : path, undefined, bounded);
+}
+
+/**
+ * @param {import("./types.js").Market} market
+ * @returns {string}
+ */
+export function marketPath({ venue, market }) {
+  return `/v1/venues/${encodeURIComponent(venue)}/markets/${encodeURIComponent(market)}`;
+}
+
+/**
+ * @param {unknown} error
+ * @returns {string}
+ */
+export function messageOf(error) {
+  if (!(error instanceof Error)) return String(error);
+  const isSilence = error.name === "TimeoutError" || /fetch|load failed/i.test(error.message);
+  return isSilence && !(error instanceof Failure) ? "ordermux did not answer" : error.message;
 }

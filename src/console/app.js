@@ -1,225 +1,124 @@
-// Signing in, refreshing, and the operator's actions.
+// Signing in and out, and which parts of the page a token gets.
 
-import { Refused, Unrecorded, call, listOrders } from "./api.js";
-import { showCharts } from "./charts.js";
-import { find } from "./dom.js";
-import { isLive, showOrders } from "./orders.js";
-import { showStatus } from "./panels.js";
+import "./amend.js";
+import "./banners.js";
+import "./basket.js";
+import "./book.js";
+import "./holdings.js";
+import "./operations.js";
+import "./receipts.js";
+import "./reconciliation.js";
+import "./search.js";
+import "./stops.js";
+import "./ticket.js";
+import "./today.js";
 
-/** @typedef {import("./api.js").Order} Order */
+import { onAction } from "./actions.js";
+import { Failure, messageOf, readAtOnce } from "./api.js";
+import { el, fill, fillChoices, find } from "./dom.js";
+import { feed, readWhatIsDue } from "./feed.js";
+import { isAdmin, mayTrade, restoreMarket, set, state } from "./state.js";
+import { openTab } from "./tabs.js";
 
-const REFRESH_MS = 1000;
-/** Rows must not move under a pointer that is on its way to a Cancel button. */
-const STEADY_MS = 1500;
+/** @typedef {import("./types.js").Me} Me */
 
-const filters = find("filters", HTMLFormElement);
-/** @type {Order[]} */
-let unknownOrders = [];
-let orderToResolve = "";
-let newestRefresh = 0;
-let pointerMovedAt = -Infinity;
+const refreshMe = feed({
+  everyMs: 1000,
+  isWanted: () => sessionStorage.getItem("token") !== null,
+  read: (signal) => readAtOnce("/v1/me", {}, signal),
+  show: showMe,
+  fail(error) {
+    if (error instanceof Failure && error.status === 401) return signOut(error.message);
+    if (!state.me) return showLogin(messageOf(error));
+    const text = `What is shown may be out of date: ${messageOf(error)}`;
+    fill("offline", el("div", "banner bad", text));
+  },
+});
 
 /**
- * @param {unknown} error
- * @returns {string}
+ * @param {Me} me
+ * @returns {void}
  */
-function messageOf(error) {
-  return error instanceof Error ? error.message : String(error);
-}
-
-/**
- * @param {HTMLFormElement} form
- * @returns {Record<string, string>}
- */
-function filledFields(form) {
-  /** @type {Record<string, string>} */
-  const fields = {};
-  for (const [name, value] of new FormData(form)) {
-    if (value !== "") fields[name] = String(value);
+function showMe(me) {
+  // An edit of the configuration has changed what this token is.
+  if (state.me && (state.me.client !== me.client || state.me.scope !== me.scope)) {
+    return location.reload();
   }
-  return fields;
+  const isFirst = state.me === null;
+  set("me", me);
+  fill("offline");
+  for (const id of ["search-venue", "venue-filter", "halt-venue", "cancel-all-venue"]) {
+    /** @type {[string, string][]} */
+    const venues = me.venues.map(({ name }) => [name, name]);
+    fillChoices(id, [["", "All venues"], ...venues]);
+  }
+  if (isFirst) enter(me);
 }
 
 /**
- * @param {"notice" | "offline"} id What the last action led to, or why refreshing fails.
- * @param {string} text Empty hides the banner.
+ * @param {Me} me
  * @returns {void}
  */
-function setBanner(id, text) {
-  const banner = find(id, HTMLElement);
-  banner.textContent = text;
-  banner.hidden = text === "";
+function enter(me) {
+  for (const node of document.querySelectorAll("[data-needs]")) {
+    const isAllowed = node.getAttribute("data-needs") === "admin" ? isAdmin() : mayTrade();
+    node.toggleAttribute("hidden", !isAllowed);
+  }
+  document.body.dataset.scope = me.scope;
+  fill("who", `${me.client} · ${me.scope === "read" ? "read only" : me.scope}`);
+  find("login", HTMLElement).hidden = true;
+  find("console", HTMLElement).hidden = false;
+  if (isAdmin()) openTab("view", sessionStorage.getItem("view") ?? "trading");
+  restoreMarket();
+  readWhatIsDue();
 }
 
 /**
- * @param {string | null} token
- * @param {string} [why]
+ * @param {string} why
  * @returns {void}
  */
-function setToken(token, why = "") {
+function showLogin(why) {
+  find("login", HTMLElement).hidden = false;
+  fill("login-error", why);
+  find("token", HTMLElement).focus();
+}
+
+/**
+ * @param {string} why
+ * @returns {void}
+ */
+function signOut(why) {
+  sessionStorage.removeItem("token");
+  if (!state.me) return showLogin(why);
+  // A fresh page holds nothing of this client's for the next one to see.
+  sessionStorage.setItem("signed out", why);
+  location.reload();
+}
+
+/** @returns {boolean} Whether the address had a token. */
+function takeLinkedToken() {
+  // A fragment never reaches a server or its logs, and it leaves the address bar at once.
+  const token = new URLSearchParams(location.hash.slice(1)).get("token");
   if (token) sessionStorage.setItem("token", token);
-  else sessionStorage.removeItem("token");
-  find("login-error", HTMLElement).textContent = why;
-  void refresh();
+  history.replaceState(null, "", location.pathname);
+  return Boolean(token);
 }
 
-/**
- * @param {boolean} isSignedIn
- * @returns {void}
- */
-function showSignedIn(isSignedIn) {
-  find("console", HTMLElement).hidden = !isSignedIn;
-  find("login", HTMLElement).hidden = isSignedIn;
-}
-
-/** @returns {Promise<void>} */
-async function refresh() {
-  newestRefresh += 1;
-  const thisRefresh = newestRefresh;
-  if (!sessionStorage.getItem("token")) return showSignedIn(false);
-  try {
-    /** @type {import("./api.js").Status} */
-    const status = await call("GET", "/v1/status");
-    if (thisRefresh !== newestRefresh) return;
-    showSignedIn(true);
-    showStatus(status);
-    showCharts(status.recent);
-
-    const [listed, unknown] = await Promise.all([
-      listOrders(filledFields(filters)),
-      listOrders({ status: "unknown" }),
-    ]);
-    setBanner("offline", "");
-    if (thisRefresh !== newestRefresh || performance.now() - pointerMovedAt < STEADY_MS) return;
-    unknownOrders = unknown.orders;
-    find("unknown-card", HTMLElement).hidden = unknownOrders.length === 0;
-    find("order-count", HTMLElement).textContent = listed.next_cursor ? "the newest 100" : "";
-    showOrders("unknown", unknownOrders);
-    showOrders("orders", listed.orders);
-  } catch (error) {
-    if (error instanceof Refused) return setToken(null, error.message);
-    showSignedIn(true);
-    setBanner("offline", `What is shown may be out of date: ${messageOf(error)}`);
-  }
-}
-
-/**
- * @param {string} name
- * @param {(fields: Record<string, string>) => Promise<unknown>} send
- * @returns {() => void} Opens the dialog.
- */
-function setUpDialog(name, send) {
-  const dialog = find(`${name}-dialog`, HTMLDialogElement);
-  const form = find(`${name}-form`, HTMLFormElement);
-  const errorLine = form.querySelector("p");
-  form.addEventListener("reset", () => dialog.close());
-  form.addEventListener("submit", async (event) => {
-    event.preventDefault();
-    try {
-      await send(filledFields(form));
-      form.reset();
-    } catch (error) {
-      errorLine?.replaceChildren(messageOf(error));
-    }
-    await refresh();
-  });
-  return () => {
-    form.reset();
-    errorLine?.replaceChildren();
-    dialog.showModal();
-  };
-}
-
-/**
- * @param {Record<string, string>} fields
- * @returns {Promise<void>}
- */
-async function halt(fields) {
-  setBanner("notice", "");
-  try {
-    await call("POST", "/v1/halts", { ...fields, cancel_open: "cancel_open" in fields });
-  } catch (error) {
-    if (!(error instanceof Unrecorded)) throw error;
-    const summary = "The halt is in effect, but is not recorded yet, so a restart may lose it.";
-    setBanner("notice", `${summary} (${error.message})`);
-  }
-}
-
-/**
- * @param {string} id
- * @returns {Promise<void>}
- */
-async function cancel(id) {
-  /** @type {{results: Order[]}} */
-  const answer = await call("POST", "/v1/orders/cancel", { orders: [{ order_id: id }] });
-  const [order] = answer.results;
-  if (order && isLive(order)) {
-    const why = order.error?.message ?? "";
-    setBanner("notice", `The cancel is not confirmed yet, and ordermux keeps trying. ${why}`);
-  }
-}
-
-const openHaltDialog = setUpDialog("halt", halt);
-const openResolveDialog = setUpDialog("resolve", (fields) => {
-  return call("POST", `/v1/orders/${orderToResolve}/resolve`, fields);
-});
-
-/**
- * @param {Order} order
- * @returns {string}
- */
-function describe(order) {
-  const terms = `${order.side} ${order.size ?? order.notional} at ${order.price ?? "market"}`;
-  return `${terms} on ${order.venue}, ${order.market}, sent ${order.created_at}`;
-}
-
-/**
- * @param {string} id
- * @returns {void}
- */
-function startResolving(id) {
-  const order = unknownOrders.find((other) => other.order_id === id);
-  find("resolve-what", HTMLElement).textContent = order ? describe(order) : id;
-  orderToResolve = id;
-  openResolveDialog();
-}
-
-document.addEventListener("click", async ({ target }) => {
-  if (!(target instanceof HTMLElement)) return;
-  const { action, id } = target.dataset;
-  if (!id) return;
-  setBanner("notice", "");
-  try {
-    if (action === "resume") await call("DELETE", `/v1/halts/${id}`);
-    if (action === "cancel") await cancel(id);
-    if (action === "resolve") startResolving(id);
-  } catch (error) {
-    setBanner("notice", messageOf(error));
-  }
-  pointerMovedAt = -Infinity;
-  await refresh();
-});
-document.addEventListener("pointermove", ({ target }) => {
-  const isOverOrders = target instanceof Element && target.closest("#orders, #unknown");
-  pointerMovedAt = isOverOrders ? performance.now() : -Infinity;
-});
 find("login", HTMLFormElement).addEventListener("submit", (event) => {
   event.preventDefault();
   const input = find("token", HTMLInputElement);
-  setToken(input.value.trim());
+  const token = input.value.trim();
   input.value = "";
+  if (!/^[ -~]+$/.test(token)) return showLogin("A token has only ASCII characters.");
+  sessionStorage.setItem("token", token);
+  refreshMe();
 });
-filters.addEventListener("submit", (event) => event.preventDefault());
-filters.addEventListener("input", refresh);
-find("halt", HTMLElement).addEventListener("click", openHaltDialog);
-find("sign-out", HTMLElement).addEventListener("click", () => setToken(null));
+onAction("sign-out", () => signOut(""));
+window.addEventListener("hashchange", () => {
+  if (takeLinkedToken()) location.reload();
+});
 
-// A fragment never reaches a server or its logs, and it leaves the address bar at once.
-const linkedToken = new URLSearchParams(location.hash.slice(1)).get("token");
-if (linkedToken) sessionStorage.setItem("token", linkedToken);
-history.replaceState(null, "", location.pathname);
-
-for (;;) {
-  await refresh();
-  await new Promise((resolve) => setTimeout(resolve, REFRESH_MS));
-}
+takeLinkedToken();
+if (sessionStorage.getItem("token")) refreshMe();
+else showLogin(sessionStorage.getItem("signed out") ?? "");
+sessionStorage.removeItem("signed out");

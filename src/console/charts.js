@@ -1,9 +1,9 @@
 // The outcome and latency charts.
 
-import { el, fill } from "./dom.js";
+import { el, fill, svg } from "./dom.js";
 
 /**
- * @typedef {import("./api.js").Slice} Slice
+ * @typedef {import("./types.js").Slice} Slice
  * @typedef {{name: string, tone: string}} Series
  * @typedef {{slice: Slice, x: number}} Column
  * @typedef {{columns: Column[], columnWidth: number, minutes: number}} Timeline
@@ -156,17 +156,4 @@ function draw(id, marks, series) {
   const attributes = { viewBox: `0 0 ${WIDTH} ${HEIGHT}`, role: "img", "aria-label": id };
   const legend = series.map(({ name, tone }) => el("span", tone, name));
   fill(id, svg("svg", attributes, ...marks), el("div", "legend", ...legend));
-}
-
-/**
- * @param {string} tag
- * @param {Record<string, string | number>} attributes
- * @param {...(Node | string)} children
- * @returns {SVGElement}
- */
-function svg(tag, attributes, ...children) {
-  const node = document.createElementNS("http://www.w3.org/2000/svg", tag);
-  for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, String(value));
-  node.append(...children);
-  return node;
 }

@@ -1,5 +1,4 @@
-//! The operator's console. The page holds no data; all that it shows comes from the API, with a
-//! token.
+//! The console. The page holds no data; all that it shows comes from the API, with a token.
 
 use axum::Router;
 use axum::http::header;
@@ -14,17 +13,53 @@ const HTML: &str = "text/html; charset=utf-8";
 const CSS: &str = "text/css; charset=utf-8";
 const JS: &str = "text/javascript; charset=utf-8";
 
+/// Each file's path, with its text.
+macro_rules! embed {
+    ($($name:literal),* $(,)?) => {
+        &[$((concat!("/console/", $name), include_str!($name))),*]
+    };
+}
+
+const STYLES: &[(&str, &str)] = embed!["base.css", "panels.css", "narrow.css"];
+const SCRIPTS: &[(&str, &str)] = embed![
+    "actions.js",
+    "amend.js",
+    "api.js",
+    "app.js",
+    "banners.js",
+    "basket.js",
+    "book.js",
+    "charts.js",
+    "day.js",
+    "decimal.js",
+    "dom.js",
+    "feed.js",
+    "format.js",
+    "holdings.js",
+    "operations.js",
+    "orders.js",
+    "outbox.js",
+    "pager.js",
+    "receipts.js",
+    "reconciliation.js",
+    "review.js",
+    "search.js",
+    "state.js",
+    "stops.js",
+    "tabs.js",
+    "ticket.js",
+    "today.js",
+];
+
 pub fn routes<S: Clone + Send + Sync + 'static>() -> Router<S> {
-    Router::new()
-        .route("/console", file(HTML, include_str!("index.html")))
-        .route("/console/style.css", file(CSS, include_str!("style.css")))
-        .route("/console/api.js", file(JS, include_str!("api.js")))
-        .route("/console/app.js", file(JS, include_str!("app.js")))
-        .route("/console/charts.js", file(JS, include_str!("charts.js")))
-        .route("/console/dom.js", file(JS, include_str!("dom.js")))
-        .route("/console/format.js", file(JS, include_str!("format.js")))
-        .route("/console/orders.js", file(JS, include_str!("orders.js")))
-        .route("/console/panels.js", file(JS, include_str!("panels.js")))
+    let mut router = Router::new().route("/console", file(HTML, include_str!("index.html")));
+    for (path, text) in STYLES {
+        router = router.route(path, file(CSS, text));
+    }
+    for (path, text) in SCRIPTS {
+        router = router.route(path, file(JS, text));
+    }
+    router
 }
 
 fn file<S>(content_type: &'static str, body: &'static str) -> MethodRouter<S>

@@ -1,66 +1,89 @@
-// The tables of orders. Amounts are shown as the text that they arrive in.
+// The tables of orders. Prices and sizes are shown as the text that they arrive in.
 
-import { button, el, fill, table } from "./dom.js";
-import { badge, problemText, timeText } from "./format.js";
-
-/** @typedef {import("./api.js").Order} Order */
-
-const HEADINGS = [
-  "Time",
-  "Client order id",
-  "Client",
-  "Venue",
-  "Market",
-  "Side",
-  "Price",
-  "Size",
-  "Filled",
-  "Status",
-  "Note",
-  "",
-];
+import { button } from "./actions.js";
+import { read } from "./api.js";
+import { el, fill, filledFields, find, isShown, table } from "./dom.js";
+import { feed } from "./feed.js";
+import { NOTHING, averageText, badge, clipped, problemText, sideText, timeText } from "./format.js";
+import { Pager } from "./pager.js";
+import { marketLink } from "./search.js";
+import { isAdmin, isOwn, mayTrade, onChange, set, state } from "./state.js";
 
 /**
- * @param {string} id
- * @param {Order[]} orders
- * @returns {void}
+ * @typedef {import("./types.js").Listing} Listing
+ * @typedef {import("./types.js").Order} Order
  */
-export function showOrders(id, orders) {
-  fill(id, table(HEADINGS, orders.map(orderRow), "No order matches."));
-}
+
+const LIVE = ["pending", "unknown", "open"];
+const COLUMNS = {
+  Time: "minor",
+  Market: "lead",
+  Venue: "bare",
+  Client: "client bare",
+  Side: "bare",
+  Price: "number",
+  Size: "number",
+  Filled: "number",
+  Status: "bare",
+  "Client order id": "minor dim",
+  Note: "wide dim",
+  "": "buttons",
+};
+
+const filters = find("filters", HTMLFormElement);
+/** @type {{orders: Order[], unknown: Order[]}} */
+const shown = { orders: [], unknown: [] };
 
 /**
- * @param {Order} order
+ * @param {{status: string | null}} order
  * @returns {boolean}
  */
 export function isLive(order) {
-  return ["pending", "unknown", "open"].includes(order.status);
+  return LIVE.includes(order.status ?? "");
+}
+
+/**
+ * @param {string} id
+ * @returns {Order}
+ */
+export function shownOrder(id) {
+  const order = [...shown.orders, ...shown.unknown].find((other) => other.order_id === id);
+  if (!order) throw new Error("That order is no longer listed.");
+  return order;
 }
 
 /**
  * @param {Order} order
- * @returns {import("./dom.js").Child[]}
+ * @returns {import("./dom.js").Row}
  */
 function orderRow(order) {
-  const market = order.market ?? order.instrument ?? "";
-  const shortMarket = market.length > 20 ? `${market.slice(0, 6)}…${market.slice(-4)}` : market;
-  const unnamed = order.instrument ? `leg of ${order.instrument}` : "–";
-  const isBeingCancelled = isLive(order) && order.cancel_requested;
-  const note = isBeingCancelled ? "being cancelled" : problemText(order.error);
-  return [
+  const unnamed = order.instrument ? `leg of ${order.instrument}` : NOTHING;
+  const cells = [
     timeText(order.created_at),
-    clipped(order.client_order_id ?? unnamed, order.order_id),
-    order.client,
+    marketLink(order),
     order.venue ?? "by price",
-    clipped(shortMarket, market),
-    el("span", order.side === "buy" ? "good" : "bad", order.side),
+    order.client,
+    sideText(order.side),
     order.price ?? "market",
     order.size ?? `for ${order.notional}`,
     filledText(order),
-    badge(order.status),
-    el("span", "dim", clipped(note, note)),
-    actions(order),
+    badge(order.status ?? ""),
+    clipped(order.client_order_id ?? unnamed, `${order.client_order_id ?? ""}\n${order.order_id}`),
+    noteOn(order) && clipped(noteOn(order)),
+    buttons(order),
   ];
+  return { key: order.order_id, cells };
+}
+
+/**
+ * @param {Order} order
+ * @returns {string}
+ */
+function noteOn(order) {
+  if (isLive(order) && order.cancel_requested) return "being cancelled";
+  if (order.status === "unknown") return `may be live (${problemText(order.error)})`;
+  if (order.presumed) return "presumed, not proven";
+  return order.status === "pending" ? "" : problemText(order.error);
 }
 
 /**
@@ -68,31 +91,95 @@ function orderRow(order) {
  * @returns {string}
  */
 function filledText(order) {
-  if (order.average_price) return `${order.filled_size} at ${order.average_price}`;
-  return order.filled_size ?? "–";
+  if (order.average_price) return `${order.filled_size} at ${averageText(order.average_price)}`;
+  return order.filled_size ?? NOTHING;
 }
 
 /**
  * @param {Order} order
  * @returns {HTMLElement}
  */
-function actions(order) {
-  const buttons = el("span", "");
+function buttons(order) {
+  const all = el("span", "");
+  if (!mayTrade() || !isLive(order)) return all;
   // An order by instrument has no venue, and is resolved through its legs.
-  if (order.status === "unknown" && order.venue) {
-    buttons.append(button("Resolve…", "resolve", order.order_id));
+  if (isAdmin() && order.status === "unknown" && order.venue) {
+    all.append(button("resolve", order.order_id, "Resolve…"));
   }
-  if (isLive(order)) buttons.append(button("Cancel", "cancel", order.order_id));
-  return buttons;
+  // A replacement belongs to whoever sends it, so an admin amends only its own orders.
+  const isResting = order.status === "open" && order.type === "limit" && !order.cancel_requested;
+  if (isResting && isOwn(order) && !order.instrument) {
+    all.append(button("amend", order.order_id, "Amend…"));
+  }
+  all.append(button("cancel", order.order_id, "Cancel"));
+  return all;
 }
 
-/**
- * @param {string} text
- * @param {string} tooltip
- * @returns {HTMLElement}
- */
-function clipped(text, tooltip) {
-  const node = el("span", "text", text);
-  node.title = tooltip;
-  return node;
+/** @returns {Record<string, string>} */
+function query() {
+  const { chosen, ...fields } = filledFields(filters);
+  if (chosen && state.market) {
+    fields.venue = state.market.venue;
+    fields.market = state.market.market;
+  }
+  return { ...fields, ...pager.query() };
 }
+
+const refreshOrders = feed({
+  everyMs: 1000,
+  isWanted: () => isShown("orders"),
+  read: (signal) => read("/v1/orders", query(), signal),
+  show(/** @type {Listing} */ { orders, next_cursor }) {
+    shown.orders = orders;
+    const whenEmpty = next_cursor ? "None on this page. There are older ones." : "No order matches.";
+    fill("orders", table(COLUMNS, orders.map(orderRow), whenEmpty));
+    pager.show(next_cursor);
+  },
+  errorLine: "orders-error",
+  steady: "orders",
+});
+const pager = new Pager("orders", refreshOrders);
+
+feed({
+  everyMs: 1000,
+  isWanted: () => state.me !== null,
+  read: (signal) => read("/v1/orders", { status: "unknown" }, signal),
+  show(/** @type {Listing} */ { orders }) {
+    shown.unknown = orders;
+    fill("unknown", table(COLUMNS, orders.map(orderRow), ""));
+    find("unknown-card", HTMLElement).hidden = orders.length === 0;
+  },
+  errorLine: "unknown-error",
+  steady: "blotter",
+});
+
+feed({
+  everyMs: 1000,
+  isWanted: () => state.me !== null,
+  read(signal) {
+    const own = { client: state.me?.client ?? "", status: LIVE.join(), limit: "1000" };
+    return read("/v1/orders", own, signal);
+  },
+  show(/** @type {Listing} */ { orders, next_cursor }) {
+    set("live", orders);
+    // An admin's totals are everyone's, and come with the status.
+    if (isAdmin()) return;
+    const atVenues = orders.filter((order) => order.venue);
+    const unknown = atVenues.filter((order) => order.status === "unknown");
+    fill("totals", `${atVenues.length}${next_cursor ? "+" : ""} live · ${unknown.length} unknown`);
+  },
+});
+
+/** @returns {void} */
+function applyFilters() {
+  // The open market has its own venue.
+  find("venue-filter", HTMLSelectElement).disabled = "chosen" in filledFields(filters);
+  pager.rewind();
+  refreshOrders();
+}
+
+filters.addEventListener("submit", (event) => event.preventDefault());
+filters.addEventListener("input", applyFilters);
+onChange(["market"], () => {
+  if ("chosen" in filledFields(filters)) applyFilters();
+});

@@ -1,62 +1,62 @@
-// The panels that show /v1/status. Amounts are shown as the text that they arrive in.
+// The admins' panels, which show /v1/status. Amounts are shown as the text that they arrive in.
 
-import { button, el, fill, find, table } from "./dom.js";
+import { read } from "./api.js";
+import { showCharts } from "./charts.js";
+import { el, fill, fillChoices, isShown, table } from "./dom.js";
+import { feed } from "./feed.js";
 import { badge, problemText, timeText } from "./format.js";
+import { isAdmin, state } from "./state.js";
+import { WHOLE_ACCOUNT } from "./stops.js";
 
 /**
- * @typedef {import("./api.js").Account} Account
- * @typedef {import("./api.js").Exposure} Exposure
- * @typedef {import("./api.js").Status} Status
- * @typedef {import("./api.js").Venue} Venue
+ * @typedef {import("./types.js").Account} Account
+ * @typedef {import("./types.js").Exposure} Exposure
+ * @typedef {import("./types.js").Status} Status
+ * @typedef {import("./types.js").Venue} Venue
  */
+
+feed({
+  everyMs: 1000,
+  isWanted: isAdmin,
+  read: (signal) => read("/v1/status", {}, signal),
+  show: showStatus,
+  errorLine: "status-error",
+});
 
 /**
  * @param {Status} status
  * @returns {void}
  */
-export function showStatus(status) {
-  showHeader(status);
-  fill("banners", ...banners(status));
+function showStatus(status) {
+  showTotals(status.accounts);
+  showClients(status.exposure);
+  fill("warnings", ...warnings(status));
   fill("venues", ...status.venues.map((venue) => venueCard(venue, status.accounts)));
   showExposure(status.exposure);
   showAudit(status.audit);
-  showChoices("venue", status.exposure);
-  showChoices("client", status.exposure);
+  if (isShown("outcomes")) showCharts(status.recent);
 }
 
 /**
- * @param {Status} status
+ * @param {Account[]} accounts
  * @returns {void}
  */
-function showHeader(status) {
-  let word = "trading";
-  if (status.halts.length > 0) word = "halted";
-  if (status.not_ready) word = "not ready";
-  const state = find("state", HTMLElement);
-  state.textContent = word;
-  state.className = word === "trading" ? "badge good" : "badge bad";
-
+function showTotals(accounts) {
   let live = 0;
   let unknown = 0;
-  for (const account of status.accounts) {
+  for (const account of accounts) {
     live += account.live;
     unknown += account.unknown;
   }
-  find("totals", HTMLElement).textContent = `${live} live · ${unknown} unknown`;
+  fill("totals", `${live} live · ${unknown} unknown`);
 }
 
 /**
  * @param {Status} status
  * @returns {HTMLElement[]}
  */
-function banners({ not_ready, config, halts, accounts }) {
+function warnings({ config, accounts }) {
   const all = [];
-  if (not_ready) all.push(el("div", "banner bad", `Not taking orders: ${not_ready}`));
-  for (const halt of halts) {
-    const scope = `${halt.client ?? "all clients"} on ${halt.venue ?? "all venues"}`;
-    const text = `Halted for ${scope}, by ${halt.by} at ${timeText(halt.at)}: ${halt.reason}`;
-    all.push(el("div", "banner bad", text, button("Resume", "resume", halt.halt_id)));
-  }
   if (config.error) {
     all.push(warning(`The edited configuration is not in force: ${config.error}`));
   }
@@ -155,25 +155,31 @@ function gauge(label, used, limit) {
 }
 
 /**
- * @param {import("./api.js").AuditEntry[]} entries
+ * @param {import("./types.js").AuditEntry[]} entries
  * @returns {void}
  */
 function showAudit(entries) {
-  const headings = ["Time", "By", "Action", "Detail"];
-  const rows = entries.map((entry) => [timeText(entry.at), entry.by, entry.action, entry.detail]);
-  fill("audit", table(headings, rows, "No halt, resolution or reload yet."));
+  const columns = { Time: "bare", By: "", Action: "bare", Detail: "wide prose" };
+  const rows = entries.map(({ at, by, action, detail }) => {
+    return { key: at, cells: [timeText(at), by, action, detail] };
+  });
+  fill("audit", table(columns, rows, "No halt, resolution or reload yet."));
 }
 
 /**
- * Fills the lists of venues or of clients, in the order filter and in the halt dialog.
- * @param {"venue" | "client"} kind
+ * Fills the lists of clients, in the order filter and in the dialogs.
  * @param {Exposure[]} exposures
  * @returns {void}
  */
-function showChoices(kind, exposures) {
-  const owners = exposures.filter((exposure) => exposure.kind === kind);
-  for (const id of [`${kind}-filter`, `halt-${kind}`]) {
-    const options = owners.map(({ name }) => new Option(name, name));
-    fill(id, new Option(`All ${kind}s`, ""), ...options);
-  }
+function showClients(exposures) {
+  /** @type {[string, string][]} */
+  const clients = exposures.filter(({ kind }) => kind === "client").map(({ name }) => [name, name]);
+  fillChoices("client-filter", [["", "All clients"], ...clients]);
+  fillChoices("halt-client", [["", "All clients"], ...clients]);
+  fillChoices("cancel-all-client", [
+    ["", `My own (${state.me?.client})`],
+    ...clients.filter(([name]) => name !== state.me?.client),
+    [WHOLE_ACCOUNT, "The whole account, other programs' too"],
+  ]);
+  document.body.classList.toggle("several-clients", clients.length > 1);
 }
