@@ -7,6 +7,8 @@ import { NOTHING } from "./format.js";
 import { review } from "./review.js";
 
 const MAX_BYTES = 2 << 20;
+/** As many as one request takes. */
+const MAX_ORDERS = 1000;
 
 const picker = find("basket-file", HTMLInputElement);
 
@@ -18,6 +20,9 @@ async function upload(file) {
   if (file.size > MAX_BYTES) throw new Error("the file is larger than 2 MiB");
   /** @type {{orders: import("./types.js").NewOrder[], rows: number[]}} */
   const { orders, rows } = await call("POST", "/v1/baskets/parse", file);
+  if (orders.length > MAX_ORDERS) {
+    throw new Error(`it has over ${MAX_ORDERS} orders; split it, or use \`ordermux place\``);
+  }
   const lines = orders.map((order, index) => ({ order, row: rows[index] }));
   await review({ file: file.name, lines });
 }
@@ -29,7 +34,8 @@ async function upload(file) {
  */
 function showFaults(file, error) {
   const named = error instanceof Failure ? error.faults : [];
-  const faults = named.length > 0 ? named : [{ row: null, column: null, message: messageOf(error) }];
+  const faults =
+    named.length > 0 ? named : [{ row: null, column: null, message: messageOf(error) }];
   const rows = faults.map(({ row, column, message }) => {
     return { key: "", cells: [String(row ?? NOTHING), column ?? NOTHING, message] };
   });

@@ -74,7 +74,12 @@ export function marketText({ market, label, instrument }) {
 export function marketName(market) {
   const text = marketText(market);
   const cut = text.includes(" · ") ? text.lastIndexOf(" · ") : text.length;
-  const node = el("span", "name", el("bdi", "", text.slice(0, cut)), el("bdi", "", text.slice(cut)));
+  const node = el(
+    "span",
+    "name",
+    el("bdi", "", text.slice(0, cut)),
+    el("bdi", "", text.slice(cut)),
+  );
   node.title = market.label ? `${market.label}\n${market.market}` : (market.market ?? text);
   return node;
 }

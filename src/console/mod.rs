@@ -20,7 +20,14 @@ macro_rules! embed {
     };
 }
 
-const STYLES: &[(&str, &str)] = embed!["base.css", "panels.css", "narrow.css"];
+const STYLES: &[(&str, &str)] = embed![
+    "base.css",
+    "controls.css",
+    "tables.css",
+    "panels.css",
+    "trading.css",
+    "narrow.css"
+];
 const SCRIPTS: &[(&str, &str)] = embed![
     "actions.js",
     "amend.js",

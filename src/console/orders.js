@@ -131,7 +131,9 @@ const refreshOrders = feed({
   read: (signal) => read("/v1/orders", query(), signal),
   show(/** @type {Listing} */ { orders, next_cursor }) {
     shown.orders = orders;
-    const whenEmpty = next_cursor ? "None on this page. There are older ones." : "No order matches.";
+    const whenEmpty = next_cursor
+      ? "None on this page. There are older ones."
+      : "No order matches.";
     fill("orders", table(COLUMNS, orders.map(orderRow), whenEmpty));
     pager.show(next_cursor);
   },
@@ -150,7 +152,8 @@ feed({
     find("unknown-card", HTMLElement).hidden = orders.length === 0;
   },
   errorLine: "unknown-error",
-  steady: "blotter",
+  // Its card moves everything below it.
+  steady: "page",
 });
 
 feed({

@@ -38,7 +38,8 @@ function show({ differences, suspected, errors }) {
     ...differences.map((difference) => differenceRow(difference, "confirmed")),
     ...suspected.map((difference) => differenceRow(difference, "suspected")),
   ];
-  const whenEmpty = errors.length > 0 ? "No difference at the venues that answered." : "No difference.";
+  const whenEmpty =
+    errors.length > 0 ? "No difference at the venues that answered." : "No difference.";
   fill("reconciliation", table(COLUMNS, rows, whenEmpty), ...venueErrors(errors));
 
   if (differences.length === 0) return fill("difference-banner");

@@ -36,6 +36,14 @@ export function typedAmount(name, text) {
  * @returns {Promise<void>}
  */
 export function review(draft, onSent) {
+  for (const { order } of draft.lines) {
+    for (const [name, value] of Object.entries(order.options ?? {})) {
+      // The browser has read it as a float, and may not write it back as it was.
+      if (typeof value === "number" && !Number.isSafeInteger(value)) {
+        throw new Error(`The option ${name} is a number that a browser may round. Use a string.`);
+      }
+    }
+  }
   return reviewBatch(prepare(draft), onSent);
 }
 

@@ -14,7 +14,7 @@ import { openTab } from "./tabs.js";
  */
 
 const TYPING_PAUSE_MS = 200;
-const MAX_SHOWN = 50;
+const MAX_IN_USE = 50;
 
 const form = find("search", HTMLFormElement);
 const words = find("search-words", HTMLInputElement);
@@ -74,7 +74,7 @@ function resultButton(market) {
 function showResults() {
   const { q, venue } = filledFields(form);
   if (!q) {
-    const markets = marketsInUse().slice(0, MAX_SHOWN);
+    const markets = marketsInUse().slice(0, MAX_IN_USE);
     const hint = el("p", "empty", "Search by words, a symbol or a token id.");
     fill("search-error");
     fill("results", ...(markets.length > 0 ? markets.map(resultButton) : [hint]));
@@ -82,7 +82,7 @@ function showResults() {
     return;
   }
   if (!found) return;
-  const nodes = found.markets.slice(0, MAX_SHOWN).map(resultButton);
+  const nodes = found.markets.map(resultButton);
   if (nodes.length === 0) {
     nodes.push(el("p", "empty", "No market matches. To open one by its id, choose its venue."));
     // A catalogue that is down, or that lacks a market, must not stop trading by id.

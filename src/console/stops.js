@@ -51,7 +51,8 @@ function reportCancel({ results, more = 0, warning, wiped = [] }) {
     doubts.push(live.find((order) => order.error)?.error?.message ?? "");
   }
   if (filled.length > 0) doubts.push(`${counted(filled.length, "order")} had already filled.`);
-  if (absent.length > 0) doubts.push(`ordermux has no record of ${counted(absent.length, "order")}.`);
+  if (absent.length > 0)
+    doubts.push(`ordermux has no record of ${counted(absent.length, "order")}.`);
   if (unchecked[0]) doubts.push(`Repeat the cancel: ${unchecked[0].error?.message}.`);
   for (const { venue, error } of wiped) {
     if (error) doubts.push(`${venue} did not confirm: ${error.message}.`);
@@ -62,7 +63,10 @@ function reportCancel({ results, more = 0, warning, wiped = [] }) {
   const done = [];
   if (gone > 0) done.push(`Cancelled ${counted(gone, "order")}.`);
   if (cleared.length > 0) done.push(`Cancelled everything at ${cleared.join(", ")}.`);
-  notify(doubts.length > 0 ? "warn" : "good", [...done, ...doubts].join(" ") || "No order was live.");
+  notify(
+    doubts.length > 0 ? "warn" : "good",
+    [...done, ...doubts].join(" ") || "No order was live.",
+  );
 }
 
 /**

@@ -61,7 +61,10 @@ function showFields() {
 function showFacts() {
   const { market, rules } = state;
   const fields = filledFields(form);
-  fill("ticket-market", market ? marketName(market) : "Open a market first.");
+  fill(
+    "ticket-market",
+    ...(market ? [marketName(market), market.venue] : ["Open a market first."]),
+  );
   find("ticket-review", HTMLElement).className = fields.side ?? "";
   fill("ticket-review", fields.side === "sell" ? "Preview sell…" : "Preview buy…");
 
