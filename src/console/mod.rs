@@ -47,6 +47,7 @@ const SCRIPTS: &[(&str, &str)] = embed![
     "orders.js",
     "outbox.js",
     "pager.js",
+    "preview.js",
     "receipts.js",
     "reconciliation.js",
     "review.js",

@@ -31,8 +31,8 @@ import { state } from "./state.js";
  * @typedef {Draft & Sending} Batch
  */
 
-const MAX_SETTLED = 3;
-const MAX_IN_DOUBT = 20;
+const MAX_FINISHED = 3;
+const MAX_UNFINISHED = 20;
 const LOOKUPS_AT_ONCE = 10;
 const BASKET_WAIT_MS = 60000;
 
@@ -96,6 +96,15 @@ export function canSendAgain(batch) {
 }
 
 /**
+ * @param {Batch} batch
+ * @returns {boolean} Whether forgetting its ids could lead to an order being placed twice.
+ */
+function isUnfinished(batch) {
+  const isPartlySent = canSendAgain(batch) && batch.lines.some(({ result }) => result?.status);
+  return isInDoubt(batch) || isPartlySent;
+}
+
+/**
  * Gives the orders their ids. Whoever enters the same thing again while the first is unfinished
  * gets the first one's ids, so that nothing of it is placed twice.
  * @param {Draft} draft
@@ -103,8 +112,8 @@ export function canSendAgain(batch) {
  */
 export function prepare(draft) {
   const terms = JSON.stringify([draft.replaces?.id, draft.lines.map(({ order }) => order)]);
-  const isUnfinished = (/** @type {Batch} */ batch) => isInDoubt(batch) || canSendAgain(batch);
-  const earlier = batches().find((batch) => batch.terms === terms && isUnfinished(batch));
+  const same = batches().filter((batch) => batch.terms === terms);
+  const earlier = same.find((batch) => isInDoubt(batch) || canSendAgain(batch));
   if (earlier) return earlier;
 
   const bytes = [...crypto.getRandomValues(new Uint8Array(8))];
@@ -125,7 +134,7 @@ export function prepare(draft) {
 export function send(batch) {
   if (underway.has(batch)) return Promise.resolve();
   const others = batches().filter((other) => other !== batch);
-  if (others.filter(isInDoubt).length >= MAX_IN_DOUBT) {
+  if (others.filter(isUnfinished).length >= MAX_UNFINISHED) {
     throw new Error("too many earlier orders are in doubt; dismiss those that you have checked");
   }
   const wasInDoubt = batch.sentAt !== undefined && isInDoubt(batch);
@@ -133,7 +142,7 @@ export function send(batch) {
     return line.result?.status ? line : { ...line, result: undefined };
   });
   const sending = { ...batch, lines, sentAt: Date.now(), trouble: undefined, isRefused: false };
-  const old = others.filter((other) => !isInDoubt(other)).slice(MAX_SETTLED - 1);
+  const old = others.filter((other) => !isUnfinished(other)).slice(MAX_FINISHED - 1);
   const kept = others.filter((other) => !old.includes(other));
   store([sending, ...kept]);
 
@@ -205,7 +214,9 @@ function resultOf({ status, size, filled_size, average_price, error, presumed })
  * @returns {void}
  */
 function learn(line, order) {
-  if (line.result?.status && !order.status) return;
+  // An order that was seen while pending can still be withdrawn before it is sent.
+  const wasSent = line.result?.status && line.result.status !== "pending";
+  if (wasSent && !order.status) return;
   line.result = resultOf(order);
   line.label = order.label ?? line.label;
 }
@@ -232,6 +243,7 @@ export async function follow(signal) {
     const { orders } = await read("/v1/orders", query, signal);
     line.lookedUpAt = Date.now();
     if (orders[0]) learn(line, orders[0]);
+    else if (line.result?.status === "pending") line.result = undefined;
   }
   storeResults();
 }

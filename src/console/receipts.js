@@ -105,7 +105,9 @@ function receipt(batch) {
   if (isInDoubt(batch) || batch.lines.some(({ result }) => result && isLive(result))) {
     buttons.append(button("cancel-sent", batch.id, batch.file ? "Cancel basket" : "Cancel"));
   }
-  buttons.append(button("dismiss", batch.id, "Dismiss"));
+  if (batch.lines.every((one) => standing(batch, one) !== "sending")) {
+    buttons.append(button("dismiss", batch.id, "Dismiss"));
+  }
   const time = el("span", "dim", timeText(batch.sentAt ?? 0));
   const body = el("div", "summary", time, ...summary);
   return keyed(batch.id, el("div", isInDoubt(batch) ? "receipt doubt" : "receipt", body, buttons));

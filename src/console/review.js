@@ -2,12 +2,12 @@
 
 import { onAction } from "./actions.js";
 import { call, messageOf } from "./api.js";
-import { isAmount, multiply, normal, subtract, sum } from "./decimal.js";
-import { el, fill, find, table } from "./dom.js";
+import { isAmount, normal, sign, subtract } from "./decimal.js";
+import { el, fill, find } from "./dom.js";
 import { refreshAll } from "./feed.js";
-import { NOTHING, counted, marketText, moneyText, problemText } from "./format.js";
-import { sideText, timeText } from "./format.js";
+import { counted, problemText, timeText } from "./format.js";
 import { batches, isInDoubt, prepare, send } from "./outbox.js";
+import { basketDetails, orderDetails } from "./preview.js";
 
 /**
  * @typedef {import("./outbox.js").Batch} Batch
@@ -103,10 +103,7 @@ function ordersToCheck({ lines, replaces }) {
  */
 function showPreview(batch, results) {
   const fresh = results.filter((result) => !result.status);
-  // The dry run counts neither the room that the old order gives back, nor the rounding of what is
-  // left of it. The replace checks again, before it cancels anything.
-  const mayPass = batch.replaces ? ["risk_limit", "off_step"] : [];
-  const faults = fresh.filter(({ error }) => error && !mayPass.includes(error.code));
+  const faults = fresh.filter(({ error }) => error && !mayPassAsReplace(batch, error));
   const [first] = results;
   const details = batch.file || !first ? basketDetails(batch, results) : orderDetails(batch, first);
   const notes = warnings(batch, results).map((text) => el("p", "banner warn", text));
@@ -120,6 +117,19 @@ function showPreview(batch, results) {
     fill("review-confirm", `Place ${batch.file ? counted(fresh.length, "order") : "order"}`);
   }
   confirmButton.disabled = faults.length > 0 || fresh.length === 0;
+}
+
+/**
+ * The dry run counts neither the room that the old order gives back, nor the rounding of what is
+ * left of it. The replace checks again, before it cancels anything.
+ * @param {Batch} batch
+ * @param {import("./types.js").Problem} problem
+ * @returns {boolean}
+ */
+function mayPassAsReplace({ replaces }, { code }) {
+  if (!replaces) return false;
+  if (code === "off_step") return sign(replaces.filled) > 0;
+  return code === "risk_limit" || code === "halted";
 }
 
 /**
@@ -140,126 +150,13 @@ function warnings(batch, results) {
     all.push(`You sent the same at ${timeText(twin.sentAt)}. This would be in addition to it.`);
   }
   if (others.some(isInDoubt)) all.push("An earlier order may be live. This would not replace it.");
-  if (batch.replaces && results[0]?.error?.code === "risk_limit") {
-    all.push(`This fits only if the old order frees enough room: ${results[0].error.message}`);
+  const problem = results[0]?.error;
+  if (problem && mayPassAsReplace(batch, problem)) {
+    all.push(
+      `As an extra order this would be refused, and it may be as a replacement: ${problem.message}`,
+    );
   }
   return all;
-}
-
-/**
- * @param {Order} order
- * @returns {string | null} Before fees.
- */
-function valueOf({ notional, price, size, routing }) {
-  if (notional) return notional;
-  return routing?.expected_cost ?? (price && size ? multiply(price, size) : null);
-}
-
-/**
- * @param {Order} order
- * @returns {string}
- */
-function termsOf(order) {
-  const terms = [order.type, order.time_in_force];
-  if (order.expires_at) terms.push(`until ${timeText(order.expires_at)}`);
-  if (order.post_only) terms.push("post only");
-  if (order.reduce_only) terms.push("reduce only");
-  if (order.options) terms.push(JSON.stringify(order.options));
-  return terms.filter(Boolean).join(", ");
-}
-
-/**
- * @param {Batch} batch
- * @param {Order} result
- * @returns {HTMLElement[]}
- */
-function orderDetails({ lines: [line], replaces }, result) {
-  if (!line) return [];
-  const { order } = line;
-  const value = valueOf(result);
-  const facts = {
-    Market: marketText({ market: order.market, label: result.label ?? line.label }),
-    Venue: order.venue ?? "",
-    Terms: termsOf(result),
-    Value: value ? `${moneyText(value)}, before fees` : "set by the book",
-  };
-  const list = el("dl", "");
-  for (const [name, text] of Object.entries(facts)) {
-    list.append(el("dt", "", name), el("dd", "", text));
-  }
-  const amounts = ` ${result.size ?? order.size} at ${order.price ?? "market"}`;
-  const nodes = [el("p", "headline", sideText(order.side), amounts), list];
-  if (!order.price && result.price) {
-    const text = `The worst price would be ${result.price} now. It follows the book until you confirm.`;
-    nodes.push(el("p", "dim", text));
-  }
-  if (replaces) {
-    const text = `That is ${order.size}, less the ${replaces.filled} that has filled.`;
-    nodes.push(el("p", "dim", `${text} Whatever fills before the cancel comes off it too.`));
-  }
-  return nodes;
-}
-
-/**
- * @param {Batch} batch
- * @param {Order[]} results
- * @returns {HTMLElement[]}
- */
-function basketDetails({ lines }, results) {
-  const columns = {
-    Row: "",
-    Market: "lead prose",
-    Venue: "bare",
-    Side: "bare",
-    Price: "number",
-    Size: "number",
-    Value: "number",
-    Terms: "bare dim",
-    Check: "wide prose",
-  };
-  const rows = results.map((result, index) => {
-    const value = valueOf(result);
-    const cells = [
-      String(lines[index]?.row ?? index + 1),
-      marketText(result),
-      result.venue ?? "by price",
-      sideText(result.side ?? ""),
-      result.price ?? "market",
-      result.size ?? NOTHING,
-      value ? moneyText(value) : NOTHING,
-      termsOf(result),
-      checkOf(result),
-    ];
-    return { key: "", cells, isRefused: !result.status && result.error !== null };
-  });
-  // A fault must not hide far down a long list.
-  rows.sort((a, b) => Number(b.isRefused) - Number(a.isRefused));
-  const list = el("div", "scroll", table(columns, rows, ""));
-  list.tabIndex = 0;
-  return [list, el("p", "total", totalsOf(results.filter((result) => !result.status)))];
-}
-
-/**
- * @param {Order} result
- * @returns {HTMLElement}
- */
-function checkOf({ status, error }) {
-  if (status) return el("span", "warn", `already sent: ${status}`);
-  return error ? el("span", "bad", problemText(error)) : el("span", "good", "ok");
-}
-
-/**
- * @param {Order[]} orders
- * @returns {string}
- */
-function totalsOf(orders) {
-  const total = (/** @type {string} */ side) => {
-    const values = orders.filter((order) => order.side === side).map(valueOf);
-    return moneyText(sum(values.map((value) => value ?? "0")));
-  };
-  const unpriced = orders.filter((order) => valueOf(order) === null).length;
-  const apart = unpriced > 0 ? `, apart from ${counted(unpriced, "order")} with no price` : "";
-  return `Buys ${total("buy")} · Sells ${total("sell")}, before fees${apart}`;
 }
 
 onAction("confirm", async () => {

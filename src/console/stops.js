@@ -41,7 +41,10 @@ function reportCancel({ results, more = 0, warning, wiped = [] }) {
   const live = results.filter(isLive);
   const filled = results.filter((order) => order.status === "filled");
   const absent = results.filter((order) => order.error?.code === "unknown_order");
-  const unchecked = results.filter((order) => order.error?.code === "journal_unavailable");
+  // An order that was stopped while it waited has no status either, and is `skipped`.
+  const unchecked = results.filter(({ status, error }) => {
+    return !status && error && !["skipped", "unknown_order"].includes(error.code);
+  });
   const gone = results.length - live.length - filled.length - absent.length - unchecked.length;
 
   const doubts = [];
