@@ -50,6 +50,8 @@ struct PositionView {
     unrealized_pnl: Option<Decimal>,
     /// Realized and unrealized, after fees, since UTC midnight. Null if it cannot be known.
     day_pnl: Option<Decimal>,
+    /// Whether its quote asset counts as dollars, so that its profit can be added to others'.
+    in_dollars: bool,
     fees: Vec<FeePaid>,
 }
 
@@ -79,6 +81,7 @@ impl PositionView {
             realized_pnl: position.realized_pnl(),
             unrealized_pnl: valued.unrealized_pnl,
             day_pnl: valued.day_pnl,
+            in_dollars: valued.in_dollars,
             client: position.key.client,
             venue: position.venue,
             market: position.key.market,

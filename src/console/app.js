@@ -7,7 +7,6 @@ import "./book.js";
 import "./holdings.js";
 import "./operations.js";
 import "./receipts.js";
-import "./reconciliation.js";
 import "./search.js";
 import "./stops.js";
 import "./ticket.js";

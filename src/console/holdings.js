@@ -40,7 +40,7 @@ const FILL_COLUMNS = {
   Size: "number",
   Fees: "number dim",
   Liquidity: "minor dim",
-  Settlement: "bare",
+  Settlement: "bare dim",
   "Client order id": "minor dim",
 };
 const BALANCE_COLUMNS = {
@@ -59,6 +59,8 @@ function positionRow(position) {
   const { size, unsettled_size } = position;
   const canClose = mayTrade() && isOwn(position) && sign(size) !== 0;
   const unsettled = sign(unsettled_size) === 0 ? "" : `(${unsettled_size} unsettled) `;
+  // Cents would hide a profit in bitcoin.
+  const amount = position.in_dollars ? profit : averageText;
   const cells = [
     marketLink(position),
     position.venue,
@@ -66,9 +68,9 @@ function positionRow(position) {
     el("span", "", el("small", "dim", unsettled), size),
     averageText(position.average_price),
     averageText(position.mark_price),
-    profit(position.unrealized_pnl),
-    profit(position.realized_pnl),
-    profit(position.day_pnl),
+    amount(position.unrealized_pnl),
+    amount(position.realized_pnl),
+    amount(position.day_pnl),
     feesText(position.fees),
     canClose ? button("close", marketKey(position), "Close…") : "",
   ];
@@ -90,7 +92,7 @@ function fillRow(trade) {
     trade.size,
     feesText(trade.fees),
     trade.liquidity ?? NOTHING,
-    el("span", trade.settlement === "failed" ? "bad" : "dim", trade.settlement ?? NOTHING),
+    trade.settlement,
     clipped(trade.client_order_id ?? NOTHING, trade.order_id),
   ];
   return { key: trade.fill_id, cells };
@@ -100,9 +102,8 @@ function fillRow(trade) {
  * @param {Balance} balance
  * @returns {Row}
  */
-function balanceRow({ venue, asset, label, total, available, as_of }) {
-  const name = marketName({ market: asset, label });
-  const cells = [name, venue, total, available ?? NOTHING, timeText(as_of)];
+function balanceRow({ venue, asset, total, available, as_of }) {
+  const cells = [marketName({ market: asset }), venue, total, available, timeText(as_of)];
   return { key: `${venue} ${asset}`, cells };
 }
 

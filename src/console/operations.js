@@ -2,9 +2,11 @@
 
 import { read } from "./api.js";
 import { showCharts } from "./charts.js";
+import { round, sign, subtract } from "./decimal.js";
 import { el, fill, fillChoices, isShown, table } from "./dom.js";
 import { feed } from "./feed.js";
 import { badge, problemText, timeText } from "./format.js";
+import { showReconciliation } from "./reconciliation.js";
 import { isAdmin, state } from "./state.js";
 import { WHOLE_ACCOUNT } from "./stops.js";
 
@@ -33,6 +35,7 @@ function showStatus(status) {
   fill("warnings", ...warnings(status));
   fill("venues", ...status.venues.map((venue) => venueCard(venue, status.accounts)));
   showExposure(status.exposure);
+  showReconciliation(status.reconciliation);
   showAudit(status.audit);
   if (isShown("outcomes")) showCharts(status.recent);
 }
@@ -121,12 +124,16 @@ function howFollowed(venue) {
  */
 function showExposure(exposures) {
   const gauges = [];
-  for (const { name, kind, limits, open_orders, open_notional, daily_notional } of exposures) {
+  for (const exposure of exposures) {
+    const { name, kind, limits, open_orders, open_notional, daily_notional, day_pnl } = exposure;
     if (limits.max_open_notional !== null || (kind === "client" && open_orders > 0)) {
       gauges.push(gauge(`${name} · open, $`, open_notional, limits.max_open_notional));
     }
     if (limits.max_daily_notional !== null) {
       gauges.push(gauge(`${name} · today, $`, daily_notional, limits.max_daily_notional));
+    }
+    if (limits.max_daily_loss) {
+      gauges.push(gauge(`${name} · today's loss, $`, lossText(day_pnl), limits.max_daily_loss));
     }
     if (limits.max_open_orders !== null) {
       gauges.push(gauge(`${name} · open orders`, open_orders, limits.max_open_orders));
@@ -134,6 +141,15 @@ function showExposure(exposures) {
   }
   if (gauges.length === 0) gauges.push(el("p", "dim", "No limit is set, and nothing is open."));
   fill("exposure", ...gauges);
+}
+
+/**
+ * @param {string | null} profit
+ * @returns {string}
+ */
+function lossText(profit) {
+  if (profit === null) return "unknown";
+  return sign(profit) < 0 ? round(subtract("0", profit), 2) : "0";
 }
 
 /**

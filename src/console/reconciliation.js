@@ -1,11 +1,9 @@
 // Where the venues' records differ from ours, for admins.
 
 import { button, onAction } from "./actions.js";
-import { read } from "./api.js";
+import { call, messageOf } from "./api.js";
 import { el, fill, find, table } from "./dom.js";
-import { feed } from "./feed.js";
-import { NOTHING, badge, counted, marketName, venueErrors } from "./format.js";
-import { isAdmin } from "./state.js";
+import { badge, clipped, counted, marketName, timeText, venueErrors } from "./format.js";
 import { openTab } from "./tabs.js";
 
 const COLUMNS = {
@@ -14,7 +12,8 @@ const COLUMNS = {
   Kind: "bare",
   Ours: "number",
   Theirs: "number",
-  State: "number bare",
+  State: "bare",
+  "Venue order id": "wide dim",
 };
 
 /**
@@ -23,9 +22,16 @@ const COLUMNS = {
  * @returns {import("./dom.js").Row}
  */
 function differenceRow(difference, word) {
-  const { venue, kind, ours, theirs } = difference;
-  const figures = [ours ?? NOTHING, theirs ?? NOTHING];
-  const cells = [marketName(difference), venue, kind.replace("_", " "), ...figures, badge(word)];
+  const { venue, kind, ours, theirs, venue_order_id } = difference;
+  const cells = [
+    marketName(difference),
+    venue,
+    kind.replace("_", " "),
+    ours,
+    theirs,
+    badge(word),
+    venue_order_id ? clipped(venue_order_id) : "",
+  ];
   return { key: "", cells };
 }
 
@@ -33,7 +39,7 @@ function differenceRow(difference, word) {
  * @param {import("./types.js").Reconciliation} answer
  * @returns {void}
  */
-function show({ differences, suspected, errors }) {
+export function showReconciliation({ differences, suspected, errors }) {
   const rows = [
     ...differences.map((difference) => differenceRow(difference, "confirmed")),
     ...suspected.map((difference) => differenceRow(difference, "suspected")),
@@ -47,15 +53,15 @@ function show({ differences, suspected, errors }) {
   fill("difference-banner", el("div", "banner warn", text, button("differences", "", "Show")));
 }
 
-feed({
-  everyMs: 10000,
-  isCostly: true,
-  isWanted: isAdmin,
-  read: (signal) => read("/v1/reconciliation", {}, signal),
-  show,
-  errorLine: "reconciliation-error",
+onAction("reconcile", async () => {
+  fill("reconciliation-note", "Reading the venues…");
+  try {
+    showReconciliation(await call("GET", "/v1/reconciliation"));
+    fill("reconciliation-note", `Compared at ${timeText(Date.now())}.`);
+  } catch (error) {
+    fill("reconciliation-note", `Not compared: ${messageOf(error)}`);
+  }
 });
-
 onAction("differences", () => {
   openTab("view", "operations");
   find("reconciliation", HTMLElement).focus();

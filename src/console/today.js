@@ -6,12 +6,13 @@ import { multiply, round, sign, sum } from "./decimal.js";
 import { el, fill, isShown, svg } from "./dom.js";
 import { feed } from "./feed.js";
 import { counted, moneyText, profit, timeText } from "./format.js";
+import { marketKey } from "./state.js";
 
 /**
  * @typedef {import("./day.js").Point} Point
  * @typedef {import("./types.js").Fill} Fill
  * @typedef {import("./types.js").Position} Position
- * @typedef {{positions: Position[], fills: Fill[], isPartial: boolean}} Day
+ * @typedef {{positions: Position[], fills: Fill[], foreignMarkets: number, isPartial: boolean}} Day
  */
 
 const MAX_FILLS = 1000;
@@ -37,9 +38,13 @@ async function readDay(signal) {
   const page = await read("/v1/fills", { from, limit: String(MAX_FILLS) }, signal);
   /** @type {{positions: Position[]}} */
   const { positions } = await read("/v1/positions", {}, signal);
-  const fills = page.fills.filter((trade) => trade.settlement !== "failed");
-  fills.sort((a, b) => Date.parse(b.at) - Date.parse(a.at));
-  return { positions, fills, isPartial: page.next_cursor !== null };
+  const foreign = new Set(positions.filter((position) => !position.in_dollars).map(marketKey));
+  return {
+    positions: positions.filter((position) => position.in_dollars),
+    fills: page.fills.filter((trade) => !foreign.has(marketKey(trade))),
+    foreignMarkets: foreign.size,
+    isPartial: page.next_cursor !== null,
+  };
 }
 
 /**
@@ -134,7 +139,7 @@ function chart({ positions, fills }) {
  * @returns {void}
  */
 function show(day) {
-  const { positions, fills, isPartial } = day;
+  const { positions, fills, foreignMarkets, isPartial } = day;
   const total = (/** @type {"day_pnl" | "unrealized_pnl"} */ name) => {
     const known = positions.flatMap((position) => position[name] ?? []);
     return profit(known.length === 0 && positions.length > 0 ? null : sum(known));
@@ -154,6 +159,8 @@ function show(day) {
   const notes = fills.length > 0 ? ["The line is estimated from the fills' prices."] : [];
   const unpriced = positions.filter((position) => position.day_pnl === null).length;
   if (unpriced > 0) notes.push(`Left out: ${counted(unpriced, "position")} with no price.`);
+  if (foreignMarkets > 0)
+    notes.push(`Left out: ${counted(foreignMarkets, "market")} not in dollars.`);
   if (isPartial) notes.push(`Only the newest ${MAX_FILLS} fills are drawn.`);
   fill("today-note", notes.join(" "));
 }

@@ -17,17 +17,18 @@
 
 /**
  * @typedef {{max_open_orders: number | null, max_open_notional: string | null,
- *   max_daily_notional: string | null}} Limits
+ *   max_daily_notional: string | null, max_daily_loss?: string | null}} Limits
  * @typedef {{kind: string, name: string, open_orders: number, open_notional: string,
- *   daily_notional: string, limits: Limits}} Exposure
+ *   daily_notional: string, day_pnl: string | null, limits: Limits}} Exposure
  * @typedef {{account: string, live: number, unknown: number, stranded: boolean}} Account
  * @typedef {{from: number, outcomes: number[], requests: number, added_us: number,
  *   venue_us: number}} Slice
  * @typedef {{at: string, by: string, action: string, detail: string}} AuditEntry
  * @typedef {{config: {error: string | null, needs_restart: string[]}, venues: Venue[],
- *   exposure: Exposure[], accounts: Account[], recent: Slice[], audit: AuditEntry[]}} Status
+ *   exposure: Exposure[], accounts: Account[], recent: Slice[], audit: AuditEntry[],
+ *   reconciliation: Reconciliation}} Status
  * @typedef {{venue: string, market: string, label?: string | null, kind: string,
- *   ours: string | null, theirs: string | null}} Difference
+ *   ours: string, theirs: string, venue_order_id: string | null}} Difference
  * @typedef {{differences: Difference[], suspected: Difference[],
  *   errors: VenueError[]}} Reconciliation
  */
@@ -61,13 +62,14 @@
  * @typedef {{amount: string, asset: string | null, estimated: boolean}} Fee
  * @typedef {Market & {fill_id: string, order_id: string, client_order_id: string | null,
  *   client: string, side: string, price: string | null, size: string, fees: Fee[],
- *   liquidity: string | null, settlement: string | null, at: string}} Fill
+ *   liquidity: string | null, settlement: string, at: string}} Fill
  * @typedef {{fills: Fill[], next_cursor: string | null}} Fills
  * @typedef {Market & {client: string, size: string, unsettled_size: string,
  *   average_price: string | null, mark_price: string | null, realized_pnl: string,
- *   unrealized_pnl: string | null, day_pnl: string | null, fees: Fee[]}} Position
- * @typedef {{venue: string, asset: string, label?: string | null, total: string,
- *   available: string | null, as_of: string}} Balance
+ *   unrealized_pnl: string | null, day_pnl: string | null, in_dollars: boolean,
+ *   fees: Fee[]}} Position
+ * @typedef {{venue: string, asset: string, total: string, available: string,
+ *   as_of: string}} Balance
  */
 
 export {};

@@ -59,6 +59,7 @@ impl Engine {
         };
         ValuedPosition {
             mark_price: mark,
+            in_dollars: self.is_in_dollars(&position),
             unrealized_pnl,
             day_pnl: price.map(|price| position.day_pnl(price, self.today())),
             position,

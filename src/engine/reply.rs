@@ -192,6 +192,8 @@ pub struct ValuedPosition {
     pub unrealized_pnl: Option<Decimal>,
     /// Realized and unrealized, after fees, since UTC midnight.
     pub day_pnl: Option<Decimal>,
+    /// Its quote asset counts as dollars.
+    pub in_dollars: bool,
 }
 
 /// All of a client's or a venue's positions. The amounts are dollars.

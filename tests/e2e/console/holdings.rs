@@ -40,6 +40,7 @@ async fn holdings_show_with_their_profit_and_a_difference_shows_to_an_admin() {
     browser.click("#review-back").await;
 
     browser.click("#operations-tab").await;
+    browser.click("[data-action=reconcile]").await;
     let difference = "nado position 1.25 0";
     browser.shows("#reconciliation", difference).await;
 
