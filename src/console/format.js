@@ -4,6 +4,7 @@ import { normal, places, round, sign } from "./decimal.js";
 import { el } from "./dom.js";
 
 export const NOTHING = "–";
+const TOKEN_ID = /^\d{21,}$/;
 
 /** @type {Record<string, string>} */
 const TONES = {
@@ -63,7 +64,7 @@ export function venueErrors(errors) {
  */
 export function marketText({ market, label, instrument }) {
   const id = market ?? instrument ?? "";
-  return label ?? (/^\d{21,}$/.test(id) ? `${id.slice(0, 6)}…${id.slice(-4)}` : id);
+  return label ?? (TOKEN_ID.test(id) ? `${id.slice(0, 6)}…${id.slice(-4)}` : id);
 }
 
 /**
@@ -132,7 +133,10 @@ export function averageText(price) {
  * @returns {string}
  */
 export function feesText(fees) {
-  const texts = fees.map((fee) => `${fee.estimated ? "≈" : ""}${fee.amount} ${fee.asset ?? ""}`);
+  const texts = fees.map(({ amount, asset, estimated }) => {
+    const unit = TOKEN_ID.test(asset ?? "") ? "shares" : (asset ?? "");
+    return `${estimated ? "≈" : ""}${amount} ${unit}`;
+  });
   return texts.join(", ") || NOTHING;
 }
 

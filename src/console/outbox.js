@@ -34,6 +34,8 @@ import { state } from "./state.js";
 const MAX_FINISHED = 3;
 const MAX_UNFINISHED = 20;
 const LOOKUPS_AT_ONCE = 10;
+/** For rate budget and market rules. A person minds a refusal more than a short wait. */
+export const WAIT_MS = 5000;
 const BASKET_WAIT_MS = 60000;
 
 /** @type {Batch[] | null} */
@@ -179,11 +181,12 @@ async function transmit(batch, wasInDoubt) {
 async function request(batch) {
   const orders = batch.lines.map(({ order }) => order);
   if (!batch.replaces) {
-    const body = { orders, max_wait_ms: batch.file ? BASKET_WAIT_MS : undefined };
+    const body = { orders, max_wait_ms: batch.file ? BASKET_WAIT_MS : WAIT_MS };
     return (await call("POST", "/v1/orders", body)).results;
   }
   const pair = { cancel: { order_id: batch.replaces.id }, place: orders[0], deduct_filled: true };
-  const [replaced] = (await call("POST", "/v1/orders/replace", { orders: [pair] })).results;
+  const body = { orders: [pair], max_wait_ms: WAIT_MS };
+  const [replaced] = (await call("POST", "/v1/orders/replace", body)).results;
   batch.old = resultOf(replaced.cancel);
   return [replaced.place];
 }

@@ -45,7 +45,9 @@ export function showReconciliation({ differences, suspected, errors }) {
     ...suspected.map((difference) => differenceRow(difference, "suspected")),
   ];
   const whenEmpty =
-    errors.length > 0 ? "No difference at the venues that answered." : "No difference.";
+    errors.length > 0
+      ? "No difference at the venues that answered."
+      : "No difference found so far.";
   fill("reconciliation", table(COLUMNS, rows, whenEmpty), ...venueErrors(errors));
 
   if (differences.length === 0) return fill("difference-banner");

@@ -6,7 +6,7 @@ import { isAmount, normal, sign, subtract } from "./decimal.js";
 import { el, fill, find } from "./dom.js";
 import { refreshAll } from "./feed.js";
 import { counted, problemText, timeText } from "./format.js";
-import { batches, isInDoubt, prepare, send } from "./outbox.js";
+import { WAIT_MS, batches, isInDoubt, prepare, send } from "./outbox.js";
 import { basketDetails, orderDetails } from "./preview.js";
 
 /**
@@ -63,9 +63,9 @@ export async function reviewBatch(batch, onSent = () => {}) {
   fill("review-error");
   dialog.showModal();
   try {
-    const orders = ordersToCheck(batch);
+    const body = { orders: ordersToCheck(batch), max_wait_ms: WAIT_MS, dry_run: true };
     /** @type {{results: Order[]}} */
-    const { results } = await call("POST", "/v1/orders", { orders, dry_run: true });
+    const { results } = await call("POST", "/v1/orders", body);
     if (reviewed === thisReview) showPreview(batch, results);
   } catch (error) {
     if (reviewed !== thisReview) return;

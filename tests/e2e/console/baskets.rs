@@ -19,7 +19,7 @@ async fn a_basket_is_previewed_and_placed_once_and_a_doubtful_one_not_at_all() {
 
     let mangled = format!("{good}polymarket,7.13E+76,buy,0.3,20\n");
     upload(&rig, &browser, &mangled).await;
-    browser.shows("#faults tbody", "4 Market").await;
+    browser.shows("#faults tbody", "4 market").await;
     browser.click("[data-action=close-faults]").await;
 
     let off_tick = format!("{good}xt,btc_usdt,buy,60000.00001,0.1\n");

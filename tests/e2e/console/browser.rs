@@ -4,6 +4,7 @@ use std::path::Path;
 use std::process::Stdio;
 
 use tokio::io::{AsyncBufReadExt, BufReader};
+use tokio::sync::{Semaphore, SemaphorePermit};
 
 use crate::harness::*;
 
@@ -27,13 +28,18 @@ const FLAGS: &[&str] = &[
     "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
 ];
 
+/// More browsers than this starve a small machine, and with it the other tests.
+static TURNS: Semaphore = Semaphore::const_new(2);
+
 pub struct Browser {
     session: String,
     _driver: tokio::process::Child,
+    _turn: SemaphorePermit<'static>,
 }
 
 impl Browser {
     pub async fn open(proxy: &Proxy, fragment: &str) -> Self {
+        let turn = TURNS.acquire().await.unwrap();
         let mut driver = tokio::process::Command::new("chromedriver")
             .arg("--port=0")
             .stdout(Stdio::piped())
@@ -50,6 +56,7 @@ impl Browser {
         let mut browser = Self {
             session: format!("http://127.0.0.1:{port}/session"),
             _driver: driver,
+            _turn: turn,
         };
         let wanted = json!({
             "goog:chromeOptions": {"args": FLAGS},
@@ -191,7 +198,17 @@ impl Browser {
 
     pub async fn shows(&self, selector: &str, text: &str) {
         let what = format!("{text:?} in {selector}");
-        until(&what, async || self.text(selector).await.contains(text)).await;
+        let mut last = String::new();
+        let is_shown = async || {
+            let shown = self.text(selector).await;
+            if shown != last {
+                // For the report of a failure.
+                eprintln!("{selector}: {shown:.300}");
+                last.clone_from(&shown);
+            }
+            shown.contains(text)
+        };
+        until(&what, is_shown).await;
     }
 
     /// Searches for XT's market, and opens it.

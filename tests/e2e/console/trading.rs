@@ -18,14 +18,14 @@ async fn preview(browser: &Browser, price: &str) {
 #[ignore = "needs Chromium"]
 async fn a_trader_finds_a_market_places_amends_and_cancels_by_keyboard() {
     let stage = Setup::default().stage().await;
-    let question = format!("Will {MARKUP} snow?");
-    let names = NamedMarket::new(&question, "will-it-snow");
+    let question = format!("Will {MARKUP} hail?");
+    let names = NamedMarket::new(&question, "will-it-hail");
     stage.sandbox.add_market(Venue::Polymarket, names).unwrap();
     let proxy = Proxy::start(&stage.file()).await;
     let rig = Rig { proxy, stage };
     let browser = Browser::signed_in(&rig.proxy, DESK).await;
 
-    browser.press(&format!("/snow{ENTER}")).await;
+    browser.press(&format!("/hail{ENTER}")).await;
     browser.shows("#results", &question).await;
     browser.shows("#book-title", &question).await;
     browser.shows("#book", "Spread").await;
