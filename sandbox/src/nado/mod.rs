@@ -5,6 +5,7 @@ mod appendix;
 mod archive;
 mod book_stream;
 mod cancel;
+mod matches;
 mod place;
 mod products;
 mod query;
