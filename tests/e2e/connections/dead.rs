@@ -3,8 +3,11 @@
 use super::*;
 
 /// No polling, so that only the test's own requests and the pings meet the dead connections.
+/// No data API or catalogue: they are other hosts, whose connections the sandbox would count too.
 fn quiet() -> Setup {
-    Setup::default().set("venues.*", "timeout_ms = 1000\npoll_ms = 3600000")
+    Setup::default()
+        .set("venues.*", "timeout_ms = 1000\npoll_ms = 3600000")
+        .set("venues.*", "data_url\ncatalogue_url")
 }
 
 /// Both lanes have several connections where HTTP/1.1 makes them, and the last reads are over.
