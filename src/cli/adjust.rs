@@ -1,12 +1,14 @@
 //! `ordermux adjust`.
 
 use clap::Args;
+use clap::builder::NonEmptyStringValueParser;
 use ordermux_core::json::Fields;
 use reqwest::Method;
 use serde_json::json;
 
 use super::client::{Request, is_unrecorded};
 use super::connection::Connection;
+use super::init::new_token;
 use super::{Done, positions, report, say};
 
 #[derive(Args)]
@@ -28,6 +30,9 @@ pub struct Adjust {
     /// Why, for the audit trail
     #[arg(long)]
     note: String,
+    /// Repeat an adjustment that got no answer, which printed this
+    #[arg(long, value_parser = NonEmptyStringValueParser::new())]
+    key: Option<String>,
     #[command(flatten)]
     connection: Connection,
 }
@@ -35,7 +40,16 @@ pub struct Adjust {
 impl Adjust {
     pub async fn run(self) -> Done {
         let client = self.connection.open()?;
-        let answer = client.call_once(self.request()).await?;
+        let key = match &self.key {
+            Some(key) => key.clone(),
+            None => new_token()?,
+        };
+        let if_in_doubt = format!(
+            "It may have been added. Run the same command with --key {key}, which adds it only once"
+        );
+        let answer = client
+            .call_with_key(self.request(&if_in_doubt), &key)
+            .await?;
         let is_recorded = !is_unrecorded(&answer);
         if self.connection.json {
             say!("{answer}");
@@ -51,7 +65,7 @@ impl Adjust {
         Ok(report::exit_code(is_recorded))
     }
 
-    fn request(&self) -> Request<'static> {
+    fn request<'a>(&self, if_in_doubt: &'a str) -> Request<'a> {
         let body = json!({
             "client": self.client,
             "venue": self.venue,
@@ -65,8 +79,7 @@ impl Adjust {
             target: "/v1/positions/adjust",
             body: body.to_string(),
             answer_has: "positions",
-            if_in_doubt: "It may have been added. Look at `ordermux positions` \
-                before you run this again, which would add it twice",
+            if_in_doubt,
         }
     }
 }

@@ -104,20 +104,6 @@ impl Client {
     }
 
     pub async fn call_with_key(&self, request: Request<'_>, key: &str) -> Result<Value, String> {
-        self.keep_trying(request, key, TRIES).await
-    }
-
-    /// For a request that would take effect again if it were repeated.
-    pub async fn call_once(&self, request: Request<'_>) -> Result<Value, String> {
-        self.keep_trying(request, &new_token()?, 1).await
-    }
-
-    async fn keep_trying(
-        &self,
-        request: Request<'_>,
-        key: &str,
-        most_tries: u32,
-    ) -> Result<Value, String> {
         let mut tries = 0;
         loop {
             tries += 1;
@@ -143,7 +129,7 @@ impl Client {
                 }
                 Err(error) => format!("did not answer: {}", root_cause(&error)),
             };
-            if tries == most_tries {
+            if tries == TRIES {
                 return Err(self.in_doubt(&request, &what_happened));
             }
             tokio::time::sleep(PAUSE_BETWEEN_TRIES).await;

@@ -11,6 +11,7 @@ use super::balances::Balances;
 use super::book::Book;
 use super::cancel::Cancel;
 use super::client::{Client, Request};
+use super::close::Close;
 use super::connection::{DEFAULT_URL, parse_url};
 use super::fills::Fills;
 use super::halt::{Halt, Resume};
@@ -44,6 +45,8 @@ pub enum Call {
     Reconcile(Reconcile),
     /// Add to a position with no order, as for an opening balance or a transfer
     Adjust(Adjust),
+    /// Cancel your orders and trade your positions to zero; exits with 3 if any is left
+    Close(Close),
     /// Stop new orders everywhere, at a venue or for a client
     Halt(Halt),
     /// Lift a halt; with no id, list them
@@ -69,6 +72,7 @@ impl Call {
             Self::Balances(command) => command.run().await,
             Self::Reconcile(command) => command.run().await,
             Self::Adjust(command) => command.run().await,
+            Self::Close(command) => command.run().await,
             Self::Halt(command) => command.run().await,
             Self::Resume(command) => command.run().await,
             Self::Resolve(command) => command.run().await,

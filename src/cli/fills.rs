@@ -14,10 +14,10 @@ use super::{Done, say};
 #[derive(Args)]
 pub struct Fills {
     /// Only from this time on: RFC 3339, or a date for its start in UTC
-    #[arg(long, value_name = "TIME", value_parser = parse_time)]
+    #[arg(long, value_name = "TIME")]
     from: Option<String>,
     /// Only before this time
-    #[arg(long, value_name = "TIME", value_parser = parse_time)]
+    #[arg(long, value_name = "TIME")]
     to: Option<String>,
     /// Only this venue's
     #[arg(long)]
@@ -77,14 +77,6 @@ impl Fills {
             ("format", self.csv.then_some("csv")),
         ];
         client::target("/v1/fills", &parameters)
-    }
-}
-
-fn parse_time(text: &str) -> Result<String, &'static str> {
-    let time = text.parse::<jiff::Timestamp>();
-    match time.or_else(|_| format!("{text}T00:00:00Z").parse()) {
-        Ok(time) => Ok(time.to_string()),
-        Err(_) => Err("write a date as 2030-01-31, or a time as 2030-01-31T09:00:00+01:00"),
     }
 }
 

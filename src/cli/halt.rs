@@ -33,6 +33,9 @@ pub struct Halt {
     /// Also cancel what is open; exits with 3 unless every order has ended
     #[arg(long)]
     cancel_open: bool,
+    /// Still let through the orders that reduce a position
+    #[arg(long)]
+    allow_reducing: bool,
     /// With --cancel-open: how long to wait for the orders to end
     #[arg(
         long,
@@ -60,7 +63,14 @@ impl Halt {
         }
         if !self.cancel_open {
             if !self.connection.json {
-                say!("New orders are stopped. Open ones stay; --cancel-open cancels them too.");
+                let except = if self.allow_reducing {
+                    ", unless they reduce a position"
+                } else {
+                    ""
+                };
+                say!(
+                    "New orders are stopped{except}. Open ones stay; --cancel-open cancels them too."
+                );
             }
             return Ok(report::exit_code(is_recorded));
         }
@@ -77,6 +87,8 @@ impl Halt {
                 "venue": self.venue,
                 "client": self.client,
                 "cancel_open": self.cancel_open,
+                // Left out unless it is set, since an older proxy would refuse the halt for it.
+                "allow_reducing": self.allow_reducing.then_some(true),
             })),
             answer_has: "halt_id",
             if_in_doubt: "Trading may not be halted. Run this again; a second halt is harmless",
@@ -199,15 +211,18 @@ pub fn table(halts: &[Value]) -> String {
     if halts.is_empty() {
         return "No halt is in force.".to_owned();
     }
-    let mut table = Table::new(["HALT", "VENUE", "CLIENT", "BY", "AT", "REASON"]);
+    let mut table = Table::new(["HALT", "VENUE", "CLIENT", "BY", "AT", "ALLOWS", "REASON"]);
     for halt in halts {
         let or_all = |name| halt.at(name).as_str().unwrap_or("all").to_owned();
+        let allows_reducing = halt.flag(&["allow_reducing"]) == Some(true);
+        let allows = if allows_reducing { "reducing" } else { "" };
         table.add([
             cell(halt, "halt_id"),
             or_all("venue"),
             or_all("client"),
             cell(halt, "by"),
             time(halt, "at"),
+            allows.to_owned(),
             cell(halt, "reason"),
         ]);
     }

@@ -19,6 +19,9 @@ pub struct Markets {
     /// Only this venue's
     #[arg(long)]
     venue: Option<String>,
+    /// The most to list for each venue, from 1 to 100 [default: 20]
+    #[arg(long)]
+    limit: Option<String>,
     #[command(flatten)]
     connection: Connection,
 }
@@ -30,6 +33,7 @@ impl Markets {
         let parameters = [
             ("q", Some(words.as_str())),
             ("venue", self.venue.as_deref()),
+            ("limit", self.limit.as_deref()),
         ];
         let target = client::target("/v1/markets", &parameters);
         let searching = client.call(Request::get(&target, "markets"));
@@ -75,39 +79,30 @@ fn print_instruments(markets: &[Value]) {
     }
 }
 
-/// The lines that pair each market with its mirrors. A venue's text cannot add lines to them.
+/// The lines that pair each mirror with its original. A venue's text cannot add lines to them.
 fn instruments(markets: &[Value]) -> Vec<String> {
     let mut names = Vec::new();
-    let mut originals = Vec::new();
     let mut instruments = Vec::new();
-    for original in markets {
-        let Some(id) = original.id(&["market"]) else {
+    for mirror in markets {
+        let original = entry(mirror, "mirror_venue", "mirror_of");
+        let Some((original, copy)) = original.zip(entry(mirror, "venue", "market")) else {
             continue;
         };
-        let is_mirror = |other: &&Value| {
-            other.id(&["mirror_of"]) == Some(id) && other.at("venue") != original.at("venue")
-        };
-        let mirrors: Vec<_> = markets.iter().filter(is_mirror).filter_map(entry).collect();
-        // Two accounts at one exchange list the same market.
-        if mirrors.is_empty() || originals.contains(&id) {
-            continue;
-        }
-        originals.push(id);
-
-        let mut name = instrument_name(original.text(&["name"]));
+        let mut name = instrument_name(mirror.text(&["name"]));
         if name.is_empty() || names.contains(&name) {
             name += &(names.len() + 1).to_string();
         }
-        let entries: String = entry(original).into_iter().chain(mirrors).collect();
-        instruments.push(format!("[instruments.{name}]\nmarkets = [\n{entries}]"));
+        instruments.push(format!(
+            "[instruments.{name}]\nmarkets = [\n{original}{copy}]"
+        ));
         names.push(name);
     }
     instruments
 }
 
-fn entry(listing: &Value) -> Option<String> {
-    let venue = listing.id(&["venue"])?;
-    let market = listing.id(&["market"])?;
+fn entry(listing: &Value, venue_field: &str, market_field: &str) -> Option<String> {
+    let venue = listing.id(&[venue_field])?;
+    let market = listing.id(&[market_field])?;
     Some(format!(
         "  {{ venue = \"{venue}\", market = \"{market}\" }},\n"
     ))

@@ -6,6 +6,7 @@ mod book;
 mod cancel;
 mod check;
 mod client;
+mod close;
 mod commands;
 mod connection;
 mod costs;

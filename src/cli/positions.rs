@@ -3,6 +3,7 @@
 use std::process::ExitCode;
 
 use clap::Args;
+use ordermux_core::Decimal;
 use ordermux_core::json::Fields;
 use serde_json::Value;
 
@@ -80,11 +81,12 @@ pub fn table(positions: &[Value]) -> String {
         "MARK",
         "REALIZED",
         "UNREALIZED",
+        "TODAY",
         "FEES",
     ]);
     for position in positions {
         // A dash, so that a missing mark is seen to be missing.
-        let figure = |name| match position.text(&[name]).parse::<ordermux_core::Decimal>() {
+        let figure = |name| match position.text(&[name]).parse::<Decimal>() {
             Ok(figure) => figure.round_dp(PLACES).normalize().to_string(),
             Err(_) => "-".to_owned(),
         };
@@ -100,6 +102,7 @@ pub fn table(positions: &[Value]) -> String {
             figure("mark_price"),
             figure("realized_pnl"),
             figure("unrealized_pnl"),
+            figure("day_pnl"),
             table::fees(position),
         ]);
     }

@@ -3,6 +3,7 @@
 use std::process::ExitCode;
 
 use clap::Args;
+use ordermux_core::Decimal;
 use ordermux_core::json::{self, Fields};
 use serde_json::Value;
 
@@ -93,6 +94,12 @@ fn summary(status: &Value) -> Vec<String> {
             "Unknown orders: {unknown}. They may be live; see `ordermux orders --status unknown`."
         ));
     }
+    let differences = list(status.at("reconciliation"), "differences").len();
+    if differences > 0 {
+        lines.push(format!(
+            "Differences from the venues: {differences}. See `ordermux reconcile`."
+        ));
+    }
     lines
 }
 
@@ -159,7 +166,14 @@ fn budgets(status: &Value) -> String {
 }
 
 fn exposure(status: &Value) -> String {
-    let mut table = Table::new(["EXPOSURE", "OPEN ORDERS", "OPEN $", "TODAY $"]);
+    let mut table = Table::new([
+        "EXPOSURE",
+        "OPEN ORDERS",
+        "OPEN $",
+        "TODAY $",
+        "POSITIONS $",
+        "PROFIT TODAY $",
+    ]);
     for entry in list(status, "exposure") {
         let used = |name: &str| {
             let used = entry.text(&[name]);
@@ -173,9 +187,22 @@ fn exposure(status: &Value) -> String {
             used("open_orders"),
             used("open_notional"),
             used("daily_notional"),
+            cell(entry, "position_notional"),
+            profit_today(entry),
         ]);
     }
     table.to_string()
+}
+
+fn profit_today(entry: &Value) -> String {
+    let profit = match entry.text(&["day_pnl"]).parse::<Decimal>() {
+        Ok(profit) => profit.round_dp(2).normalize().to_string(),
+        Err(_) => "unknown".to_owned(),
+    };
+    match entry.at("limits").text(&["max_daily_loss"]) {
+        "" => profit,
+        limit => format!("{profit}, stops at -{limit}"),
+    }
 }
 
 fn audit(status: &Value, count: usize) -> String {
