@@ -6,6 +6,7 @@ use serde::Serialize;
 
 use super::fills::FillView;
 use super::view::Time;
+use crate::basket::as_text;
 
 /// Without it, Excel does not read a file as UTF-8.
 const BYTE_ORDER_MARK: &str = "\u{feff}";
@@ -87,42 +88,4 @@ fn fee_text(fee: &FeePaid) -> String {
     let asset = fee.asset.as_deref().unwrap_or("?");
     let note = if fee.estimated { " (estimated)" } else { "" };
     format!("{} {asset}{note}", fee.amount)
-}
-
-/// Puts an apostrophe before whatever a spreadsheet would take for a formula, a number or a date.
-/// Taking one apostrophe off the front always gives the text back.
-fn as_text(text: &str) -> String {
-    // A line break could start a cell of its own.
-    let text = text.replace(char::is_control, " ");
-    let is_word = |letter: char| letter.is_alphabetic() && !letter.eq_ignore_ascii_case(&'e');
-    let is_safe = text.starts_with(char::is_alphanumeric) && text.contains(is_word);
-    if is_safe || text.is_empty() {
-        return text;
-    }
-    format!("'{text}")
-}
-
-#[cfg(test)]
-mod tests {
-    use super::as_text;
-
-    #[test]
-    fn only_what_a_spreadsheet_would_change_gets_an_apostrophe() {
-        for plain in [
-            "btc_usdt",
-            "01K8ZQ",
-            "Will it rain? · Yes",
-            "2028 winner",
-            "",
-        ] {
-            assert_eq!(as_text(plain), plain);
-        }
-        let formulas = ["=SUM(A1)", "+A1", "-A1", "@A1", " =A1", "＝A1", "'quoted"];
-        let numbers = ["71321045679252212594", "007", "1e5", "1-2", "12:30", "5%"];
-        for changed in formulas.into_iter().chain(numbers) {
-            assert_eq!(as_text(changed), format!("'{changed}"));
-        }
-        assert_eq!(as_text("\t=A1"), "' =A1");
-        assert_eq!(as_text("a\r\n=A1"), "a  =A1");
-    }
 }

@@ -30,18 +30,6 @@ pub fn unwrapped(cell: &str) -> &str {
     cell.strip_prefix('\'').unwrap_or(cell)
 }
 
-/// A cell that a spreadsheet takes for neither a number nor a formula, and [`unwrapped`] undoes.
-pub fn as_text(text: &str) -> String {
-    if is_digits(text) {
-        return format!("=\"{text}\"");
-    }
-    let text = text.replace(char::is_control, " ");
-    if text.trim_start().starts_with(['=', '+', '-', '@', '\'']) {
-        return format!("'{text}");
-    }
-    text
-}
-
 pub fn id(text: &str) -> Result<&str, String> {
     if !is_scientific(text) && !is_padded_with_zeros(text) {
         return Ok(text);
@@ -94,4 +82,42 @@ pub fn json(text: &str) -> Result<Value, String> {
 pub fn shown(text: &str) -> String {
     let start: String = text.chars().take(40).collect();
     format!("{start:?}")
+}
+
+/// Puts an apostrophe before whatever a spreadsheet would take for a formula, a number or a date.
+/// Taking one apostrophe off the front always gives the text back.
+pub fn as_text(text: &str) -> String {
+    // A line break could start a cell of its own.
+    let text = text.replace(char::is_control, " ");
+    let is_word = |letter: char| letter.is_alphabetic() && !letter.eq_ignore_ascii_case(&'e');
+    let is_safe = text.starts_with(char::is_alphanumeric) && text.contains(is_word);
+    if is_safe || text.is_empty() {
+        return text;
+    }
+    format!("'{text}")
+}
+
+#[cfg(test)]
+mod tests {
+    use super::as_text;
+
+    #[test]
+    fn only_what_a_spreadsheet_would_change_gets_an_apostrophe() {
+        for plain in [
+            "btc_usdt",
+            "01K8ZQ",
+            "Will it rain? · Yes",
+            "2028 winner",
+            "",
+        ] {
+            assert_eq!(as_text(plain), plain);
+        }
+        let formulas = ["=SUM(A1)", "+A1", "-A1", "@A1", " =A1", "＝A1", "'quoted"];
+        let numbers = ["71321045679252212594", "007", "1e5", "1-2", "12:30", "5%"];
+        for changed in formulas.into_iter().chain(numbers) {
+            assert_eq!(as_text(changed), format!("'{changed}"));
+        }
+        assert_eq!(as_text("\t=A1"), "' =A1");
+        assert_eq!(as_text("a\r\n=A1"), "a  =A1");
+    }
 }

@@ -4,7 +4,7 @@ use clap::Args;
 use clap::builder::NonEmptyStringValueParser;
 use ordermux_core::json::Fields;
 use reqwest::Method;
-use serde_json::json;
+use serde_json::{Value, json};
 
 use super::client::{Request, is_unrecorded};
 use super::connection::Connection;
@@ -48,7 +48,7 @@ impl Adjust {
             "It may have been added. Run the same command with --key {key}, which adds it only once"
         );
         let answer = client
-            .call_with_key(self.request(&if_in_doubt), &key)
+            .call_with_key(request(&self.body(), &if_in_doubt), &key)
             .await?;
         let is_recorded = !is_unrecorded(&answer);
         if self.connection.json {
@@ -65,21 +65,24 @@ impl Adjust {
         Ok(report::exit_code(is_recorded))
     }
 
-    fn request<'a>(&self, if_in_doubt: &'a str) -> Request<'a> {
-        let body = json!({
+    fn body(&self) -> Value {
+        json!({
             "client": self.client,
             "venue": self.venue,
             "market": self.market,
             "size": self.size,
             "price": self.price,
             "note": self.note,
-        });
-        Request {
-            method: Method::POST,
-            target: "/v1/positions/adjust",
-            body: body.to_string(),
-            answer_has: "positions",
-            if_in_doubt,
-        }
+        })
+    }
+}
+
+pub fn request<'a>(body: &Value, if_in_doubt: &'a str) -> Request<'a> {
+    Request {
+        method: Method::POST,
+        target: "/v1/positions/adjust",
+        body: body.to_string(),
+        answer_has: "positions",
+        if_in_doubt,
     }
 }

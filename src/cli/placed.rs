@@ -119,8 +119,12 @@ pub fn check_destination(file: &Path, orders: &Path) -> Result<(), String> {
 }
 
 fn to_csv(results: &[Value]) -> std::io::Result<Vec<u8>> {
-    let mut writer = csv::Writer::from_writer("\u{feff}".as_bytes().to_vec());
-    writer.write_record(COLUMNS)?;
+    let header = format!("\u{feff}{}\r\n", COLUMNS.join(","));
+    // Text is quoted, since some spreadsheets also split a cell at a semicolon.
+    let mut writer = csv::WriterBuilder::new()
+        .quote_style(csv::QuoteStyle::NonNumeric)
+        .terminator(csv::Terminator::CRLF)
+        .from_writer(header.into_bytes());
     for result in results {
         writer.write_record(COLUMNS.map(|column| value(result, column)))?;
     }

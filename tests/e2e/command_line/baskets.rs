@@ -173,5 +173,5 @@ async fn results_are_saved_for_a_spreadsheet_and_never_over_another_file() {
         ["2", "accepted", "0.4"]
     );
     assert_eq!(cell("client_order_id"), "'=1+1");
-    assert_eq!(cell("market"), format!("=\"{token_id}\""));
+    assert_eq!(cell("market"), format!("'{token_id}"));
 }

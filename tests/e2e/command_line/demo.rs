@@ -8,6 +8,7 @@ use tokio::process::Child;
 use super::*;
 
 const TUTORIAL: &str = include_str!("../../../docs/tutorial.md");
+const README: &str = include_str!("../../../README.md");
 const END_OF_STEP: &str = "--- end of step ---";
 
 #[tokio::test]
@@ -36,6 +37,8 @@ async fn the_demo_places_on_five_venues_and_splits_one_order() {
 struct Demo {
     child: Child,
     exports: String,
+    /// Where the shell runs.
+    folder: tempfile::TempDir,
 }
 
 impl Demo {
@@ -55,7 +58,12 @@ impl Demo {
         }
         // Without the address, a command would call the default one.
         assert!(exports.contains("ORDERMUX_URL=http://127.0.0.1:"));
-        Self { child, exports }
+        let folder = tempfile::tempdir().unwrap();
+        Self {
+            child,
+            exports,
+            folder,
+        }
     }
 
     /// Runs a script in a shell into which the export lines were pasted.
@@ -64,7 +72,7 @@ impl Demo {
         let binary = std::path::Path::new(ordermux.as_std().get_program());
         let mut shell = Command::new("sh");
         let preamble = "exec 2>&1; ordermux() { \"$BINARY\" \"$@\"; }";
-        shell.arg("-c");
+        shell.current_dir(&self.folder).arg("-c");
         shell.arg(format!("{preamble}\n{}{script}", self.exports));
         shell.env("BINARY", binary).env("no_proxy", "*");
         let running = run(shell.stdin(Stdio::null()).kill_on_drop(true));
@@ -85,6 +93,62 @@ async fn the_demos_export_lines_make_the_commands_work() {
     expect(demo.shell(&stop).await, 0, &[]);
     assert!(demo.child.wait().await.unwrap().success());
     assert_eq!(std::fs::read_dir(&folder).unwrap().count(), 0);
+}
+
+#[tokio::test]
+async fn the_demos_prices_move_and_its_bot_trades_everywhere_and_it_all_reconciles() {
+    let folder = tempfile::tempdir().unwrap();
+    let demo = Demo::start(&["demo"], folder.path()).await;
+    let book = "ordermux book xt btc_usdt --depth 1 | tail -n 1";
+    let first_bid = expect(demo.shell(book).await, 0, &["bid"]);
+
+    within(
+        millis(90_000),
+        "the bot has filled on every venue",
+        async || {
+            let (_, fills) = demo.shell("sleep 1; ordermux fills --client bot").await;
+            let has_filled = |venue: &Venue| fills.contains(&format!("  {}  ", venue.name()));
+            Venue::ALL.iter().all(has_filled)
+        },
+    )
+    .await;
+    until("the book moves", async || {
+        demo.shell(book).await.1 != first_bid
+    })
+    .await;
+
+    let label = "Will it rain in Oslo? · Yes";
+    expect(demo.shell("ordermux positions").await, 0, &[label, "bot"]);
+    // A fill that is on its way may be suspected at any moment, but is never confirmed.
+    let (_, found) = demo
+        .shell("ordermux reconcile --wait 0 --json 2>/dev/null")
+        .await;
+    let found: Value = serde_json::from_str(&found).unwrap();
+    assert_eq!(found["differences"], json!([]));
+}
+
+#[tokio::test]
+async fn the_still_demo_has_no_difference_from_its_venues() {
+    let folder = tempfile::tempdir().unwrap();
+    let demo = Demo::start(&["demo", "--no-traffic"], folder.path()).await;
+    expect(
+        demo.shell("ordermux reconcile").await,
+        0,
+        &["No differences."],
+    );
+}
+
+#[tokio::test]
+#[ignore = "needs curl and jq"]
+async fn the_readmes_first_request_works_beside_the_demos_traffic() {
+    let folder = tempfile::tempdir().unwrap();
+    let demo = Demo::start(&["demo"], folder.path()).await;
+    let (_, rest) = README.split_once("```sh\n").unwrap();
+    let (request, _) = rest.split_once("\n```").unwrap();
+
+    let script = format!("{request} --silent | jq -c '[.results[] | .outcome, .error.code]'");
+    let results = r#"["accepted",null,"not_sent","off_tick"]"#;
+    expect(demo.shell(&script).await, 0, &[results]);
 }
 
 /// An `sh` block, and the `text` block that follows it. With none, it must print nothing.

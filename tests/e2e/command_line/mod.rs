@@ -5,6 +5,8 @@ mod baskets;
 mod configuring;
 mod demo;
 mod examples;
+mod holdings;
+mod markets;
 mod placing;
 mod reading;
 mod stopping;
