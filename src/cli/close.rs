@@ -144,6 +144,7 @@ impl Close {
         }
         if !left.positions.is_empty() {
             warn("no order is live. To try again for what is left, run this with no --key");
+            warn("a remainder below its market's step or minimum cannot be traded");
             return false;
         }
         if !self.connection.json {

@@ -5,6 +5,7 @@ use std::path::Path;
 
 use clap::Args;
 use ordermux_core::json::Fields;
+use ordermux_core::money;
 use ordermux_core::settings::Source;
 use ordermux_sandbox::{Options, Sandbox, Venue, markets};
 use serde_json::{Value, json};
@@ -38,9 +39,9 @@ max_position_notional = "1000"
 max_daily_loss = "5000"
 "#;
 /// What the user starts with, so as to have something to sell: the market, the size and the price.
-const OPENING_POSITIONS: [(Venue, &str, u32, &str); 2] = [
-    (Venue::Kuest, markets::KUEST, 500, "0.45"),
-    (Venue::Xt, "btc_usdt", 1, "64500"),
+const OPENING_POSITIONS: [(Venue, &str, &str, &str); 2] = [
+    (Venue::Kuest, markets::KUEST, "500", "0.45"),
+    (Venue::Xt, "btc_usdt", "0.05", "64500"),
 ];
 const PRICE_SEED: u64 = 1;
 
@@ -117,12 +118,8 @@ async fn open_positions(sandbox: &Sandbox, client: &Client) -> Result<(), String
         sandbox.clear_holdings(venue);
     }
     for (venue, market, size, price) in OPENING_POSITIONS {
-        sandbox.set_position(
-            venue,
-            market,
-            size.into(),
-            price.parse().unwrap_or_default(),
-        );
+        let decimal = |text| money::parse(text).unwrap_or_default();
+        sandbox.set_position(venue, market, decimal(size), decimal(price));
         let body = json!({
             "client": "desk",
             "venue": venue.name(),

@@ -121,10 +121,23 @@ fn abbreviated(market: &str) -> String {
 pub fn fees(item: &Value) -> String {
     let mut fees = Vec::new();
     for fee in item.list(&["fees"]).unwrap_or_default() {
+        if fee
+            .decimal(&["amount"])
+            .is_some_and(|amount| amount.is_zero())
+        {
+            continue;
+        }
+        // On a prediction market, a fee may be taken from the token that was bought.
+        let asset = match fee.text(&["asset"]) {
+            token if token == item.text(&["market"]) && token.len() > LONGEST_MARKET_SHOWN => {
+                "shares"
+            }
+            asset => asset,
+        };
         let is_estimated = fee.flag(&["estimated"]) == Some(true);
         let about = if is_estimated { "~" } else { "" };
         let amount = fee.text(&["amount"]);
-        fees.push(format!("{about}{amount} {}", fee.text(&["asset"])));
+        fees.push(format!("{about}{amount} {asset}"));
     }
     fees.join(", ")
 }
