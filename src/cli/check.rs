@@ -15,6 +15,7 @@ use super::table::plain;
 use super::{Done, say, success_if};
 use crate::config::{Config, VenueConfig};
 use crate::journal;
+use crate::runtime::Catalogue;
 
 const OK: &str = "ok";
 const UNREACHABLE: &str = "unreachable";
@@ -84,8 +85,13 @@ async fn examine(config: &Config, venue: &VenueConfig) -> Vec<Finding> {
     if findings.iter().any(|found| found.verdict == UNREACHABLE) {
         return findings;
     }
+    let catalogue = Catalogue::new(venue.adapter.clone());
     for name in markets_named(config, venue) {
-        findings.push(match venue.adapter.market(name, Lane::Order).await {
+        let read = async {
+            let id = catalogue.resolve(name).await?;
+            venue.adapter.market(&id, Lane::Order).await
+        };
+        findings.push(match read.await {
             Ok(_) => Finding {
                 verdict: OK,
                 text: format!("market {name} exists"),
@@ -100,7 +106,7 @@ async fn examine(config: &Config, venue: &VenueConfig) -> Vec<Finding> {
     findings
 }
 
-/// The venue's markets that an instrument or `preload` names.
+/// The venue's markets that an instrument or `preload` gives, and the names in its limits.
 fn markets_named<'a>(config: &'a Config, venue: &'a VenueConfig) -> Vec<&'a String> {
     let mut names = Vec::new();
     for instrument in config.instruments.values() {
@@ -111,5 +117,6 @@ fn markets_named<'a>(config: &'a Config, venue: &'a VenueConfig) -> Vec<&'a Stri
         }
     }
     names.extend(&venue.preload);
+    names.extend(venue.policy.limits.market_names());
     names
 }

@@ -33,6 +33,7 @@ use std::time::Duration;
 
 use arc_swap::ArcSwap;
 use arrival::FreezeDetector;
+pub use catalogue::Catalogue;
 use gate::EngineGate;
 pub use live_books::DatedBook;
 use ordermux_core::clock::{self, Monotonic};

@@ -22,6 +22,7 @@ mod journal;
 mod late_fills;
 mod layering;
 mod lifecycle;
+mod markets;
 mod messages;
 mod modes;
 mod nado_evidence;

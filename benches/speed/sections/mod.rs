@@ -1,5 +1,6 @@
 //! The sections of the benchmark, by name.
 
+mod books;
 mod commit;
 mod latency;
 mod load;
@@ -13,7 +14,7 @@ use crate::bench::Bench;
 
 pub type Section = (&'static str, fn(&Bench));
 
-pub const ALL: [Section; 16] = [
+pub const ALL: [Section; 17] = [
     ("commit", commit::commit),
     ("quiet", peers::quiet),
     ("busy", peers::busy),
@@ -23,6 +24,7 @@ pub const ALL: [Section; 16] = [
     ("throughput", postgres::throughput),
     ("replicas", postgres::replicas),
     ("replace", replace::replace),
+    ("books", books::books),
     ("start", start::start),
     ("floor", latency::floor),
     ("fan-out", latency::fan_out),

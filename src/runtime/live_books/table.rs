@@ -97,13 +97,19 @@ impl Table {
             };
             self.entries.insert(market.name.clone(), entry);
         }
-        if let Some(entry) = self.entries.get_mut(&market.name) {
-            entry.wanted_at = now;
-            if demand == Demand::Foreground {
-                entry.in_foreground_at = now;
-            }
+        let Some(entry) = self.entries.get_mut(&market.name) else {
+            return false;
+        };
+        entry.wanted_at = now;
+        if demand == Demand::Foreground {
+            entry.in_foreground_at = now;
         }
-        is_new
+        // An adapter may not follow a market while it is closed.
+        let has_switched = entry.market.closed != market.closed;
+        if has_switched {
+            entry.market = Arc::new(market.clone());
+        }
+        is_new || has_switched
     }
 
     fn drop_least_recently_used(&mut self) {
