@@ -10,22 +10,23 @@ use ordermux_core::{Code, Problem};
 
 use super::caller::{Caller, READ, TRADE};
 use super::problem::Failure;
-use crate::config::{self, Config, VenueConfig};
+use crate::config::{self, Client, Config, VenueConfig};
 use crate::engine::{CancelAll, Cancelled, Command, OrderResult, Reply};
 use crate::journal::Page;
-use crate::order::{Filter, OrderId, VenueFilter};
+use crate::order::{Filter, OrderId, VenueFilter, market_name};
+use crate::runtime::Runtime;
 
 /// The venues at which a name was not resolved.
 #[derive(Default)]
-pub struct Misses {
+struct Misses {
     /// They have no such market, or several.
     denials: Vec<String>,
     /// They could not be asked.
-    pub outages: Vec<String>,
+    outages: Vec<String>,
 }
 
 impl Misses {
-    pub fn add(&mut self, venue: &VenueConfig, problem: &Problem) {
+    fn add(&mut self, venue: &VenueConfig, problem: &Problem) {
         let text = format!("{}: {problem}", venue.name);
         if problem.code == Code::UnknownMarket {
             self.denials.push(text);
@@ -34,7 +35,7 @@ impl Misses {
         }
     }
 
-    pub fn denial(&self) -> Failure {
+    fn denial(&self) -> Failure {
         if self.denials.is_empty() {
             return Failure::unprocessable("no such venue is configured; give the market's id");
         }
@@ -49,7 +50,47 @@ pub fn venues_meant<'a>(config: &'a Config, venue: Option<&str>) -> Vec<&'a Arc<
     }
 }
 
-/// A page of the orders in the market that `filter.market` names.
+/// The filter itself, or for a market's name, one filter by id for each venue that has the market.
+pub async fn by_market_id(
+    runtime: &Runtime,
+    caller: &Client,
+    filter: Filter,
+) -> Result<Vec<Filter>, Failure> {
+    let name = filter.market.as_deref().unwrap_or_default();
+    if !market_name::is_name(name) {
+        return Ok(vec![filter]);
+    }
+    let config = runtime.config();
+    let mut venues = venues_meant(&config, filter.venue.as_ref().map(|own| &*own.name));
+    venues.retain(|venue| caller.is_admin() || caller.may_use(&venue.name));
+    let lookups = venues.iter().map(|own| runtime.resolve_market(own, name));
+
+    let mut filters = Vec::new();
+    let mut misses = Misses::default();
+    for (venue, found) in venues.iter().zip(join_all(lookups).await) {
+        match found {
+            Ok(id) => filters.push(Filter {
+                venue: Some(VenueFilter {
+                    name: venue.name.clone(),
+                    account: Some(venue.policy.account.clone()),
+                }),
+                market: Some(id),
+                ..filter.clone()
+            }),
+            Err(problem) => misses.add(venue, &problem),
+        }
+    }
+    // A list that lacks a venue's rows would look whole.
+    if !misses.outages.is_empty() {
+        return Err(Failure::unavailable(misses.outages.join(". ")));
+    }
+    if filters.is_empty() {
+        return Err(misses.denial());
+    }
+    Ok(filters)
+}
+
+/// A page of the orders that fit a filter, whose market may be a name.
 pub async fn page(
     caller: &Caller<READ>,
     filter: Filter,
@@ -57,34 +98,9 @@ pub async fn page(
     limit: usize,
 ) -> Result<Page, Failure> {
     let runtime = &caller.runtime;
-    let config = runtime.config();
-    let name = filter.market.as_deref().unwrap_or_default();
-    let mut venues = venues_meant(&config, filter.venue.as_ref().map(|own| &*own.name));
-    venues.retain(|venue| caller.client.is_admin() || caller.client.may_use(&venue.name));
-    let lookups = venues.iter().map(|own| runtime.resolve_market(own, name));
-
-    let mut misses = Misses::default();
     let mut pages = Vec::new();
-    for (venue, found) in venues.iter().zip(join_all(lookups).await) {
-        let mut filter = filter.clone();
-        filter.venue = Some(VenueFilter {
-            name: venue.name.clone(),
-            account: Some(venue.policy.account.clone()),
-        });
-        match found {
-            Ok(id) => {
-                filter.market = Some(id);
-                pages.push(runtime.page(filter, cursor, limit).await?);
-            }
-            Err(problem) => misses.add(venue, &problem),
-        }
-    }
-    // A list that lacks a venue's orders would look whole.
-    if !misses.outages.is_empty() {
-        return Err(Failure::unavailable(misses.outages.join(". ")));
-    }
-    if pages.is_empty() {
-        return Err(misses.denial());
+    for filter in by_market_id(runtime, &caller.client, filter).await? {
+        pages.push(runtime.page(filter, cursor, limit).await?);
     }
     Ok(merge_pages(pages, limit))
 }

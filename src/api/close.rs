@@ -7,10 +7,9 @@ use ordermux_core::{Code, Problem};
 use utoipa::ToSchema;
 
 use super::batch;
-use super::by_name::venues_meant;
+use super::by_name::{by_market_id, venues_meant};
 use super::caller::{Caller, TRADE};
 use super::fields::{Fields, Parsed, shown};
-use super::filters;
 use super::idempotency::IdempotencyKey;
 use super::labels;
 use super::orders::venue_filter;
@@ -119,7 +118,7 @@ async fn filter_of(caller: &Caller<TRADE>, request: &Close) -> Result<Filter, Fa
         market: request.market.clone(),
         ..Filter::default()
     };
-    let filters = filters::by_market_id(&caller.runtime, &caller.client, filter).await?;
+    let filters = by_market_id(&caller.runtime, &caller.client, filter).await?;
     match <[Filter; 1]>::try_from(filters) {
         Ok([filter]) => Ok(filter),
         Err(_) => Err(Failure::unprocessable(

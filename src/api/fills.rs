@@ -9,10 +9,11 @@ use ordermux_core::{Decimal, FeePaid, Side};
 use serde::Serialize;
 use utoipa::ToSchema;
 
+use super::by_name::by_market_id;
 use super::caller::{Caller, READ};
 use super::export;
 use super::fields::MAX_ITEMS;
-use super::filters::{self, Parameters};
+use super::filters::Parameters;
 use super::problem::{Failure, Json};
 use super::schemas::{MarketRef, PlainName};
 use super::view::Time;
@@ -183,7 +184,7 @@ impl FillQuery {
             return Err(Failure::unprocessable("from must not be later than to"));
         }
         let filter = FillFilter {
-            any_of: filters::by_market_id(&caller.runtime, &caller.client, filter).await?,
+            any_of: by_market_id(&caller.runtime, &caller.client, filter).await?,
             order_id,
             from,
             to,

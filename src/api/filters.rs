@@ -3,16 +3,14 @@
 use std::collections::BTreeMap;
 
 use axum::http::request::Parts;
-use futures_util::future::join_all;
 use ordermux_core::json::is_plain_name;
 
-use super::by_name::{Misses, venues_meant};
+use super::by_name::venues_meant;
 use super::fields::shown;
 use super::orders::venue_filter;
 use super::problem::Failure;
 use crate::config::{self, Client, Config};
 use crate::order::{Filter, VenueName, market_name};
-use crate::runtime::Runtime;
 
 /// A query string with no unknown parameter, and none given twice.
 pub struct Parameters(BTreeMap<&'static str, String>);
@@ -98,41 +96,4 @@ impl Parameters {
             _ => Ok(venues.iter().map(|venue| venue.name.clone()).collect()),
         }
     }
-}
-
-/// The filter itself, or for a market's name, one filter by id for each venue that has the market.
-pub async fn by_market_id(
-    runtime: &Runtime,
-    caller: &Client,
-    filter: Filter,
-) -> Result<Vec<Filter>, Failure> {
-    let name = filter.market.as_deref().unwrap_or_default();
-    if !market_name::is_name(name) {
-        return Ok(vec![filter]);
-    }
-    let config = runtime.config();
-    let mut venues = venues_meant(&config, filter.venue.as_ref().map(|own| &*own.name));
-    venues.retain(|venue| caller.is_admin() || caller.may_use(&venue.name));
-    let lookups = venues.iter().map(|own| runtime.resolve_market(own, name));
-
-    let mut filters = Vec::new();
-    let mut misses = Misses::default();
-    for (venue, found) in venues.iter().zip(join_all(lookups).await) {
-        match found {
-            Ok(id) => filters.push(Filter {
-                venue: Some(venue_filter(&config, &venue.name)),
-                market: Some(id),
-                ..filter.clone()
-            }),
-            Err(problem) => misses.add(venue, &problem),
-        }
-    }
-    // A list that lacks a venue's rows would look whole.
-    if !misses.outages.is_empty() {
-        return Err(Failure::unavailable(misses.outages.join(". ")));
-    }
-    if filters.is_empty() {
-        return Err(misses.denial());
-    }
-    Ok(filters)
 }

@@ -7,9 +7,10 @@ use ordermux_core::{Code, Decimal, FeePaid};
 use serde::Serialize;
 use utoipa::ToSchema;
 
+use super::by_name::by_market_id;
 use super::caller::{ADMIN, Caller, READ};
 use super::fields::{Fields, Parsed, shown};
-use super::filters::{self, Parameters};
+use super::filters::Parameters;
 use super::idempotency::IdempotencyKey;
 use super::orders::venue_filter;
 use super::problem::{Answer, Failure, Json};
@@ -120,7 +121,7 @@ pub async fn positions(caller: Caller<READ>) -> Answer<Positions> {
     let parameters = Parameters::parse(&caller.head, &["venue", "market", "client"])?;
     let filter = parameters.filter(&runtime.config(), &caller.client)?;
     let mut all = Vec::new();
-    for filter in filters::by_market_id(runtime, &caller.client, filter).await? {
+    for filter in by_market_id(runtime, &caller.client, filter).await? {
         all.extend(matching(&caller, filter).await?);
     }
     // Two venues may share an account.

@@ -12,7 +12,6 @@ use super::io::{Effect, JobId, RequestId};
 use super::policy::VenuePolicy;
 use super::problems;
 use super::request::{Request, Respelt, Slot};
-use super::slots::refused;
 use super::state::{Engine, Job};
 use super::submission::{LegId, LegState, Submission};
 use crate::order::{NewOrder, OrderId, market_name};
@@ -64,7 +63,7 @@ impl Engine {
         deduct_filled: bool,
     ) -> Slot {
         let Some(known) = self.order(first) else {
-            return refused(order, problems::id_conflict());
+            return Slot::refused(order, problems::id_conflict());
         };
         let name = order.market_name();
         let digest = match (&name, known.destination()) {
@@ -72,7 +71,7 @@ impl Engine {
             _ => order.digest(deduct_filled),
         };
         if digest != known.intent.request_digest {
-            return refused(order, problems::id_conflict());
+            return Slot::refused(order, problems::id_conflict());
         }
         let new_name = name.filter(|name| known.intent.market_name.as_ref() != Some(name));
         self.watch(first, request);
@@ -81,7 +80,7 @@ impl Engine {
         };
         let venue = order.venue.as_deref().unwrap_or_default();
         let Some(venue) = self.policy.venue(venue).cloned() else {
-            return refused(order, cannot_compare());
+            return Slot::refused(order, cannot_compare());
         };
         let job = self.find_markets(Job::CompareMarket(request), venue, vec![name]);
         Slot::Respelt(Box::new(Respelt { job, first, order }))
@@ -110,8 +109,8 @@ impl Engine {
             (Ok(market), Some(to)) if to.market.eq_ignore_ascii_case(market) => {
                 Slot::Replayed(repeat.first)
             }
-            (Ok(_), _) => refused(repeat.order.clone(), problems::id_conflict()),
-            (Err(_), _) => refused(repeat.order.clone(), cannot_compare()),
+            (Ok(_), _) => Slot::refused(repeat.order.clone(), problems::id_conflict()),
+            (Err(_), _) => Slot::refused(repeat.order.clone(), cannot_compare()),
         };
     }
 

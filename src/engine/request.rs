@@ -10,7 +10,7 @@ use ordermux_core::{Code, Problem};
 use super::command::{Adjustment, Cancel, Close, News, Place, Replace, Resolution};
 use super::io::{JobId, RequestId};
 use super::policy::VenuePolicy;
-use super::reply::{OrderResult, Reply};
+use super::reply::{OrderResult, Reply, Unsent};
 use super::submission::{Origin, SubmissionId};
 use crate::order::{Filter, HaltId, Mode, NewOrder, OrderId, VenueName};
 
@@ -106,6 +106,13 @@ pub enum Slot {
     Replayed(OrderId),
     Respelt(Box<Respelt>),
     Refused(OrderResult),
+}
+
+impl Slot {
+    pub fn refused(order: NewOrder, problem: Problem) -> Self {
+        let unsent = Unsent::of(order, Some(problem));
+        Self::Refused(OrderResult::NotSent(Box::new(unsent)))
+    }
 }
 
 /// A repeat that is like the first order, if its market's name stands for that order's market.

@@ -10,7 +10,7 @@ use super::io::Role;
 use super::log::STALLS_AFTER;
 use super::naming::check_copy;
 use super::problems::{self, promises_nothing};
-use super::reply::{OrderResult, Reply, Unsent};
+use super::reply::{OrderResult, Reply};
 use super::request::{Answer, IfUnrecorded, RecallState, Request, Slot};
 use super::state::Engine;
 use super::submission::{LegState, Origin, Step, SubmissionId};
@@ -38,11 +38,6 @@ pub enum Standing {
     Previewed,
 }
 
-pub(super) fn refused(order: NewOrder, problem: Problem) -> Slot {
-    let unsent = Unsent::of(order, Some(problem));
-    Slot::Refused(OrderResult::NotSent(Box::new(unsent)))
-}
-
 impl Engine {
     /// A new order gets a submission, which the caller then starts checking or refuses.
     pub(super) fn sort(
@@ -65,7 +60,7 @@ impl Engine {
             return self.sort_repeat(request.id, id, order, deduct_filled);
         }
         if let RecallState::Failed(cause) = &request.recall {
-            return refused(order, problems::journal_unavailable(cause));
+            return Slot::refused(order, problems::journal_unavailable(cause));
         }
         let slot = self.new_slot(request, origin, order, deduct_filled);
         if let Slot::Own(id) = slot {
@@ -119,10 +114,10 @@ impl Engine {
         deduct_filled: bool,
     ) -> Slot {
         let Some(submission) = self.submissions.get_mut(&id) else {
-            return refused(order, problems::id_conflict());
+            return Slot::refused(order, problems::id_conflict());
         };
         if let Err(problem) = check_copy(submission, &order, deduct_filled) {
-            return refused(order, problem);
+            return Slot::refused(order, problem);
         }
         if !submission.requests.contains(&request.id) {
             submission.requests.push(request.id);

@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use moka::future::Cache;
-use ordermux_core::catalogue::{Listing, split_name};
+use ordermux_core::catalogue::{Listing, has_words, split_name};
 use ordermux_core::clock::{self, Monotonic};
 use ordermux_core::json::is_plain_name;
 use ordermux_core::{Code, Problem, Venue};
@@ -22,6 +22,7 @@ const LONGEST_RESOLUTION: Duration = Duration::from_secs(4);
 const LONGEST_SEARCH: Duration = Duration::from_secs(8);
 const SLUGS_SIDE_BY_SIDE: usize = 16;
 const SEARCHES_SIDE_BY_SIDE: usize = 8;
+const MAX_SEARCHED_FURTHER: usize = 100;
 const MAX_CANDIDATES_SHOWN: usize = 20;
 
 #[derive(Clone)]
@@ -136,13 +137,27 @@ impl Catalogue {
                 return Ok(vec![listing]);
             }
             let mut listings = self.adapter.search(words, limit).await?;
-            if listings.is_empty() && is_plain_name(words) {
-                listings.extend(self.adapter.listing(words).await.ok().flatten());
+            if listings.is_empty() {
+                listings = self.search_further(words).await;
             }
             listings.truncate(limit);
             Ok(self.take_in(listings))
         };
         guarded(LONGEST_SEARCH, search).await.flatten()
+    }
+
+    /// A venue may search only its titles, which hold neither an id nor an outcome.
+    async fn search_further(&self, words: &str) -> Vec<Listing> {
+        if is_plain_name(words) {
+            return Vec::from_iter(self.adapter.listing(words).await.ok().flatten());
+        }
+        let Some((title, outcome)) = words.rsplit_once(' ') else {
+            return Vec::new();
+        };
+        let listings = self.adapter.search(title, MAX_SEARCHED_FURTHER).await;
+        let mut listings = listings.unwrap_or_default();
+        listings.retain(|listing| has_words(listing, outcome));
+        listings
     }
 
     async fn named(&self, name: &str) -> Option<Listing> {

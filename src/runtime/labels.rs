@@ -4,10 +4,11 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use moka::sync::Cache;
-use ordermux_core::Venue;
 use ordermux_core::catalogue::Listing;
 use ordermux_core::clock::{self, Monotonic};
 use ordermux_core::json::is_plain_name;
+use ordermux_core::market::Class;
+use ordermux_core::{Market, Venue};
 use tokio::sync::{Semaphore, watch};
 use tokio::time::timeout;
 
@@ -68,6 +69,22 @@ impl Labels {
             if time_left.is_zero() || timeout(time_left, fetched.changed()).await.is_err() {
                 return;
             }
+        }
+    }
+
+    /// Has the label at hand by the time that an order's result is shown. A symbol's follows from
+    /// its rules, which spares reading the venue's whole list.
+    pub fn prepare(self: &Arc<Self>, market: &Market) {
+        let Market {
+            name, base, quote, ..
+        } = market;
+        match market.class {
+            Class::Outcome => drop(self.get(name)),
+            Class::Spot if name.eq_ignore_ascii_case(base) => {
+                self.keep(name, &format!("{name}/{quote}"));
+            }
+            Class::Spot => self.keep(name, &format!("{base}/{quote}")),
+            Class::Perpetual => self.keep(name, name),
         }
     }
 

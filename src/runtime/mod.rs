@@ -19,6 +19,7 @@ mod pins;
 mod presence;
 mod reads;
 mod reload;
+mod rules;
 mod serving;
 mod start;
 mod step_down;

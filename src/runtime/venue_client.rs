@@ -1,18 +1,18 @@
 //! An adapter, with what is remembered of its venue: market rules, books and names.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::Ordering;
 use std::time::Duration;
 
 use moka::future::Cache;
 use ordermux_core::clock::{self, Monotonic};
-use ordermux_core::market::Class;
 use ordermux_core::{Book, Decimal, Lane, Market, Problem, Venue};
 use parking_lot::Mutex;
 use tokio_util::sync::{CancellationToken, DropGuard};
 
 use super::catalogue::Catalogue;
 use super::live_books::{DatedBook, Demand, Feed, LiveBooks};
+use super::rules::{Rules, RulesCache};
 use crate::order::VenueName;
 
 const MAX_MARKETS: u64 = 10_000;
@@ -22,17 +22,6 @@ const RULES_LAST: Duration = Duration::from_secs(600);
 const REFRESH_RULES_AFTER: Duration = Duration::from_secs(120);
 /// The oldest book from REST that a risk limit goes by.
 const BOOK_LASTS: Duration = Duration::from_secs(1);
-
-#[derive(Clone)]
-pub struct Rules {
-    pub market: Arc<Market>,
-    /// When the read began.
-    pub read_at: Monotonic,
-    is_used: Arc<AtomicBool>,
-}
-
-/// By market, in lower case.
-pub type RulesCache = Cache<String, Rules>;
 
 /// The keys that a reload may change without a new adapter.
 #[derive(Default)]
@@ -156,8 +145,7 @@ impl VenueClient {
     async fn read_rules(&self, name: &str, lane: Lane) -> Result<Rules, Problem> {
         let read_at = clock::monotonic();
         let market = self.adapter.market(name, lane).await?;
-        // So that it is likely to be at hand when an order's result is shown.
-        self.catalogue.labels.get(&market.name);
+        self.catalogue.labels.prepare(&market);
         Ok(Rules {
             market: Arc::new(market),
             read_at,
@@ -215,26 +203,4 @@ impl VenueClient {
         self.adapter.probe(Lane::Confirm).await?;
         self.adapter.ready(Lane::Background).await
     }
-}
-
-/// Puts a tick that the venue's stream has announced into our copy of the market's rules.
-pub async fn take_tick(markets: &RulesCache, name: &str, tick: Decimal) {
-    let key = name.to_ascii_lowercase();
-    let Some(mut rules) = markets.get(&key).await else {
-        return;
-    };
-    if rules.market.price.step == tick {
-        return;
-    }
-    // An outcome's prices lie a tick inside 0 and 1. For anything else, the rules are read again.
-    let is_usual = tick > Decimal::ZERO && tick < Decimal::ONE && tick.normalize().scale() <= 4;
-    if rules.market.class != Class::Outcome || !is_usual {
-        markets.invalidate(&key).await;
-        return;
-    }
-    let price = &mut Arc::make_mut(&mut rules.market).price;
-    price.step = tick.normalize();
-    price.min = price.step;
-    price.max = Some(Decimal::ONE - price.step);
-    markets.insert(key, rules).await;
 }

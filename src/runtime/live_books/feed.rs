@@ -14,7 +14,7 @@ use tokio::time::sleep;
 use super::LiveBooks;
 use super::table::Verdict;
 use crate::runtime::bounds::guarded;
-use crate::runtime::venue_client::{RulesCache, take_tick};
+use crate::runtime::rules::{RulesCache, take_tick};
 
 const MAX_QUEUED_EVENTS: usize = 256;
 const SHORTEST_PAUSE: Duration = Duration::from_millis(200);

@@ -11,7 +11,8 @@ use ordermux_core::{Book, Code, Decimal, Lane, Market, OrderRequest, Problem, Si
 use super::venue_jobs::{Client, timeout_of};
 use crate::engine::{BestPrices, Draft, Input, JobId, Prepare, Prepared, slip};
 use crate::runtime::bounds::{self, guarded};
-use crate::runtime::venue_client::{Rules, VenueClient};
+use crate::runtime::rules::Rules;
+use crate::runtime::venue_client::VenueClient;
 
 const MARKETS_SIDE_BY_SIDE: usize = 16;
 /// Rounding to rules older than this might move a price that is on today's tick.

@@ -157,6 +157,12 @@ async fn an_order_by_id_is_labelled_wherever_it_is_shown() {
     assert_eq!(desk.all_orders("").await[0]["label"], LABEL);
     assert_eq!(desk.events(0, 1).await[0].1["label"], LABEL);
     assert_eq!(desk.cancel("a").await["label"], LABEL);
+
+    for (venue, label) in [(Venue::Xt, "BTC/USDT"), (Venue::Nado, "BTC-PERP")] {
+        assert_eq!(desk.placed(resting(venue, label)).await["label"], label);
+        let found = search(&desk, &format!("venue={}&q={label}", venue.name())).await;
+        assert_eq!(found["markets"][0]["label"], label);
+    }
 }
 
 #[tokio::test]
