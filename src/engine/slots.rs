@@ -3,7 +3,6 @@
 use std::collections::BTreeMap;
 use std::time::Duration;
 
-use ordermux_core::Problem;
 use ordermux_core::clock::Monotonic;
 
 use super::io::Role;
