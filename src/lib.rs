@@ -7,6 +7,7 @@ mod basket;
 mod cli;
 mod config;
 mod console;
+mod doors;
 mod engine;
 mod journal;
 mod order;

@@ -24,11 +24,13 @@ const SIGNATURE_HEADER: &str = "x-ordermux-signature";
 const MAX_SIGNATURES_REMEMBERED: usize = 100_000;
 const SECOND: Duration = Duration::from_secs(1);
 
-/// Each client has two, so that a flood of orders cannot use up the room for stopping them.
+/// Each is counted apart, so that a flood of orders cannot use up the room for stopping them.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Allowance {
     General,
     Stopping,
+    /// Requests without credentials, at a door that the client may use.
+    Public,
 }
 
 #[derive(Default)]

@@ -24,6 +24,7 @@ mod labels;
 mod markets;
 mod me;
 mod metrics;
+mod native;
 mod openapi;
 mod orders;
 mod parse;
@@ -49,22 +50,26 @@ use auth::Authenticator;
 use axum::Router;
 use axum::http::StatusCode;
 use axum::middleware::from_fn_with_state;
-use axum::routing::{delete, get, post, put};
+use axum::routing::{any, delete, get, post, put};
 pub use baskets::read_basket;
 use problem::Failure;
 
+use crate::doors::Doors;
 use crate::runtime::Runtime;
 
 #[derive(Clone)]
 struct ApiState {
     runtime: Arc<Runtime>,
     authenticator: Arc<Authenticator>,
+    doors: Arc<Doors>,
 }
 
 fn routes(runtime: Arc<Runtime>) -> Router {
+    let authenticator = Arc::<Authenticator>::default();
     let state = ApiState {
+        doors: Arc::new(Doors::new(runtime.clone(), authenticator.clone())),
         runtime,
-        authenticator: Arc::default(),
+        authenticator,
     };
     Router::new()
         .route("/v1/orders", post(place::place).get(orders::list))
@@ -98,6 +103,7 @@ fn routes(runtime: Arc<Runtime>) -> Router {
         .route("/healthz", get(status::healthz))
         .route("/readyz", get(status::readyz))
         .route("/openapi.json", get(openapi::document))
+        .route("/native/{*path}", any(native::enter))
         .merge(crate::console::routes())
         .fallback(no_such_route)
         .method_not_allowed_fallback(wrong_method)

@@ -1,12 +1,12 @@
 //! Accepting connections, each with TLS if it is configured and with a bound on every wait.
 
+use std::pin::pin;
 use std::sync::Arc;
 use std::time::Duration;
 
 use axum::Router;
 use hyper::server::conn::http1;
 use hyper_util::rt::{TokioIo, TokioTimer};
-use hyper_util::server::graceful::{GracefulShutdown, Watcher};
 use hyper_util::service::TowerToHyperService;
 use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::net::{TcpListener, TcpStream};
@@ -14,6 +14,8 @@ use tokio::sync::{Semaphore, SemaphorePermit};
 use tokio::time::{sleep, timeout};
 use tokio_io_timeout::TimeoutWriter;
 use tokio_rustls::TlsAcceptor;
+use tokio_util::sync::CancellationToken;
+use tokio_util::task::TaskTracker;
 
 use crate::config::Server;
 use crate::runtime::Runtime;
@@ -31,12 +33,12 @@ static CONNECTIONS: Semaphore = Semaphore::const_new(MAX_CONNECTIONS);
 /// Serves until the runtime is stopping, and then finishes what is in flight.
 pub async fn serve(runtime: Arc<Runtime>, listener: TcpListener) {
     let routes = super::routes(runtime.clone());
-    let graceful = GracefulShutdown::new();
+    let connections = TaskTracker::new();
     let stopping = runtime.stopping();
     while let Some(Some((socket, permit))) = stopping.run_until_cancelled(accept(&listener)).await {
         let server = runtime.config().server.clone();
-        let connection = serve_connection(socket, server, routes.clone(), graceful.watcher());
-        tokio::spawn(async move {
+        let connection = serve_connection(socket, server, routes.clone(), stopping.clone());
+        connections.spawn(async move {
             let _permit = permit;
             connection.await;
         });
@@ -44,9 +46,9 @@ pub async fn serve(runtime: Arc<Runtime>, listener: TcpListener) {
     drop(listener);
 
     tracing::info!("finishing the orders in flight");
-    let last_replies = tokio::spawn(graceful.shutdown());
+    connections.close();
     runtime.drain().await;
-    let _ = timeout(LAST_REPLIES_TIMEOUT, last_replies).await;
+    let _ = timeout(LAST_REPLIES_TIMEOUT, connections.wait()).await;
 }
 
 /// Waits until there is room for a connection, and then for one to come.
@@ -61,18 +63,18 @@ async fn accept(listener: &TcpListener) -> Option<(TcpStream, SemaphorePermit<'s
     }
 }
 
-async fn serve_connection(socket: TcpStream, server: Server, routes: Router, watcher: Watcher) {
+async fn serve_connection(socket: TcpStream, server: Server, routes: Router, stopping: CancellationToken) {
     let _ = socket.set_nodelay(true);
     let mut socket = TimeoutWriter::new(socket);
     socket.set_timeout(Some(server.write_timeout));
     let socket = Box::pin(socket);
 
     let Some(tls) = server.tls else {
-        return serve_http(socket, routes, watcher).await;
+        return serve_http(socket, routes, stopping).await;
     };
     let handshake = TlsAcceptor::from(tls).accept(socket);
     match timeout(HANDSHAKE_TIMEOUT, handshake).await {
-        Ok(Ok(socket)) => serve_http(socket, routes, watcher).await,
+        Ok(Ok(socket)) => serve_http(socket, routes, stopping).await,
         _ => tracing::debug!("a TLS handshake failed"),
     }
 }
@@ -80,13 +82,21 @@ async fn serve_connection(socket: TcpStream, server: Server, routes: Router, wat
 async fn serve_http(
     socket: impl AsyncRead + AsyncWrite + Unpin + Send + 'static,
     routes: Router,
-    watcher: Watcher,
+    stopping: CancellationToken,
 ) {
     let mut http = http1::Builder::new();
     http.timer(TokioTimer::new());
     http.header_read_timeout(HEADER_TIMEOUT);
     let connection = http.serve_connection(TokioIo::new(socket), TowerToHyperService::new(routes));
-    if let Err(error) = watcher.watch(connection).await {
+    let mut connection = pin!(connection.with_upgrades());
+    let ended = match stopping.run_until_cancelled(connection.as_mut()).await {
+        Some(ended) => ended,
+        None => {
+            connection.as_mut().graceful_shutdown();
+            connection.await
+        }
+    };
+    if let Err(error) = ended {
         tracing::trace!(%error, "a connection ended");
     }
 }

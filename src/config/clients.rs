@@ -4,11 +4,12 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Duration;
 
+use ordermux_core::door::Keys;
 use ordermux_core::secret::Secret;
 use ordermux_core::settings::{ConfigError, Section};
 use sha2::{Digest, Sha256};
 
-use super::{Venues, limits};
+use super::{Venues, doors, limits};
 use crate::engine::ClientPolicy;
 use crate::order::{ClientName, Limits, VenueName};
 
@@ -27,6 +28,7 @@ pub struct Client {
     /// Digests are of one length, so comparing them tells nothing of the token's.
     pub token_digest: Option<[u8; 32]>,
     pub hmac_secret: Option<Secret>,
+    pub door: Option<Arc<Keys>>,
     pub scope: Scope,
     /// `None` for every venue.
     venues: Option<Vec<VenueName>>,
@@ -71,7 +73,8 @@ impl Client {
     fn read(name: &str, section: &Section, known: &Venues) -> Result<Self, ConfigError> {
         let token = read_long_secret(section, "token")?;
         let hmac_secret = read_long_secret(section, "hmac_secret")?;
-        if token.is_none() && hmac_secret.is_none() {
+        let door = doors::read(section, read_long_secret(section, "door_secret")?)?;
+        if token.is_none() && hmac_secret.is_none() && door.is_none() {
             return Err(section.missing("token", "{ env = \"NAME\" }"));
         }
         let scope = read_scope(section)?;
@@ -84,6 +87,7 @@ impl Client {
             name: name.into(),
             token_digest: token.as_ref().map(digest),
             hmac_secret,
+            door: door.map(Arc::new),
             scope,
             venues,
             limits: Arc::new(limits),
@@ -97,7 +101,7 @@ pub(super) fn read_all(
     root: &Section,
     venues: &Venues,
 ) -> Result<BTreeMap<ClientName, Arc<Client>>, ConfigError> {
-    let mut clients = BTreeMap::new();
+    let mut clients = BTreeMap::<ClientName, Arc<Client>>::new();
     let mut token_owners = BTreeMap::new();
     for (name, section) in root.named_tables("clients")? {
         let client = Client::read(name, &section, venues)?;
@@ -106,6 +110,14 @@ pub(super) fn read_all(
         {
             let fix = format!("is also the token of {owner}; give each client its own");
             return Err(section.error("token", fix));
+        }
+        for (owner, other) in &clients {
+            if let (Some(own), Some(theirs)) = (&client.door, &other.door)
+                && let Some(key) = doors::shared_key(own, theirs)
+            {
+                let fix = format!("is also that of {owner}; give each client its own");
+                return Err(section.error(key, fix));
+            }
         }
         clients.insert(client.name.clone(), Arc::new(client));
     }

@@ -2,6 +2,7 @@
 
 pub mod changes;
 mod clients;
+mod doors;
 mod instruments;
 mod journal;
 mod limits;

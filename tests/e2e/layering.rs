@@ -7,11 +7,12 @@ use std::collections::{BTreeMap, BTreeSet};
 use source::Source;
 
 /// Low to high. The simulation is test code, so nothing may import it.
-const LAYERS: [&[&str]; 7] = [
+const LAYERS: [&[&str]; 8] = [
     &["order"],
     &["engine", "journal"],
     &["basket", "config", "registry"],
     &["runtime"],
+    &["doors"],
     &["api", "console"],
     &["cli"],
     &["simulation"],
@@ -151,7 +152,7 @@ fn the_engine_has_no_io_no_clock_and_no_randomness() {
 #[test]
 fn the_proxys_modules_import_each_other_in_no_circle() {
     let mut sources = source::read_crate("src");
-    let checked = ["engine", "journal", "runtime", "api"];
+    let checked = ["engine", "journal", "runtime", "doors", "api"];
     sources.retain(|source| checked.iter().any(|folder| source.is_in(folder)));
     assert!(!sources.is_empty());
     assert_none(&circles(&sources));

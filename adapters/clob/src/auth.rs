@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use alloy_primitives::{U256, hex};
+use alloy_primitives::{Address, B256, U256, hex};
 use alloy_sol_types::{Eip712Domain, SolStruct, sol};
 use base64::Engine;
 use base64::engine::general_purpose::URL_SAFE;
@@ -38,6 +38,13 @@ impl Clob {
 
     /// The wallet's proof that it controls its address at this time.
     pub fn wallet_proof(&self, seconds: i64) -> String {
+        let key = &self.account.key;
+        let nonce = U256::from(self.account.api_key_nonce);
+        let digest = self.proof_digest(key.address(), &seconds.to_string(), nonce);
+        hex::encode_prefixed(key.sign(&digest))
+    }
+
+    pub(crate) fn proof_digest(&self, address: Address, timestamp: &str, nonce: U256) -> B256 {
         let chain = Some(U256::from(self.dialect.exchange.chain_id));
         let domain = Eip712Domain::new(
             Some("ClobAuthDomain".into()),
@@ -47,12 +54,12 @@ impl Clob {
             None,
         );
         let proof = ClobAuth {
-            address: self.account.key.address(),
-            timestamp: seconds.to_string(),
-            nonce: U256::from(self.account.api_key_nonce),
+            address,
+            timestamp: timestamp.to_owned(),
+            nonce,
             message: "This message attests that I control the given wallet".to_owned(),
         };
-        hex::encode_prefixed(self.account.key.sign(&proof.eip712_signing_hash(&domain)))
+        proof.eip712_signing_hash(&domain)
     }
 
     pub(crate) async fn derive_credentials(&self, lane: Lane) -> Result<(), Problem> {

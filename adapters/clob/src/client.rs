@@ -91,7 +91,7 @@ impl Clob {
             reduce_only: false,
             notional: true,
             options: match dialect.exchange.layout {
-                Layout::V2 => &["metadata", "builder"],
+                Layout::V2 => &["metadata", "builder", "share_decimals"],
                 Layout::Affiliate => &["referrer", "affiliate", "affiliate_percentage", "metadata"],
                 Layout::V1 if dialect.wire.unsigned_metadata => &["metadata"],
                 Layout::V1 => &[],

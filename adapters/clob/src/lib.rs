@@ -12,6 +12,7 @@ mod client;
 mod credentials;
 mod derive;
 pub mod dialect;
+mod door;
 mod entry;
 mod expiring;
 mod explain;

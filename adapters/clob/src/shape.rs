@@ -43,7 +43,13 @@ impl Clob {
                 "the order's amounts come to nothing; raise its size",
             )
         };
-        let (shares, dollars) = self.amounts(order, market).ok_or_else(too_small)?;
+        let share_places = order.options.whole("share_decimals", PLACES.into())?;
+        let share_places = share_places.and_then(|places| u32::try_from(places).ok());
+        if share_places.is_some() && order.notional.is_none() {
+            let message = "options.share_decimals is for a market buy by notional";
+            return Err(Problem::new(Code::InvalidOrder, message));
+        }
+        let (shares, dollars) = self.amounts(order, market, share_places).ok_or_else(too_small)?;
         let buys = order.side == Side::Buy;
         let end = order
             .expires_at
@@ -71,7 +77,7 @@ impl Clob {
     }
 
     /// Shares and dollars in millionths.
-    fn amounts(&self, order: &OrderRequest, market: &Market) -> Option<(u128, u128)> {
+    fn amounts(&self, order: &OrderRequest, market: &Market, share_places: Option<u32>) -> Option<(u128, u128)> {
         let units = |value| u128::try_from(money::to_units(value, PLACES)?).ok();
         let price = units(order.price?)?;
         let one = 10u128.pow(PLACES);
@@ -84,7 +90,8 @@ impl Clob {
                 } else {
                     PLACES
                 };
-                let step = 10u128.pow(PLACES - by_tick.min(rules.market_buy_places).min(PLACES));
+                let places = share_places.unwrap_or(by_tick.min(rules.market_buy_places));
+                let step = 10u128.pow(PLACES - places.min(PLACES));
                 // Down, never up: one unit more would put the implied price under the ask.
                 let dollars = units(notional?)?;
                 (

@@ -7,6 +7,7 @@ use http::Method;
 use ordermux_core::catalogue::Listing;
 use ordermux_core::holdings::{Balance, Holding, OpenOrder};
 use ordermux_core::live_book::{BookEvent, WantedBooks};
+use ordermux_core::door::Door;
 use ordermux_core::venue::{BatchMode, CancelAnswer, Diagnosis, StreamEvent};
 use ordermux_core::{
     Book, Code, Decimal, Finding, Lane, Market, OrderRequest, Placed, Problem, Profile, Shaped,
@@ -171,6 +172,10 @@ impl Venue for Clob {
 
     async fn heartbeat(&self) -> Result<(), Problem> {
         self.beat().await
+    }
+
+    fn door(self: Arc<Self>) -> Option<Arc<dyn Door>> {
+        crate::door::open(self)
     }
 
     async fn diagnose(&self) -> Vec<Diagnosis> {

@@ -7,6 +7,7 @@ pub mod cached;
 pub mod catalogue;
 pub mod clock;
 mod dial;
+pub mod door;
 pub mod grid;
 pub mod holdings;
 pub mod json;

@@ -11,6 +11,7 @@ use utoipa::ToSchema;
 
 use crate::budget::Limit;
 use crate::catalogue::Listing;
+use crate::door::Door;
 use crate::holdings::{Balance, Holding, OpenOrder};
 use crate::live_book::{BookEvent, WantedBooks};
 use crate::{
@@ -227,6 +228,11 @@ pub trait Venue: Send + Sync {
     /// Feeds the venue's own dead-man switch; called only with `Capabilities::heartbeat`.
     async fn heartbeat(&self) -> Result<(), Problem> {
         Ok(())
+    }
+
+    /// Serves the venue's own protocol to bots. `None` if the venue has no front door.
+    fn door(self: Arc<Self>) -> Option<Arc<dyn Door>> {
+        None
     }
 
     /// Tries the account's set-up without placing anything.

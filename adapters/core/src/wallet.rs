@@ -1,7 +1,10 @@
 //! An Ethereum key, and the EIP-712 envelope that it signs.
 
+use std::sync::LazyLock;
+
 use alloy_primitives::{Address, B256, hex, keccak256};
-use secp256k1::{Message, Secp256k1, SecretKey, SignOnly};
+use secp256k1::ecdsa::{RecoverableSignature, RecoveryId};
+use secp256k1::{Message, Secp256k1, SecretKey, SignOnly, VerifyOnly};
 
 use crate::secret::Secret;
 
@@ -44,6 +47,20 @@ impl Wallet {
         let v = 27 + u8::from(is_odd);
         [r_and_s.as_slice(), &[v]].concat()
     }
+}
+
+/// The address whose key made this signature, r ‖ s ‖ v.
+pub fn signer_of(digest: &B256, signature: &[u8]) -> Option<Address> {
+    static CONTEXT: LazyLock<Secp256k1<VerifyOnly>> = LazyLock::new(Secp256k1::verification_only);
+    let (r_and_s, recovery) = match signature.split_last()? {
+        (27, r_and_s) => (r_and_s, RecoveryId::Zero),
+        (28, r_and_s) => (r_and_s, RecoveryId::One),
+        _ => return None,
+    };
+    let signature = RecoverableSignature::from_compact(r_and_s, recovery).ok()?;
+    let key = CONTEXT.recover_ecdsa(Message::from_digest(digest.0), &signature);
+    let key = key.ok()?.serialize_uncompressed();
+    Some(Address::from_raw_public_key(key.get(1..)?))
 }
 
 /// The EIP-712 digest, from a domain separator that the caller may have cached.

@@ -5,6 +5,7 @@ mod cancel;
 mod catalogue;
 mod client;
 mod client_id;
+mod door;
 mod holdings;
 mod lookup;
 mod markets;
@@ -25,6 +26,7 @@ use async_trait::async_trait;
 use ordermux_core::cached::Cached;
 use ordermux_core::catalogue::Listing;
 use ordermux_core::clock::{Monotonic, VenueClock};
+use ordermux_core::door::Door;
 use ordermux_core::grid::{self, Minimums};
 use ordermux_core::holdings::{Balance, Holding, OpenOrder};
 use ordermux_core::live_book::{BookEvent, WantedBooks};
@@ -128,6 +130,7 @@ impl Venue for Xt {
             return Err(Problem::new(Code::Unsupported, message));
         }
         place::biz_type(order)?;
+        place::media(order)?;
         Ok(Shaped {
             order: grid::fit(
                 order,
@@ -168,6 +171,10 @@ impl Venue for Xt {
 
     async fn stream(&self, events: &mpsc::Sender<StreamEvent>) -> Result<(), Problem> {
         self.follow(events).await
+    }
+
+    fn door(self: Arc<Self>) -> Option<Arc<dyn Door>> {
+        Some(Arc::new(door::Entrance::new(self)))
     }
 
     async fn diagnose(&self) -> Vec<Diagnosis> {

@@ -69,6 +69,12 @@ pub fn biz_type(order: &OrderRequest) -> Result<&'static str, Problem> {
     Ok(given.unwrap_or("SPOT"))
 }
 
+/// The broker that the order is credited to.
+pub fn media(order: &OrderRequest) -> Result<Option<String>, Problem> {
+    let read = |value: &Value| value.as_str().map(str::to_owned);
+    order.options.read("media", "text", read)
+}
+
 impl Xt {
     /// XT's own market orders take no worst price, so an order that has one goes as a limit.
     pub(crate) fn item(&self, shaped: &Shaped, client_id: &str) -> Result<Value, Problem> {
@@ -108,6 +114,9 @@ impl Xt {
             if let Some(amount) = amount {
                 item.insert(name.to_owned(), self.amount(amount));
             }
+        }
+        if let Some(media) = media(order)? {
+            item.insert("media".to_owned(), media.into());
         }
         Ok(Value::Object(item))
     }

@@ -96,7 +96,7 @@ pub fn open(section: &Section, gate: Arc<dyn Gate>) -> Result<Xt, ConfigError> {
         post_only: true,
         reduce_only: false,
         notional: true,
-        options: &["biz_type"],
+        options: &["biz_type", "media", "reference"],
         native_replace: false,
         native_stop_on_failure: false,
         stream: connection.stream_url.is_some(),

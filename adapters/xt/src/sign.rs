@@ -5,7 +5,7 @@ use http::HeaderName;
 use ordermux_core::secret::{Secret, hmac_sha256};
 use ordermux_core::transport::Call;
 
-const ALGORITHM: &str = "HmacSHA256";
+pub const ALGORITHM: &str = "HmacSHA256";
 
 pub struct Signer {
     key: Secret,
