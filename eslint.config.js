@@ -9,4 +9,5 @@ export default [
   js.configs.recommended,
   ...typescript.configs.recommended,
   { files: ["src/console/*.js"], languageOptions: { globals: globals.browser }, rules: { "no-restricted-properties": ["error", ...markup] } },
+  { files: ["sandbox/sdk/typescript/*.js"], languageOptions: { globals: globals.node } },
 ];

@@ -1,13 +1,30 @@
 #!/bin/sh
 # Makes one environment per official client, because their dependencies conflict.
-# Usage: install.sh [polymarket|kuest|nado|xt|lint|openapi]...   (default: the four clients)
+# Usage: install.sh [polymarket|kuest|nado|xt|ccxt|typescript|lint|openapi]...   (default: the four clients)
 set -eu
 
 here=$(cd "$(dirname "$0")" && pwd)
 venvs=${ORDERMUX_CACHE:-$here/../../.cache}/venvs
 [ $# -gt 0 ] || set -- polymarket kuest nado xt
 
+install_typescript() {
+    pins=$here/typescript/package-lock.json
+    folder=$venvs/typescript
+    if cmp -s "$pins" "$folder/installed.json"; then
+        return
+    fi
+    echo "installing typescript"
+    mkdir -p "$folder"
+    cp "$here/typescript/package.json" "$pins" "$folder"
+    (cd "$folder" && npm ci --silent --ignore-scripts --no-audit --no-fund)
+    cp "$pins" "$folder/installed.json"
+}
+
 for name in "$@"; do
+    if [ "$name" = typescript ]; then
+        install_typescript
+        continue
+    fi
     pins=$here/requirements/$name.txt
     venv=$venvs/$name
     if [ ! -f "$pins" ]; then

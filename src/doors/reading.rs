@@ -10,7 +10,6 @@ use ulid::Ulid;
 use super::overdue::Owner;
 use super::view;
 use super::visit::{Visit, unavailable, unreadable};
-use crate::journal::FillQuery;
 use crate::order::{ClientName, Filter, OrderId, Status};
 
 const PAGE_SIZE: usize = 200;
@@ -114,7 +113,12 @@ pub async fn fills(
     client: &ClientName,
     query: &Query,
 ) -> Result<Page<BotFill>, Problem> {
-    todo!()
+    let Page { items, next } = history(visit, client, &Query { from: None, to: None, ..query.clone() }).await?;
+    let mut fills = Vec::new();
+    for order in &items {
+        fills.extend(order.fills.iter().rev().filter_map(|it| fill_of(order, &it.id)));
+    }
+    Ok(Page { items: fills, next })
 }
 
 /// A fill's id begins with its order's.

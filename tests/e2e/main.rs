@@ -15,6 +15,7 @@ mod command_line;
 mod connections;
 mod console;
 mod controls;
+mod doors;
 #[cfg(target_os = "linux")]
 mod full_disk;
 mod harness;
