@@ -92,7 +92,7 @@ pub fn folder() -> tempfile::TempDir {
 pub struct Proxy {
     pub name: &'static str,
     pub process: Process,
-    address: String,
+    pub address: String,
     folder: tempfile::TempDir,
 }
 

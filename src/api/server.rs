@@ -63,7 +63,12 @@ async fn accept(listener: &TcpListener) -> Option<(TcpStream, SemaphorePermit<'s
     }
 }
 
-async fn serve_connection(socket: TcpStream, server: Server, routes: Router, stopping: CancellationToken) {
+async fn serve_connection(
+    socket: TcpStream,
+    server: Server,
+    routes: Router,
+    stopping: CancellationToken,
+) {
     let _ = socket.set_nodelay(true);
     let mut socket = TimeoutWriter::new(socket);
     socket.set_timeout(Some(server.write_timeout));

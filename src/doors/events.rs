@@ -3,8 +3,10 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use moka::sync::Cache;
 use ordermux_core::door::{BotFill, Event};
-use ordermux_core::{Code, Problem};
+use ordermux_core::outcome::Settlement;
+use ordermux_core::{Code, Decimal, Problem, Trade};
 use tokio::sync::{Semaphore, mpsc};
 use tokio::time::sleep;
 
@@ -12,9 +14,11 @@ use super::overdue::Owner;
 use super::visit::{Visit, unavailable, unreadable};
 use super::{reading, view};
 use crate::config::Client;
+use crate::journal::EventSubject;
 
 const MAX_STREAMS: usize = 256;
 const MAX_UNREAD: usize = 64;
+const MAX_PENDING_FILLS: u64 = 10_000;
 /// Lets a burst of changes share one read.
 const PAUSE_BETWEEN_READS: Duration = Duration::from_millis(5);
 /// How soon a quiet stream notices that its client is gone.
@@ -36,6 +40,7 @@ pub async fn subscribe(
         visit: visit.clone(),
         client: client.clone(),
         after: start.ok_or_else(|| unavailable("the journal has no events"))?,
+        pending: Cache::new(MAX_PENDING_FILLS),
         sender,
     };
     let stopping = visit.runtime.stopping().clone();
@@ -51,6 +56,8 @@ struct Reader {
     client: Arc<Client>,
     /// The last event that has been read, whoever's it was.
     after: i64,
+    /// The size of each fill that may still fail.
+    pending: Cache<String, Decimal>,
     sender: mpsc::Sender<Event>,
 }
 
@@ -96,22 +103,39 @@ impl Reader {
     }
 
     async fn read(&mut self) -> Option<()> {
-        let name = &self.client.name;
+        let name = self.client.name.clone();
         let journal = self.visit.runtime.journal();
-        let events = journal.events(self.after, Some(name.clone())).await.ok()?;
-        let own = reading::own_orders(&self.visit, name);
-        for event in events.items.iter().filter(|it| own.matches(&it.order)) {
-            let order = view::of_snapshot(&event.order, &event.snapshot);
-            let event = match &event.fill {
-                Some(fill) => {
-                    let trade = view::of_fill(fill);
+        let events = journal.events(self.after, Some(name.clone()), true).await;
+        let events = events.ok()?;
+        let own = reading::own_orders(&self.visit, &name);
+        for event in events.items {
+            let event = match event.subject {
+                EventSubject::Order(order, snapshot) if own.matches(&order) => {
+                    Event::Order(Box::new(view::of_snapshot(&order, &snapshot)))
+                }
+                EventSubject::Order(..) => continue,
+                EventSubject::Fill(fill) => {
+                    let order = reading::own_order(&self.visit, &name, fill.order_id).await;
+                    let Some(order) = order.ok()? else {
+                        continue;
+                    };
+                    let trade = self.with_size(view::of_fill(&fill));
                     Event::Fill(Box::new(BotFill { trade, order }))
                 }
-                None => Event::Order(Box::new(order)),
             };
             self.sender.send(event).await.ok()?;
         }
         self.after = events.through;
         Some(())
+    }
+
+    /// The event of a fill that failed has size zero, and a bot needs the size to take it back.
+    fn with_size(&self, mut trade: Trade) -> Trade {
+        match trade.settlement {
+            Settlement::Pending => self.pending.insert(trade.id.clone(), trade.size),
+            Settlement::Failed => trade.size = self.pending.get(&trade.id).unwrap_or(trade.size),
+            Settlement::Confirmed => self.pending.invalidate(&trade.id),
+        }
+        trade
     }
 }

@@ -175,7 +175,11 @@ async fn settle(visit: &Visit, owner: &Owner, ids: Vec<String>, late: Option<Vec
         match reading::recorded(visit, &owner.0, &id).await {
             Ok(Some(_)) => visit.overdue.forget(owner, &id),
             Ok(None) => {
-                tracing::warn!(id, why, "an order that a door answered as placed never left");
+                tracing::warn!(
+                    id,
+                    why,
+                    "an order that a door answered as placed never left"
+                );
                 if let Some(order) = visit.overdue.note_never_left(owner, &id) {
                     visit.overdue.announce(owner, order);
                 }

@@ -10,6 +10,7 @@ use ulid::Ulid;
 use super::overdue::Owner;
 use super::view;
 use super::visit::{Visit, unavailable, unreadable};
+use crate::journal::FillFilter;
 use crate::order::{ClientName, Filter, OrderId, Status};
 
 const PAGE_SIZE: usize = 200;
@@ -59,7 +60,9 @@ pub async fn open_orders(visit: &Visit, client: &ClientName) -> Result<Vec<BotOr
     let mut orders = Vec::new();
     let mut cursor = None;
     loop {
-        let page = visit.runtime.page(filter.clone(), cursor, OPEN_ORDERS_A_READ);
+        let page = visit
+            .runtime
+            .page(filter.clone(), cursor, OPEN_ORDERS_A_READ);
         let page = page.await.map_err(unreadable)?;
         orders.extend(page.orders.iter().map(|it| view::of_order(&it.order)));
         cursor = page.next;
@@ -113,12 +116,31 @@ pub async fn fills(
     client: &ClientName,
     query: &Query,
 ) -> Result<Page<BotFill>, Problem> {
-    let Page { items, next } = history(visit, client, &Query { from: None, to: None, ..query.clone() }).await?;
-    let mut fills = Vec::new();
-    for order in &items {
-        fills.extend(order.fills.iter().rev().filter_map(|it| fill_of(order, &it.id)));
+    let own = Filter {
+        market: query.market.clone(),
+        ..own_orders(visit, client)
+    };
+    let filter = FillFilter {
+        any_of: vec![own],
+        order_id: None,
+        from: query.from,
+        to: query.to.map(|last| last.saturating_add(1)),
+    };
+    let cursor = query.cursor.as_deref().map(str::parse).transpose();
+    let cursor = cursor.map_err(|()| bad_cursor())?;
+    let page = visit.runtime.fills(filter, cursor, PAGE_SIZE).await;
+    let page = page.map_err(unreadable)?;
+    let mut orders = BTreeMap::new();
+    let mut items = Vec::new();
+    for fill in page.fills {
+        let order = match orders.entry(fill.order_id) {
+            Entry::Occupied(known) => known.into_mut(),
+            Entry::Vacant(new) => new.insert(own_order(visit, client, fill.order_id).await?),
+        };
+        items.extend(order.as_ref().and_then(|it| fill_of(it, &fill.fill_id)));
     }
-    Ok(Page { items: fills, next })
+    let next = page.next.map(|key| key.to_string());
+    Ok(Page { items, next })
 }
 
 /// A fill's id begins with its order's.
@@ -135,7 +157,7 @@ pub async fn fill(
     Ok(order.and_then(|order| fill_of(&order, id)))
 }
 
-async fn own_order(
+pub async fn own_order(
     visit: &Visit,
     client: &ClientName,
     id: OrderId,

@@ -33,7 +33,7 @@ pub fn of_order(order: &Order) -> BotOrder {
         average_price: order.state.average_price(),
         fees: order.state.fees(),
         // A bot cannot take a fill back, so it gets none that only stands in for others.
-        fills: order.announced_fills().iter().map(of_fill).collect(),
+        fills: order.announced(&order.fills()).map(of_fill).collect(),
         created_at: order.id.created_at(),
         updated_at: order.updated_at(),
     }

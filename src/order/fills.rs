@@ -167,7 +167,7 @@ impl Order {
     }
 
     /// A fill that only stands in for trades is held back for as long as they are expected.
-    fn announced<'a>(&self, fills: &'a [Fill]) -> impl Iterator<Item = &'a Fill> {
+    pub fn announced<'a>(&self, fills: &'a [Fill]) -> impl Iterator<Item = &'a Fill> {
         let is_done = !fills.is_empty() && self.stage() == Stage::Done;
         let is_told = |fill: &Fill| fill.price.is_some() && !fill.fill_id.ends_with(STAND_IN);
         fills.iter().filter(move |fill| is_done || is_told(fill))

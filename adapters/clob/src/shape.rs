@@ -49,7 +49,9 @@ impl Clob {
             let message = "options.share_decimals is for a market buy by notional";
             return Err(Problem::new(Code::InvalidOrder, message));
         }
-        let (shares, dollars) = self.amounts(order, market, share_places).ok_or_else(too_small)?;
+        let (shares, dollars) = self
+            .amounts(order, market, share_places)
+            .ok_or_else(too_small)?;
         let buys = order.side == Side::Buy;
         let end = order
             .expires_at
@@ -77,7 +79,12 @@ impl Clob {
     }
 
     /// Shares and dollars in millionths.
-    fn amounts(&self, order: &OrderRequest, market: &Market, share_places: Option<u32>) -> Option<(u128, u128)> {
+    fn amounts(
+        &self,
+        order: &OrderRequest,
+        market: &Market,
+        share_places: Option<u32>,
+    ) -> Option<(u128, u128)> {
         let units = |value| u128::try_from(money::to_units(value, PLACES)?).ok();
         let price = units(order.price?)?;
         let one = 10u128.pow(PLACES);

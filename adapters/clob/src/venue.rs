@@ -5,9 +5,9 @@ use std::sync::Arc;
 use async_trait::async_trait;
 use http::Method;
 use ordermux_core::catalogue::Listing;
+use ordermux_core::door::Door;
 use ordermux_core::holdings::{Balance, Holding, OpenOrder};
 use ordermux_core::live_book::{BookEvent, WantedBooks};
-use ordermux_core::door::Door;
 use ordermux_core::venue::{BatchMode, CancelAnswer, Diagnosis, StreamEvent};
 use ordermux_core::{
     Book, Code, Decimal, Finding, Lane, Market, OrderRequest, Placed, Problem, Profile, Shaped,

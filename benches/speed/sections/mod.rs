@@ -2,6 +2,7 @@
 
 mod books;
 mod commit;
+mod door;
 mod latency;
 mod load;
 mod peers;
@@ -29,6 +30,7 @@ pub const ALL: [Section; 17] = [
     ("floor", latency::floor),
     ("fan-out", latency::fan_out),
     ("batch-size", latency::batch_size),
+    ("door", door::door),
     ("load", load::load),
     ("arrivals", load::arrivals),
     ("planner", planning::planning),

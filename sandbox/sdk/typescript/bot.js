@@ -9,9 +9,9 @@ const POLYGON = 137;
 const [installed, settings] = process.argv.slice(2);
 const setup = JSON.parse(settings ?? "");
 confine();
-const require = createRequire(`${installed}/`);
-const { ClobClient } = require("@polymarket/clob-client-v2");
-const { Wallet } = require("@ethersproject/wallet");
+const load = createRequire(`${installed}/`);
+const { ClobClient } = load("@polymarket/clob-client-v2");
+const { Wallet } = load("@ethersproject/wallet");
 
 const options = {
   host: allow(setup.url),

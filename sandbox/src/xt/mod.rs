@@ -3,6 +3,7 @@
 mod auth;
 mod balances;
 mod book_stream;
+mod currencies;
 mod lookup;
 mod stream;
 mod symbols;
@@ -40,6 +41,8 @@ const NO_SUCH_ORDER: Refusal = Refusal("ORDER_005", None);
 enum Endpoint {
     Time,
     Symbols,
+    Currencies,
+    Chains,
     Depth,
     PlaceOne,
     PlaceMany,
@@ -98,6 +101,8 @@ impl Xt {
         Some(match (request.method.as_str(), segments.as_slice()) {
             ("GET", ["public", "time"]) => Endpoint::Time,
             ("GET", ["public", "symbol"]) => Endpoint::Symbols,
+            ("GET", ["public", "currencies"]) => Endpoint::Currencies,
+            ("GET", ["public", "wallet", "support", "currency"]) => Endpoint::Chains,
             ("GET", ["public", "depth"]) => Endpoint::Depth,
             ("POST", ["order"]) => Endpoint::PlaceOne,
             ("POST", ["batch-order"]) => Endpoint::PlaceMany,
@@ -124,7 +129,7 @@ impl Endpoint {
     fn route(self) -> Route {
         match self {
             Self::Time => Route::Time,
-            Self::Symbols => Route::Market,
+            Self::Symbols | Self::Currencies | Self::Chains => Route::Market,
             Self::Depth | Self::Ticker => Route::Book,
             Self::Balances | Self::Balance | Self::MarginBalance => Route::Balances,
             Self::PlaceOne | Self::PlaceMany => Route::Place,
@@ -181,6 +186,8 @@ impl Protocol for Xt {
         let result = match endpoint {
             Endpoint::Time => json!({"serverTime": engine.now_ms}),
             Endpoint::Symbols => symbols::catalogue(engine, request),
+            Endpoint::Currencies => currencies::all(engine),
+            Endpoint::Chains => currencies::chains(engine),
             Endpoint::Depth => symbols::depth(engine, request)?,
             Endpoint::PlaceOne => self.place_one(context, &request.json)?,
             Endpoint::PlaceMany => self.place_many(context, &request.json)?,

@@ -39,7 +39,10 @@ async fn credentials_outlast_a_restart_and_end_with_their_client() {
     rig.crash_and_restart().await;
     for bot in &mut bots {
         bot.url = door_url(&rig.proxy, Venue::Polymarket);
-        until("the door", async || bot.get("/data/orders").await.status == 200).await;
+        until("the door", async || {
+            bot.get("/data/orders").await.status == 200
+        })
+        .await;
     }
     assert_eq!(bots[0].post(&entry).await.ok()["orderID"], id);
     assert_eq!(rig.sandbox.orders(Venue::Polymarket).len(), 1);
@@ -72,12 +75,17 @@ async fn credentials_and_ids_hold_on_every_replica() {
         bot.url = door_url(&second, venue);
         assert_eq!(bot.post(&entry).await.ok()["orderID"], id);
         bot.sees(id, "live").await;
-        bot.call("DELETE", "/order", json!({"orderID": id})).await.ok();
+        bot.call("DELETE", "/order", json!({"orderID": id}))
+            .await
+            .ok();
         bot.sees(id, "canceled").await;
         assert_eq!(rig.sandbox.orders(venue).len(), 1);
     }
     let id = XtBot::new(&second, BOT_XT_KEYS).place(&item("a")).await;
-    assert_eq!(XtBot::new(&rig.proxy, BOT_XT_KEYS).place(&item("a")).await, id);
+    assert_eq!(
+        XtBot::new(&rig.proxy, BOT_XT_KEYS).place(&item("a")).await,
+        id
+    );
     until("the order", async || rig.open_at(Venue::Xt) == 1).await;
 }
 
@@ -108,7 +116,11 @@ async fn a_request_needs_its_own_fresh_signature() {
     late.skew = -61_000;
     let wrong_secret = XtBot::new(&rig.proxy, [BOT_XT_KEYS[0], RIVAL_XT_KEYS[1]]);
     let real_keys = XtBot::new(&rig.proxy, [keys::XT_API_KEY, keys::XT_API_SECRET]);
-    for (bot, code) in [(late, "AUTH_105"), (wrong_secret, "AUTH_103"), (real_keys, "AUTH_101")] {
+    for (bot, code) in [
+        (late, "AUTH_105"),
+        (wrong_secret, "AUTH_103"),
+        (real_keys, "AUTH_101"),
+    ] {
         bot.refused(code, "POST", "/order", item("a")).await;
     }
     assert_eq!(rig.count(Venue::Xt, Route::Place), 0);
@@ -123,7 +135,8 @@ async fn a_bot_sees_and_cancels_only_its_own_orders_even_as_an_admin() {
         let rival = ClobBot::connect(&rig.proxy, venue, RIVAL_KEY).await;
         let id = bot.place().await;
         bot.sees(&id, "live").await;
-        rig.sandbox.fill(venue, &rig.sandbox.orders(venue)[0].id, dec("5"));
+        rig.sandbox
+            .fill(venue, &rig.sandbox.orders(venue)[0].id, dec("5"));
         let trades = async |bot: &ClobBot, query: &str| {
             let page = bot.get(&format!("/data/trades{query}")).await.ok();
             column(&page["data"], "id")
@@ -182,11 +195,17 @@ async fn only_listed_routes_reach_the_venue() {
         ("GET", "/public/withdraw"),
     ];
     for (method, route) in unlisted {
-        assert_says(&xt.send(method, route, "").await.failed(404), "does not serve");
+        assert_says(
+            &xt.send(method, route, "").await.failed(404),
+            "does not serve",
+        );
     }
     for venue in [Venue::Polymarket, Venue::Xt] {
         for request in rig.sandbox.requests(venue) {
-            assert!(!["PUT", "DELETE"].contains(&&*request.method), "{request:?}");
+            assert!(
+                !["PUT", "DELETE"].contains(&&*request.method),
+                "{request:?}"
+            );
             for word in ["readonly", "rfq", "notifications", "withdraw", "transfer"] {
                 assert!(!request.path.contains(word), "{request:?}");
             }
@@ -194,7 +213,8 @@ async fn only_listed_routes_reach_the_venue() {
     }
 
     let echo = Fault::EchoHeaders;
-    rig.sandbox.inject(Venue::Polymarket, Route::Any, echo, 1000);
+    rig.sandbox
+        .inject(Venue::Polymarket, Route::Any, echo, 1000);
     let reply = bot.get("/balance-allowance?asset_type=COLLATERAL").await;
     assert_ne!(reply.status, 200);
     assert!(!reply.text.contains(keys::CLOB_API_PASSPHRASE), "{reply:?}");
@@ -208,8 +228,14 @@ async fn scope_rate_and_size_are_held_as_in_the_api() {
     let rig = setup.start().await;
     let reader = ClobBot::connect(&rig.proxy, Venue::Polymarket, RIVAL_KEY).await;
     reader.open_orders().await;
-    assert_says(&reader.post(&reader.resting()).await.failed(403), "trade scope");
-    reader.call("POST", "/orders", " ".repeat(3 << 20)).await.failed(413);
+    assert_says(
+        &reader.post(&reader.resting()).await.failed(403),
+        "trade scope",
+    );
+    reader
+        .call("POST", "/orders", " ".repeat(3 << 20))
+        .await
+        .failed(413);
 
     let bot = ClobBot::connect(&rig.proxy, Venue::Polymarket, BOT_KEY).await;
     until("a refusal", async || {
@@ -226,10 +252,16 @@ async fn unsound_door_keys_are_named() {
     let shared_address = format!("door_address = '{BOT_ADDRESS}'");
     let cases = [
         ("door_secret", "door_secret"),
-        ("door_address\ndoor_key", "needs `door_address` or `door_key`"),
+        (
+            "door_address\ndoor_key",
+            "needs `door_address` or `door_key`",
+        ),
         ("door_address = 'me'", "0x and 40 hex digits"),
         (&shared_address, "door_address: is also that of bot"),
-        ("door_key = { env = 'TOKEN_DESK' }", "door_key: is also that of bot"),
+        (
+            "door_key = { env = 'TOKEN_DESK' }",
+            "door_key: is also that of bot",
+        ),
     ];
     for (lines, words) in cases {
         stage.write(&with_bots().set("clients.rival", lines));

@@ -30,8 +30,18 @@ async fn a_batch_has_one_result_for_each_entry_and_a_resend_replays() {
             bot.resting(),
         ]);
         let results = bot.call("POST", "/orders", &entries).await.ok();
-        let words = ["", "Invalid order payload", "minimum tick size", "minimum tick size"];
-        let more = ["lower than the minimum", "invalid expiration", "is zero", ""];
+        let words = [
+            "",
+            "Invalid order payload",
+            "minimum tick size",
+            "minimum tick size",
+        ];
+        let more = [
+            "lower than the minimum",
+            "invalid expiration",
+            "is zero",
+            "",
+        ];
         for (index, words) in words.into_iter().chain(more).enumerate() {
             let result = &results[index];
             assert_says(&result["errorMsg"], words);
@@ -135,7 +145,10 @@ async fn an_unconfirmed_cancel_is_listed_as_not_cancelled_and_pursued() {
     bot.sees(&id, "live").await;
     let failure = reply(500, "");
     rig.sandbox.inject(venue, Route::Cancel, failure, 1000);
-    let answer = bot.call("DELETE", "/orders", json!([id, "junk"])).await.ok();
+    let answer = bot
+        .call("DELETE", "/orders", json!([id, "junk"]))
+        .await
+        .ok();
     assert_eq!(answer["canceled"], json!([]));
     assert_says(&answer["not_canceled"][&id], "not confirmed");
     assert_says(&answer["not_canceled"]["junk"], "can't be found");
@@ -170,7 +183,10 @@ async fn a_builder_is_kept_only_where_the_operator_allows_it() {
     let rig = setup.start().await;
     let venue = Venue::Polymarket;
     let builder = B256::with_last_byte(7);
-    for (index, (key, sent)) in [(BOT_KEY, B256::ZERO), (RIVAL_KEY, builder)].into_iter().enumerate() {
+    for (index, (key, sent)) in [(BOT_KEY, B256::ZERO), (RIVAL_KEY, builder)]
+        .into_iter()
+        .enumerate()
+    {
         let bot = ClobBot::connect(&rig.proxy, venue, key).await;
         let entry = bot.buy(market(venue), 6_000_000, 20_000_000, builder);
         let placed = bot.post(&entry).await.ok();

@@ -88,7 +88,13 @@ impl ClobBot {
     }
 
     /// Signs `signed_path` and `body`.
-    pub fn signed(&self, method: &str, target: &str, signed_path: &str, body: &str) -> RequestBuilder {
+    pub fn signed(
+        &self,
+        method: &str,
+        target: &str,
+        signed_path: &str,
+        body: &str,
+    ) -> RequestBuilder {
         let timestamp = self.now();
         let key = URL_SAFE.decode(self.credentials.text(&["secret"])).unwrap();
         let parts = [&timestamp, method, signed_path, body].map(str::as_bytes);

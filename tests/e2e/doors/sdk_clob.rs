@@ -33,7 +33,8 @@ fn neg_risk_market(venue: Venue) -> &'static str {
 
 /// Signs a buy of 20 at 0.30 with these fields set, and returns its number.
 async fn sign(sdk: &mut Sdk, venue: Venue, fields: Value) -> Value {
-    let terms = json!({"token": market(venue), "side": "BUY", "type": "GTC", "price": "0.3", "size": "20"});
+    let terms =
+        json!({"token": market(venue), "side": "BUY", "type": "GTC", "price": "0.3", "size": "20"});
     sdk.call(json!(["sign", with(terms, fields)])).await["number"].take()
 }
 
@@ -42,7 +43,8 @@ async fn trade(name: &str, venue: Venue, signature_type: u8) {
     let sdk = &mut sdk;
     let builder = B256::with_last_byte(7);
     let expiration = now_ms() / 1000 + 600;
-    let expiring = json!({"token": neg_risk_market(venue), "type": "GTD", "expiration": expiration});
+    let expiring =
+        json!({"token": neg_risk_market(venue), "type": "GTD", "expiration": expiration});
     let batch = [
         sign(sdk, venue, json!({"builder": builder})).await,
         sign(sdk, venue, expiring).await,
@@ -60,7 +62,8 @@ async fn trade(name: &str, venue: Venue, signature_type: u8) {
     assert!(sent.iter().all(|order| is_clean(&order.wire["order"])));
     let ends: Vec<_> = sent.iter().filter_map(|order| order.expires_at).collect();
     assert_eq!(ends, [expiration]);
-    sdk.refused(json!(["post", batch[3]]), "max_order_notional").await;
+    sdk.refused(json!(["post", batch[3]]), "max_order_notional")
+        .await;
 
     // The SDK reads the book for its price.
     let terms = json!({"token": market(venue), "side": "BUY", "type": "FOK", "amount": "10"});
@@ -70,7 +73,10 @@ async fn trade(name: &str, venue: Venue, signature_type: u8) {
     let trades = sdk.rows("trades", 1).await;
     assert_eq!(trades[0]["taker_order_id"], bought["orderID"]);
     assert_eq!(trades[0]["size"], filled["size_matched"]);
-    assert_eq!(rig.sandbox.orders(venue)[3].filled.normalize().to_string(), filled["size_matched"]);
+    assert_eq!(
+        rig.sandbox.orders(venue)[3].filled.normalize().to_string(),
+        filled["size_matched"]
+    );
     let positions = rig.admin().get("/v1/positions").await.ok();
     assert_eq!(column(&positions["positions"], "client"), ["bot"]);
     let balance = sdk.call(json!(["balance"])).await;
@@ -79,13 +85,22 @@ async fn trade(name: &str, venue: Venue, signature_type: u8) {
     rig.sandbox.inject(venue, Route::Place, Fault::DropAfter, 1);
     let lost = sign(sdk, venue, json!({"price": "0.25"})).await;
     let placed = sdk.call(json!(["post", lost])).await;
-    assert_eq!((&placed["success"], &placed["errorMsg"]), (&json!(true), &json!("")));
-    assert_eq!(sdk.call(json!(["post", lost])).await["orderID"], placed["orderID"]);
+    assert_eq!(
+        (&placed["success"], &placed["errorMsg"]),
+        (&json!(true), &json!(""))
+    );
+    assert_eq!(
+        sdk.call(json!(["post", lost])).await["orderID"],
+        placed["orderID"]
+    );
     sdk.sees(&placed["orderID"], "status", "live").await;
     assert_eq!(rig.sandbox.orders(venue).len(), 5);
     let open = sdk.rows("open_orders", 4).await;
     let known = ids.iter().chain([&placed["orderID"]]);
-    assert_eq!(column(&open, "id"), sorted(known.map(|id| id.as_str().unwrap())));
+    assert_eq!(
+        column(&open, "id"),
+        sorted(known.map(|id| id.as_str().unwrap()))
+    );
 
     let condition = sdk.sees(&ids[1], "outcome", "yes").await["market"].take();
     for (cancel, id) in [
@@ -119,7 +134,9 @@ async fn place_at_random(name: &str, venue: Venue, signature_type: u8) {
     for _ in 0..RANDOM_ORDERS {
         let (token, places) = dice.choice(ticks.clone()).unwrap();
         let side = dice.choice(["BUY", "SELL"]).unwrap();
-        let (kind, amount) = dice.choice([("GTC", "size"), ("FOK", "amount"), ("FAK", "amount")]).unwrap();
+        let (kind, amount) = dice
+            .choice([("GTC", "size"), ("FOK", "amount"), ("FAK", "amount")])
+            .unwrap();
         // Resting orders keep to their own half, so that none trades with another.
         let half = 10i64.pow(places) / 2;
         let steps = match (kind, side) {
@@ -129,22 +146,39 @@ async fn place_at_random(name: &str, venue: Venue, signature_type: u8) {
         };
         let price = Decimal::new(steps, places);
         let size = Decimal::new(dice.i64(600..5000), 2);
-        let terms = json!({"token": token, "side": side, "type": kind, "price": price, amount: size});
+        let terms =
+            json!({"token": token, "side": side, "type": kind, "price": price, amount: size});
         let signed = sdk.call(json!(["sign", terms])).await;
         let before = rig.count(venue, Route::Place);
         let result = sdk.attempt(json!(["post", signed["number"]])).await;
         let story = format!("{terms} signed as {signed} gave {result}");
-        assert!(result.get("error").is_none() || rig.count(venue, Route::Place) > before, "{story}");
-        until(&story, async || rig.count(venue, Route::Place) == before + 1).await;
+        assert!(
+            result.get("error").is_none() || rig.count(venue, Route::Place) > before,
+            "{story}"
+        );
+        until(&story, async || {
+            rig.count(venue, Route::Place) == before + 1
+        })
+        .await;
 
         let sent = last_placement(&rig, venue)[0].take();
         assert_eq!(sent["orderType"], kind, "{story}");
         let sent = &sent["order"];
-        assert_eq!((&sent["tokenId"], &sent["side"]), (&json!(token), &json!(side)));
+        assert_eq!(
+            (&sent["tokenId"], &sent["side"]),
+            (&json!(token), &json!(side))
+        );
         let amount = |order: &Value, name| order.amount(&[name]).unwrap();
         // The same is given, for no less in return.
-        assert_eq!(amount(sent, "makerAmount"), amount(&signed, "makerAmount"), "{story}: {sent}");
-        assert!(amount(sent, "takerAmount") >= amount(&signed, "takerAmount"), "{story}: {sent}");
+        assert_eq!(
+            amount(sent, "makerAmount"),
+            amount(&signed, "makerAmount"),
+            "{story}: {sent}"
+        );
+        assert!(
+            amount(sent, "takerAmount") >= amount(&signed, "takerAmount"),
+            "{story}: {sent}"
+        );
     }
 }
 

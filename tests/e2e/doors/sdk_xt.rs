@@ -28,23 +28,32 @@ async fn trade(name: &str) -> (Rig, Sdk) {
     let order = sdk.sees(&shib, "price", "0.000009").await;
     assert_eq!(order["clientOrderId"], "shib");
     let too_large = with(item("large"), json!({"quantity": "1"}));
-    sdk.refused(json!(["place", too_large]), "max_order_notional").await;
-    sdk.refused(json!(["place", item("")]), "clientOrderId is required").await;
+    sdk.refused(json!(["place", too_large]), "max_order_notional")
+        .await;
+    sdk.refused(json!(["place", item("")]), "clientOrderId is required")
+        .await;
 
     let terms = json!({
         "clientOrderId": "market", "symbol": "eth_usdt", "side": "BUY", "type": "MARKET", "quoteQty": "7.63",
     });
     let bought = place(sdk, terms).await;
     let filled = sdk.sees(&bought, "state", "FILLED").await;
-    assert_eq!([&filled["tradeBase"], &filled["tradeQuote"]], ["0.004", "7.63"]);
+    assert_eq!(
+        [&filled["tradeBase"], &filled["tradeQuote"]],
+        ["0.004", "7.63"]
+    );
     let trades = sdk.rows("trades", 1).await;
     assert_eq!(trades[0]["orderId"], bought);
-    assert_eq!([&trades[0]["quantity"], &trades[0]["price"]], ["0.004", "1907.5"]);
+    assert_eq!(
+        [&trades[0]["quantity"], &trades[0]["price"]],
+        ["0.004", "1907.5"]
+    );
     let positions = rig.admin().get("/v1/positions").await.ok();
     assert_eq!(column(&positions["positions"], "client"), ["bot"]);
     assert_says(&sdk.call(json!(["balances"])).await, "usdt");
 
-    rig.sandbox.inject(Venue::Xt, Route::Place, Fault::DropAfter, 1);
+    rig.sandbox
+        .inject(Venue::Xt, Route::Place, Fault::DropAfter, 1);
     let lost = place(sdk, item("lost")).await;
     assert_eq!(place(sdk, item("lost")).await, lost);
     let open = sdk.rows("open_orders", 3).await;
@@ -90,23 +99,36 @@ async fn place_at_random(name: &str) {
         let quantity = step * Decimal::from(dice.i64(steps..steps * 10));
         let price = |ticks: i64| tick * Decimal::from(ticks);
         let terms = match (dice.choice(["LIMIT", "LIMIT", "MARKET"]).unwrap(), side) {
-            ("LIMIT", "BUY") => json!({"quantity": quantity, "price": price(dice.i64(bid / 2..bid * 9 / 10))}),
-            ("LIMIT", _) => json!({"quantity": quantity, "price": price(dice.i64(bid * 11 / 10..bid * 2))}),
-            (_, "BUY") => json!({"type": "MARKET", "quoteQty": Decimal::new(dice.i64(500..9000), 2)}),
+            ("LIMIT", "BUY") => {
+                json!({"quantity": quantity, "price": price(dice.i64(bid / 2..bid * 9 / 10))})
+            }
+            ("LIMIT", _) => {
+                json!({"quantity": quantity, "price": price(dice.i64(bid * 11 / 10..bid * 2))})
+            }
+            (_, "BUY") => {
+                json!({"type": "MARKET", "quoteQty": Decimal::new(dice.i64(500..9000), 2)})
+            }
             _ => json!({"type": "MARKET", "quantity": quantity}),
         };
         let id = format!("random{number}");
         let common = json!({"clientOrderId": id, "symbol": symbol, "side": side, "type": "LIMIT"});
         let terms = with(common, terms);
         let signed = sdk.call(json!(["place", terms])).await["sent"].take();
-        until(&id, async || rig.count(Venue::Xt, Route::Place) == number + 1).await;
+        until(&id, async || {
+            rig.count(Venue::Xt, Route::Place) == number + 1
+        })
+        .await;
 
         let sent = last_placement(&rig, Venue::Xt)["items"][0].take();
         for name in ["symbol", "side", "type"] {
             assert_eq!(sent[name], terms[name]);
         }
         for name in ["price", "quantity", "quoteQty"] {
-            assert_eq!(sent.amount(&[name]), signed.amount(&[name]), "{signed}: {sent}");
+            assert_eq!(
+                sent.amount(&[name]),
+                signed.amount(&[name]),
+                "{signed}: {sent}"
+            );
         }
     }
 }

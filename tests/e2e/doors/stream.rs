@@ -79,7 +79,8 @@ async fn a_bot_hears_of_its_own_orders_and_trades_under_the_ids_it_was_given() {
         });
         assert_eq!(with(placement.clone(), expected), placement);
 
-        rig.sandbox.fill(venue, &rig.sandbox.orders(venue)[1].id, dec("5"));
+        rig.sandbox
+            .fill(venue, &rig.sandbox.orders(venue)[1].id, dec("5"));
         let update = json!({"type": "UPDATE", "id": id, "size_matched": "5"});
         let trade = json!({"event_type": "trade", "status": "CONFIRMED", "trader_side": "MAKER"});
         let mut events = listener.hear(vec![update, trade]).await;
@@ -87,7 +88,8 @@ async fn a_bot_hears_of_its_own_orders_and_trades_under_the_ids_it_was_given() {
         for trade in &events {
             assert_eq!(trade["id"], events[0]["id"]);
             let own = &trade["maker_orders"][0];
-            let expected = json!({"order_id": id, "matched_amount": "5", "price": "0.3", "side": "BUY"});
+            let expected =
+                json!({"order_id": id, "matched_amount": "5", "price": "0.3", "side": "BUY"});
             assert_eq!(&with(own.clone(), expected), own);
         }
 

@@ -20,14 +20,19 @@ async fn a_client_order_id_is_required_and_makes_a_resend_replay() {
     let refusal = bot.refused("ORDER_001", "POST", "/order", larger).await;
     assert_says(&refusal, "names a different order");
     let order = bot.get("/order?clientOrderId=first").await;
-    let expected = json!({"orderId": id, "clientOrderId": "first", "origQty": "0.001", "state": "NEW"});
+    let expected =
+        json!({"orderId": id, "clientOrderId": "first", "origQty": "0.001", "state": "NEW"});
     assert_eq!(with(order.clone(), expected), order);
     until("the order", async || rig.open_at(Venue::Xt) == 1).await;
 
     let rival = XtBot::new(&rig.proxy, RIVAL_XT_KEYS);
     assert_ne!(rival.place(&nameless).await, rival.place(&nameless).await);
     until("the orders", async || rig.open_at(Venue::Xt) == 3).await;
-    let sent = rig.sandbox.orders(Venue::Xt).into_iter().map(|order| order.wire);
+    let sent = rig
+        .sandbox
+        .orders(Venue::Xt)
+        .into_iter()
+        .map(|order| order.wire);
     assert_eq!(column(&sent.collect(), "media"), ["", "CCXT", "CCXT"]);
 }
 
@@ -79,7 +84,9 @@ async fn an_order_that_was_answered_as_placed_and_never_was_ends_rejected() {
     rig.sandbox.inject(Venue::Xt, Route::Place, fault, 1);
     let lost = bot.place(&item("lost")).await;
     bot.sees(&lost, "REJECTED").await;
-    let refusal = bot.refused("ORDER_001", "POST", "/order", item("lost")).await;
+    let refusal = bot
+        .refused("ORDER_001", "POST", "/order", item("lost"))
+        .await;
     assert_says(&refusal, "use a new one");
     assert_eq!(bot.get("/open-order").await, json!([]));
     assert_eq!(rig.sandbox.orders(Venue::Xt), []);

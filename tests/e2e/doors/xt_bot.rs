@@ -36,7 +36,11 @@ impl XtBot {
             ("validate-timestamp", &timestamp),
         ];
         let pairs = headers.map(|(name, value)| format!("{name}={value}"));
-        let mut text = format!("{}#{method}#/v4{}", pairs.join("&"), route.replace('?', "#"));
+        let mut text = format!(
+            "{}#{method}#/v4{}",
+            pairs.join("&"),
+            route.replace('?', "#")
+        );
         if !body.is_empty() {
             text += &format!("#{body}");
         }
@@ -57,7 +61,13 @@ impl XtBot {
     }
 
     /// The envelope of a refusal that must have this code.
-    pub async fn refused(&self, code: &str, method: &str, route: &str, body: impl ToString) -> Value {
+    pub async fn refused(
+        &self,
+        code: &str,
+        method: &str,
+        route: &str,
+        body: impl ToString,
+    ) -> Value {
         let envelope = self.send(method, route, body).await.ok();
         assert_eq!(envelope["rc"], 1, "{envelope}");
         assert_eq!(envelope["mc"], code, "{envelope}");

@@ -4,9 +4,9 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::time::Duration;
 
 use futures_util::future::{join, try_join_all};
+use ordermux_core::Problem;
 use ordermux_core::door::{CancelResult, Request};
 use ordermux_core::json::{self, Fields};
-use ordermux_core::Problem;
 use serde_json::{Value, json};
 use tokio::time::timeout;
 
@@ -85,7 +85,10 @@ impl Entrance {
         };
         let by_venue = async {
             let tokens = self.read_outcomes(condition).await?;
-            Some(self.cancel_tokens(visit, tokens.into_keys().collect()).await)
+            Some(
+                self.cancel_tokens(visit, tokens.into_keys().collect())
+                    .await,
+            )
         };
         match join(by_orders, by_venue).await {
             (Some(some), Some(others)) => Ok(some?.into_iter().chain(others?).collect()),
@@ -102,7 +105,9 @@ impl Entrance {
         visit: &Visit,
         tokens: BTreeSet<String>,
     ) -> Result<Results, Problem> {
-        let cancels = tokens.iter().map(|token| self.cancel_in(visit, Some(token)));
+        let cancels = tokens
+            .iter()
+            .map(|token| self.cancel_in(visit, Some(token)));
         Ok(try_join_all(cancels).await?.into_iter().flatten().collect())
     }
 

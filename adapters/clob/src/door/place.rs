@@ -84,7 +84,8 @@ impl Entrance {
         let count = second_half.len();
         let door = self.clone();
         let their_keys = keys.clone();
-        let shared = tokio::task::spawn_blocking(move || door.decode_each(&second_half, &their_keys));
+        let shared =
+            tokio::task::spawn_blocking(move || door.decode_each(&second_half, &their_keys));
         let mut decoded = self.decode_each(&entries, keys);
         match shared.await {
             Ok(rest) => decoded.extend(rest),

@@ -75,7 +75,10 @@ fn trades_query(request: &Request) -> Result<Query, Refusal> {
         Some(Err(_)) => Err(Refusal::bad(format!("{name} must be in Unix seconds"))),
     };
     let mut cursor = None;
-    if let Some(text) = request.param("next_cursor").filter(|text| *text != FIRST_PAGE) {
+    if let Some(text) = request
+        .param("next_cursor")
+        .filter(|text| *text != FIRST_PAGE)
+    {
         let bytes = URL_SAFE.decode(text).ok();
         let text = bytes.and_then(|bytes| String::from_utf8(bytes).ok());
         cursor = Some(text.ok_or_else(|| Refusal::bad("next_cursor is not from this list"))?);

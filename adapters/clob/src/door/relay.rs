@@ -24,7 +24,10 @@ impl Entrance {
     /// It goes with none of the bot's headers, and with none of our credentials.
     pub async fn relay(&self, request: &Request) -> Answer {
         let Some(cost) = self.cost_of_public(request) else {
-            return Err(Refusal::new(404, "an ordermux door does not serve this route"));
+            return Err(Refusal::new(
+                404,
+                "an ordermux door does not serve this route",
+            ));
         };
         if request.body.len() > MAX_RELAYED_BYTES {
             return Err(Refusal::new(413, "the body is larger than 64 KiB"));
@@ -48,9 +51,10 @@ impl Entrance {
                 Some(&costs.book)
             }
             ("GET", ["tick-size" | "neg-risk" | "fee-rate" | "prices-history" | "markets"])
-            | ("GET", ["simplified-markets" | "sampling-markets" | "sampling-simplified-markets"]) => {
-                Some(&costs.other)
-            }
+            | (
+                "GET",
+                ["simplified-markets" | "sampling-markets" | "sampling-simplified-markets"],
+            ) => Some(&costs.other),
             ("GET", ["markets" | "markets-by-token" | "clob-markets", id])
             | ("GET", ["fees", "builder-fees", id]) => is_plain_name(id).then_some(&costs.other),
             _ => None,

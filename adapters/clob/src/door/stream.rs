@@ -66,7 +66,9 @@ impl Entrance {
         host.admit_public()?;
         let serve = move |mut socket| async move {
             if let Some(Err(refusal)) = self.serve(&mut socket, &*host).await {
-                socket.send(json!({"error": refusal.text}).to_string()).await;
+                socket
+                    .send(json!({"error": refusal.text}).to_string())
+                    .await;
             }
             socket.close().await;
         };
@@ -179,7 +181,8 @@ impl Entrance {
         if self.is_polymarket() {
             return message;
         }
-        let fields = json!({"stream_id": stream_id, "sequence": sequence, "server_ts_ms": now_ms()});
+        let fields =
+            json!({"stream_id": stream_id, "sequence": sequence, "server_ts_ms": now_ms()});
         merged(message, fields)
     }
 }

@@ -89,7 +89,10 @@ pub async fn trades(visit: &Visit, request: &Request) -> Answer {
     };
     if let Some(id) = request.param("orderId") {
         let order = find(visit, id).await?;
-        offer(&mut pager, &order.map_or(Vec::new(), |it| fills_of(&it, &query)));
+        offer(
+            &mut pager,
+            &order.map_or(Vec::new(), |it| fills_of(&it, &query)),
+        );
         return pager.finish();
     }
     for _ in 0..MAX_PAGES_READ {

@@ -2,11 +2,11 @@
 
 use std::sync::Arc;
 
+use ordermux_core::Venue;
 use ordermux_core::clock::now_ms;
 use ordermux_core::door::{RELAY_LANE, Request, respond};
 use ordermux_core::json::is_plain_name;
 use ordermux_core::transport::Call;
-use ordermux_core::Venue;
 use serde_json::json;
 use tokio::sync::{Semaphore, SemaphorePermit};
 
