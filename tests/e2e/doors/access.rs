@@ -173,8 +173,10 @@ async fn a_bot_sees_and_cancels_only_its_own_orders_even_as_an_admin() {
 async fn only_listed_routes_reach_the_venue() {
     let rig = with_bots().start().await;
     let bot = ClobBot::connect(&rig.proxy, Venue::Polymarket, BOT_KEY).await;
-    let book = bot.get(&format!("/book?token_id={}", markets::POLYMARKET));
-    assert_eq!(book.await.ok()["asset_id"], markets::POLYMARKET);
+    let book = bot
+        .get(&format!("/book?token_id={}", markets::POLYMARKET))
+        .await;
+    assert_eq!(book.ok()["asset_id"], markets::POLYMARKET);
     let unlisted = [
         ("DELETE", "/auth/api-key"),
         ("POST", "/auth/readonly-api-key"),

@@ -7,7 +7,7 @@ use super::clob_bot::ClobBot;
 use super::*;
 
 /// Longer than a door waits.
-const STALL: std::time::Duration = millis(7000);
+const STALL: std::time::Duration = millis(10_000);
 
 async fn on_both(scenario: impl AsyncFn(Venue)) {
     join_all(CLOBS.map(|venue| scenario(venue))).await;
@@ -121,8 +121,9 @@ async fn an_order_that_is_still_waiting_can_be_cancelled_and_then_shows_so() {
     on_both(async |venue| {
         let bot = ClobBot::connect(&rig.proxy, venue, BOT_KEY).await;
         let stall = Fault::StallBefore(STALL);
-        rig.sandbox.inject(venue, Route::Market, stall, 1);
+        rig.sandbox.inject(venue, Route::Market, stall, 1000);
         let placed = bot.post(&bot.resting()).await.ok();
+        rig.sandbox.clear_faults();
         assert_eq!(placed["status"], "delayed");
         let id = placed.text(&["orderID"]);
         assert_eq!(column(&bot.open_orders().await, "id"), [id]);

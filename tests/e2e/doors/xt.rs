@@ -75,9 +75,10 @@ async fn an_order_that_was_answered_as_placed_and_never_was_ends_rejected() {
     let bot = XtBot::new(&rig.proxy, BOT_XT_KEYS);
 
     let stall = Fault::StallBefore(millis(6000));
-    rig.sandbox.inject(Venue::Xt, Route::Market, stall, 1);
+    rig.sandbox.inject(Venue::Xt, Route::Market, stall, 1000);
     let over_the_limit = with(item("waits"), json!({"quantity": "1"}));
     let never_left = bot.place(&over_the_limit).await;
+    rig.sandbox.clear_faults();
     bot.sees(&never_left, "REJECTED").await;
 
     let fault = Fault::DropBefore;
