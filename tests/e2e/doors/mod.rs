@@ -61,7 +61,8 @@ fn assert_says(answer: &Value, words: &str) {
 /// Halts the bot's client while `meanwhile` runs.
 async fn halted(rig: &Rig, meanwhile: impl Future) {
     let admin = rig.admin();
-    let halt = admin.post("/v1/halts", json!({"client": "bot"})).await.ok();
+    let halt = json!({"client": "bot", "reason": "a test"});
+    let halt = admin.post("/v1/halts", halt).await.ok();
     meanwhile.await;
     let target = format!("/v1/halts/{}", halt.text(&["halt_id"]));
     admin.call("DELETE", &target, "").await.ok();

@@ -80,7 +80,7 @@ async fn trade(name: &str, venue: Venue, signature_type: u8) {
     let positions = rig.admin().get("/v1/positions").await.ok();
     assert_eq!(column(&positions["positions"], "client"), ["bot"]);
     let balance = sdk.call(json!(["balance"])).await;
-    assert!(balance.amount(&["balance"]).is_some(), "{balance}");
+    assert!(dec(balance.text(&["balance"])) > Decimal::ZERO, "{balance}");
 
     rig.sandbox.inject(venue, Route::Place, Fault::DropAfter, 1);
     let lost = sign(sdk, venue, json!({"price": "0.25"})).await;

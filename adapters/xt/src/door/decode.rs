@@ -48,7 +48,9 @@ pub fn order(item: &Value, keys: &Keys) -> Result<Draft, Refusal> {
     let options = &mut request.options.0;
     match word(item, "bizType").as_str() {
         "SPOT" | "" => {}
-        "LEVER" => drop(options.insert("biz_type".to_owned(), "lever".into())),
+        "LEVER" => {
+            options.insert("biz_type".to_owned(), "lever".into());
+        }
         _ => return Err(Refusal::invalid("bizType must be SPOT or LEVER")),
     }
     if let Some(media) = item.id(&["media"]).filter(|_| keys.keep_builder) {

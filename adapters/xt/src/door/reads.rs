@@ -59,7 +59,7 @@ pub async fn history(visit: &Visit, request: &Request) -> Answer {
     {
         query.to = Some(order.created_at);
     }
-    let hides_cancelled = rows::is(request.param("hiddenCanceled").or(Some("")), "true");
+    let hides_cancelled = matches!(request.param("hiddenCanceled"), Some("true" | "True"));
     let is_wanted = |order: &&BotOrder| {
         let state = rows::state(order);
         let is_hidden = state == "NEW" || (hides_cancelled && state == "CANCELED");
