@@ -15,7 +15,7 @@ use crate::bench::Bench;
 
 pub type Section = (&'static str, fn(&Bench));
 
-pub const ALL: [Section; 17] = [
+pub const ALL: [Section; 18] = [
     ("commit", commit::commit),
     ("quiet", peers::quiet),
     ("busy", peers::busy),
