@@ -192,10 +192,10 @@ impl Stage {
                     &format!("stream_url = '{url}'\nstream = {}", !setup.polled),
                 );
             }
+            // No book stream: a test that sets a book and then trades would race with it.
             for (key, url) in [
                 ("data_url", self.sandbox.data_url(venue)),
                 ("catalogue_url", self.sandbox.catalogue_url(venue)),
-                ("book_stream_url", self.sandbox.book_stream_url(venue)),
             ] {
                 if let Some(url) = url {
                     all = all.set(&table, &format!("{key} = '{url}'"));

@@ -18,19 +18,14 @@ fn snow() -> NamedMarket {
     NamedMarket::new("Will it snow in Bergen?", "snow-in-bergen")
 }
 
-/// With every catalogue and book stream. Each prediction venue's usual market is named [`YES`].
+/// With every book stream. Each prediction venue's usual market is named [`YES`].
 async fn stage(setup: Setup) -> Stage {
     let mut stage = setup.stage().await;
     for venue in Venue::ALL {
         let table = format!("venues.{}", venue.name());
-        let urls = [
-            ("catalogue_url", stage.sandbox.catalogue_url(venue)),
-            ("book_stream_url", stage.sandbox.book_stream_url(venue)),
-        ];
-        for (key, url) in urls {
-            if let Some(url) = url {
-                stage.setup = stage.setup.set(&table, &format!("{key} = '{url}'"));
-            }
+        if let Some(url) = stage.sandbox.book_stream_url(venue) {
+            let line = format!("book_stream_url = '{url}'");
+            stage.setup = stage.setup.set(&table, &line);
         }
         if is_prediction(venue) {
             let names = NamedMarket {
