@@ -133,11 +133,13 @@ export function averageText(price) {
  * @returns {string}
  */
 export function feesText(fees) {
-  const texts = fees.map(({ amount, asset, estimated }) => {
+  const paid = fees.filter(({ amount }) => sign(amount) !== 0);
+  const texts = paid.map(({ amount, asset, estimated }) => {
     const unit = TOKEN_ID.test(asset ?? "") ? "shares" : (asset ?? "");
     return `${estimated ? "≈" : ""}${amount} ${unit}`;
   });
-  return texts.join(", ") || NOTHING;
+  if (fees.length === 0) return NOTHING;
+  return texts.join(", ") || (fees.some(({ estimated }) => estimated) ? "≈0" : "0");
 }
 
 /**

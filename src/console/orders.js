@@ -81,7 +81,11 @@ function orderRow(order) {
  */
 function noteOn(order) {
   if (isLive(order) && order.cancel_requested) return "being cancelled";
-  if (order.status === "unknown") return `may be live (${problemText(order.error)})`;
+  if (order.status === "unknown") {
+    // The rest of the message is advice for programs.
+    const [cause] = problemText(order.error).split(". The order may be live");
+    return `may be live (${cause})`;
+  }
   if (order.presumed) return "presumed, not proven";
   return order.status === "pending" ? "" : problemText(order.error);
 }

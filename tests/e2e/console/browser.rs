@@ -22,6 +22,11 @@ const FLAGS: &[&str] = &[
     "--disable-background-networking",
     "--disable-component-update",
     "--disable-sync",
+    "--disable-extensions",
+    "--disable-software-rasterizer",
+    // The browser's own pages would double the cost of a start.
+    "--disable-features=WebUIOmniboxPopup,WebUIOmniboxAimPopup,PreloadTopChromeWebUI,InitialWebUI,\
+     SpareRendererForSitePerProcess",
     "--no-proxy-server",
     "--remote-debugging-pipe",
     "--window-size=1400,1200",
