@@ -19,6 +19,8 @@ async fn every_route_against_every_scope() {
                     "/v1/halts"
                     | "/v1/halts/{halt_id}"
                     | "/v1/orders/{order_id}/resolve"
+                    | "/v1/positions/adjust"
+                    | "/v1/reconciliation"
                     | "/v1/status",
                 ) => 3,
                 ("get", _) => 1,
@@ -46,7 +48,7 @@ async fn every_route_against_every_scope() {
             routes += 1;
         }
     }
-    assert_eq!(routes, 18);
+    assert_eq!(routes, 29);
     let text = document.to_string();
     for name in text
         .split("#/components/schemas/")
