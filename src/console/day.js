@@ -17,42 +17,53 @@ function keyOf({ client, venue, market }) {
 }
 
 /**
- * ordermux keeps no history of prices, so at each earlier time a position is valued at the price
- * of its latest fill. The last point is exact, and the others are estimates.
+ * ordermux keeps no history of prices, so each is taken to move evenly from one fill to the next,
+ * and from the last to the mark. The last point is exact, and the others are estimates.
  * @param {Position[]} positions Those with no figure for today are left out.
  * @param {Fill[]} fills The newest first.
- * @param {number} now
+ * @param {{start: number, end: number, steps: number}} span It covers every fill.
  * @returns {Point[]} The oldest first.
  */
-export function profitCurve(positions, fills, now) {
+export function profitCurve(positions, fills, { start, end, steps }) {
   const known = positions.filter((position) => position.day_pnl !== null);
-  let profit = sum(known.map((position) => position.day_pnl ?? "0"));
-  const points = [{ at: now, profit }];
+  const stepMs = (end - start) / steps;
+  /** @type {string[]} */
+  const gains = Array(steps).fill("0");
 
-  // What each position gained between one of its fills and the next, or the present.
-  const held = new Map(known.map((one) => [keyOf(one), { size: one.size, price: one.mark_price }]));
-  /** @type {Map<string, Fill | null>} */
-  const nextFill = new Map();
-  /** @type {Map<Fill | null, string>} */
-  const gainAt = new Map();
+  /**
+   * Shares an amount among the steps between two times.
+   * @param {string} amount
+   * @param {number} from
+   * @param {number} to
+   * @returns {void}
+   */
+  function spread(amount, from, to) {
+    const first = Math.min(steps - 1, Math.floor((from - start) / stepMs));
+    const last = Math.max(first, Math.min(steps, Math.ceil((to - start) / stepMs)) - 1);
+    const share = multiply(amount, (1 / (last - first + 1)).toFixed(6));
+    for (let step = first; step <= last; step += 1) gains[step] = add(gains[step] ?? "0", share);
+  }
+
+  const held = new Map(
+    known.map((one) => [keyOf(one), { size: one.size, price: one.mark_price, at: end }]),
+  );
   for (const fill of fills) {
     const later = held.get(keyOf(fill));
     if (!later || fill.price === null) continue;
-    const gain = multiply(later.size, subtract(later.price ?? fill.price, fill.price));
-    const seenAt = nextFill.get(keyOf(fill)) ?? null;
-    gainAt.set(seenAt, add(gainAt.get(seenAt) ?? "0", gain));
-    nextFill.set(keyOf(fill), fill);
-    later.size = fill.side === "buy" ? subtract(later.size, fill.size) : add(later.size, fill.size);
-    later.price = fill.price;
+    const at = Date.parse(fill.at);
+    spread(multiply(later.size, subtract(later.price ?? fill.price, fill.price)), at, later.at);
+    spread(subtract("0", dollarFees(fill)), at, at);
+    const size = fill.side === "buy" ? subtract(later.size, fill.size) : add(later.size, fill.size);
+    held.set(keyOf(fill), { size, price: fill.price, at });
   }
 
-  profit = subtract(profit, gainAt.get(null) ?? "0");
-  for (const fill of fills) {
-    if (!held.has(keyOf(fill))) continue;
-    points.push({ at: Date.parse(fill.at), profit });
-    profit = add(subtract(profit, gainAt.get(fill) ?? "0"), dollarFees(fill));
+  let profit = sum(known.map((position) => position.day_pnl ?? "0"));
+  const points = [{ at: end, profit }];
+  for (let step = steps - 1; step >= 0; step -= 1) {
+    profit = subtract(profit, gains[step] ?? "0");
+    points.unshift({ at: start + step * stepMs, profit });
   }
-  return points.reverse();
+  return points;
 }
 
 /**

@@ -127,7 +127,7 @@ function chart({ positions, fills }) {
   return svg(
     "svg",
     { viewBox: `0 0 ${WIDTH} ${HEIGHT}`, role: "img", "aria-label": "Today's profit and turnover" },
-    ...profitLine(profitCurve(positions, fills, now), xOf),
+    ...profitLine(profitCurve(positions, fills, { start, end: now, steps: 2 * BARS }), xOf),
     ...turnoverBars(fills, xOf),
     svg("text", { x: LEFT, y: HEIGHT - 4 }, timeText(start)),
     svg("text", { x: RIGHT, y: HEIGHT - 4, "text-anchor": "end" }, "now"),

@@ -68,8 +68,10 @@ async fn check_arithmetic(browser: &Browser) {
     // Bought 20 at 0.3, sold 5 at 0.7 for a fee of 0.1, and the other 15 are now worth 0.5 each.
     let curve = "import('/console/day.js').then(({profitCurve}) => profitCurve(
         [{size: '15', mark_price: '0.5', day_pnl: '4.9'}],
-        [{side: 'sell', size: '5', price: '0.7', fees: [{amount: '0.1', asset: 'USDC'}]},
-         {side: 'buy', size: '20', price: '0.3', fees: []}],
-        0).map(point => point.profit))";
-    assert_eq!(browser.evaluate(curve).await, json!(["0", "7.9", "4.9"]));
+        [{at: '1970-01-01T00:00:02Z', side: 'sell', size: '5', price: '0.7',
+          fees: [{amount: '0.1', asset: 'USDC'}]},
+         {at: '1970-01-01T00:00:00Z', side: 'buy', size: '20', price: '0.3', fees: []}],
+        {start: 0, end: 4000, steps: 4}).map(point => point.profit))";
+    let expected = json!(["0", "4", "8", "6.4", "4.9"]);
+    assert_eq!(browser.evaluate(curve).await, expected);
 }
