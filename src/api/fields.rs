@@ -153,7 +153,9 @@ impl<'a> Fields<'a> {
     pub fn millis(&mut self, name: &'static str, max: u32) -> Parsed<Option<u32>> {
         let expected = format!("a whole number from 0 to {max}");
         self.scalar(name, &expected, |text| {
-            text.parse().ok().filter(|millis| *millis <= max)
+            // JSON Schema counts 5.0 as an integer, and Python writes one after any division.
+            let digits = text.strip_suffix(".0").unwrap_or(text);
+            digits.parse().ok().filter(|millis| *millis <= max)
         })
     }
 

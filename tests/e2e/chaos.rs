@@ -323,6 +323,47 @@ impl Run {
         }
         faults
     }
+
+    /// Where fills do not add up to their orders, or the clients' positions to the venue's.
+    async fn judge_holdings(&self, admin: &Api, known: &[Value]) -> Vec<String> {
+        let mut faults = Vec::new();
+        let export = admin.get("/v1/fills?format=csv").await.text;
+        let mut filled: HashMap<String, Decimal> = HashMap::new();
+        for row in csv::Reader::from_reader(export.as_bytes()).deserialize() {
+            let row: HashMap<String, String> = row.unwrap();
+            *filled.entry(row["order_id"].clone()).or_default() += dec(&row["size"]);
+        }
+        // Every order is a buy that rests, and so pays no fee.
+        let mut bought: HashMap<_, Decimal> = HashMap::new();
+        for order in known {
+            let size = filled.remove(order.text(&["order_id"])).unwrap_or_default();
+            if size != order.decimal(&["filled_size"]).unwrap_or_default() {
+                faults.push(format!("fills of {size} belong to {order}"));
+            }
+            let owner = (order.text(&["client"]), order.text(&["venue"]));
+            *bought.entry(owner).or_default() += size;
+        }
+        faults.extend(filled.keys().map(|id| format!("fills of no order: {id}")));
+
+        let answer = admin.get("/v1/positions").await.ok();
+        let mut held: HashMap<_, Decimal> = HashMap::new();
+        for position in answer.list(&["positions"]).unwrap() {
+            let size = position.decimal(&["size"]).unwrap();
+            let venue = position.text(&["venue"]);
+            if bought.get(&(position.text(&["client"]), venue)) != Some(&size) {
+                faults.push(format!("{position} is not the sum of its fills"));
+            }
+            *held.entry(venue).or_default() += size;
+        }
+        for venue in Venue::ALL {
+            let ours = held.remove(venue.name()).unwrap_or_default();
+            let theirs = self.stage.sandbox.position(venue, market(venue));
+            if ours != theirs {
+                faults.push(format!("{venue:?} holds {theirs}, and its clients {ours}"));
+            }
+        }
+        faults
+    }
 }
 
 async fn chaos(engine: Engine, replicas: usize, kills: u64) {
@@ -344,6 +385,7 @@ async fn chaos(engine: Engine, replicas: usize, kills: u64) {
         .await;
     stage.serve_tls(Alpn::Http2);
     for venue in Venue::ALL {
+        stage.sandbox.clear_holdings(venue);
         stage.sandbox.set_lookup_lag(venue, millis(300));
         stage.sandbox.set_latency(venue, millis(10));
     }
@@ -390,6 +432,9 @@ async fn chaos(engine: Engine, replicas: usize, kills: u64) {
                 .filter(is_unsettled)
                 .map(|order| format!("unsettled: {order}")),
         );
+        if faults.is_empty() {
+            faults = run.judge_holdings(&admin, &known).await;
+        }
         if faults.is_empty() {
             break known;
         }

@@ -19,6 +19,7 @@ mod doors;
 #[cfg(target_os = "linux")]
 mod full_disk;
 mod harness;
+mod holdings;
 mod journal;
 mod late_fills;
 mod layering;

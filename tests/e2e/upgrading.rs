@@ -104,6 +104,30 @@ async fn assert_controls_are_kept(rig: &Rig) {
     until("the dead-man timer, which has run out", has_fired).await;
 }
 
+/// Format 1 had neither. They are built from its orders.
+async fn assert_has_fills_and_positions(rig: &Rig) {
+    let desk = rig.desk();
+    for order in desk.all_orders("").await {
+        let target = format!("/v1/fills?order_id={}", order.text(&["order_id"]));
+        let page = desk.get(&target).await.ok();
+        let fills = page.list(&["fills"]).unwrap().iter();
+        let size: Decimal = fills.map(|fill| fill.decimal(&["size"]).unwrap()).sum();
+        let filled = order.decimal(&["filled_size"]).unwrap_or_default();
+        assert_eq!(size, filled, "{order}");
+    }
+    let answer = desk.get("/v1/positions").await.ok();
+    let mut held = Vec::new();
+    for position in answer.list(&["positions"]).unwrap() {
+        held.push(["venue", "size", "average_price"].map(|name| position.text(&[name])));
+    }
+    let expected = [
+        ["kuest", "1000", "0.51"],
+        ["polymarket", "507", "0.516962524655"],
+        ["xt", "0.00998", "65005"],
+    ];
+    assert_eq!(held, expected);
+}
+
 async fn assert_opens_whole(fixture: &str, engine: Engine) -> Rig {
     let expected = fs::read_to_string(format!("{FIXTURES}/{fixture}/expected.json")).unwrap();
     let expected: Value = serde_json::from_str(&expected).unwrap();
@@ -113,6 +137,7 @@ async fn assert_opens_whole(fixture: &str, engine: Engine) -> Rig {
     // As it was migrated, and then as format 2.
     for _ in 0..2 {
         assert_orders_and_events_are_kept(&rig, &expected).await;
+        assert_has_fills_and_positions(&rig).await;
         assert_ids_replay(&rig, &expected).await;
         assert_controls_are_kept(&rig).await;
         rig.crash_and_restart().await;

@@ -19,7 +19,9 @@ def generate(folder):
         text = reply.read()
     validate(json.loads(text))
     (folder / "openapi.json").write_bytes(text)
-    (folder / "generator.json").write_text('{"post_hooks": []}')
+    # The generator cannot send CSV, except as bytes.
+    settings = {"post_hooks": [], "content_type_overrides": {"text/csv": "application/octet-stream"}}
+    (folder / "generator.json").write_text(json.dumps(settings))
     command = [
         sys.executable,
         "-m",
@@ -74,6 +76,35 @@ def trade():
     assert failure.status == 404, failure
 
 
+def hold():
+    from ordermux_client import AuthenticatedClient, models
+    from ordermux_client.api.holdings import balances, close, fills, positions
+    from ordermux_client.api.orders import place
+
+    client = AuthenticatedClient(URL, os.environ["ORDERMUX_TOKEN"])
+    order = models.NewOrder(
+        venue="nado",
+        market="BTC-PERP",
+        side=models.Side.BUY,
+        price="66000",
+        size="0.01",
+        time_in_force=models.TimeInForce.IOC,
+    )
+    (bought,) = place.sync(client=client, body=models.Batch(orders=[order], wait=models.Wait.FINAL)).results
+
+    (fill,) = fills.sync(client=client, order_id=bought.order_id).fills
+    assert (fill.size, fill.price, fill.settlement) == ("0.01", "65010", models.Settlement.CONFIRMED), fill
+
+    (position,) = positions.sync(client=client, venue="nado").positions
+    assert (position.size, position.average_price) == ("0.01", "65010"), position
+
+    assert balances.sync(client=client, venue="nado").balances
+
+    (sold,) = close.sync(client=client, body=models.Close(), idempotency_key="close").results
+    assert (sold.side, sold.filled_size) == (models.Side.SELL, "0.01"), sold
+
+
 generate(Path(sys.argv[1]))
 trade()
+hold()
 print("traded")
