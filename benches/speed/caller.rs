@@ -66,9 +66,17 @@ impl Caller {
         format!("{id:032x}")
     }
 
+    pub fn get(&mut self, target: &str) -> String {
+        self.wire.call("GET", target, BEARER, "")
+    }
+
+    pub fn post(&mut self, target: &str, body: &str) -> String {
+        self.wire.post(target, BEARER, body)
+    }
+
     pub fn post_orders(&mut self, target: &str, items: &[String]) -> String {
         let body = format!(r#"{{"orders":[{}]}}"#, items.join(","));
-        self.wire.post(target, BEARER, &body)
+        self.post(target, &body)
     }
 
     /// From writing the body to having parsed the reply.

@@ -12,6 +12,7 @@ use crate::process::Process;
 const CLIENT: &str = "
 [clients.desk]
 token = { env = 'BEARER' }
+scopes = ['admin']
 requests_per_second = 1000000
 [clients.desk.limits]
 max_order_notional = 1e14
@@ -31,6 +32,8 @@ pub struct Build {
 
 pub struct Settings {
     pub journal: String,
+    /// More lines for the client's table of limits.
+    pub client_limits: String,
     /// Their tables in the configuration.
     pub venues: String,
 }
@@ -61,8 +64,11 @@ impl Settings {
     }
 
     pub fn with_tables(venues: String) -> Self {
-        let journal = "sqlite:journal.db".to_owned();
-        Self { journal, venues }
+        Self {
+            journal: "sqlite:journal.db".to_owned(),
+            client_limits: String::new(),
+            venues,
+        }
     }
 }
 
@@ -99,9 +105,14 @@ pub struct Proxy {
 impl Proxy {
     pub fn start(build: &Build, settings: &Settings) -> Self {
         let folder = folder();
-        let Settings { journal, venues } = settings;
+        let Settings {
+            journal,
+            client_limits,
+            venues,
+        } = settings;
         let server = "[server]\nlisten = '127.0.0.1:0'";
-        let config = format!("{server}\n[journal]\nurl = '{journal}'\n{CLIENT}{venues}");
+        let client = format!("{CLIENT}{client_limits}");
+        let config = format!("{server}\n[journal]\nurl = '{journal}'\n{client}\n{venues}");
         std::fs::write(folder.path().join("ordermux.toml"), config).unwrap();
         Self::serve(build, folder)
     }
@@ -133,6 +144,10 @@ impl Proxy {
             address: line.trim_start_matches("listening on http://").to_owned(),
             folder,
         }
+    }
+
+    pub fn journal_file(&self) -> PathBuf {
+        self.folder.path().join("journal.db")
     }
 
     pub fn caller(&self) -> Caller {

@@ -148,21 +148,47 @@ fn answer(target: &str, body: &str, separator: &B256) -> String {
     let xt = |result: String| format!(r#"{{"rc":0,"mc":"SUCCESS","ma":[],"result":{result}}}"#);
     match route {
         "orders" if !["kuest", "forkast"].contains(&venue) => place_on_polymarket(body, separator),
-        "orders" => format!("[{}]", list(body.matches("\"signature\"").map(|_| live(next_ulid())))),
+        "orders" => format!(
+            "[{}]",
+            list(body.matches("\"signature\"").map(|_| live(next_ulid())))
+        ),
         "execute" => place_on_nado(body),
         "v4/batch-order" if body.is_empty() => {
             let ids = query.trim_start_matches("orderIds=").split("%2C");
-            xt(format!("[{}]", list(ids.map(|id| format!(r#"{{"orderId":"{id}","state":"NEW","tradeBase":"0"}}"#)))))
+            xt(format!(
+                "[{}]",
+                list(
+                    ids.map(|id| format!(r#"{{"orderId":"{id}","state":"NEW","tradeBase":"0"}}"#))
+                )
+            ))
         }
         "v4/batch-order" => {
             let refused = body.contains(&format!("\"quantity\":{REFUSED_SIZE}"));
-            let item = |(index, _)| format!(r#"{{"index":{index},"orderId":"{}","rejected":{refused}}}"#, next_id());
-            xt(format!(r#"{{"items":[{}]}}"#, list(body.matches("\"symbol\"").enumerate().map(item))))
+            let item = |(index, _)| {
+                format!(
+                    r#"{{"index":{index},"orderId":"{}","rejected":{refused}}}"#,
+                    next_id()
+                )
+            };
+            xt(format!(
+                r#"{{"items":[{}]}}"#,
+                list(body.matches("\"symbol\"").enumerate().map(item))
+            ))
         }
         "time" => (now_ms() / 1000).to_string(),
         "v4/public/time" => xt(format!(r#"{{"serverTime":{}}}"#, now_ms())),
         "edge/query" => format!(r#"{{"server_time":"{}"}}"#, now_ms()),
-        "v4/public/symbol" => xt(r#"{"symbols":[{"symbol":"btc_usdt","state":"ONLINE","pricePrecision":2,"quantityPrecision":6}]}"#.into()),
+        "v4/public/symbol" => {
+            let symbol = query.strip_prefix("symbol=").unwrap_or("btc_usdt");
+            xt(format!(
+                r#"{{"symbols":[{{"symbol":"{symbol}","state":"ONLINE","pricePrecision":2,"quantityPrecision":6}}]}}"#
+            ))
+        }
+        "v4/public/depth" => xt(r#"{"bids":[["0.48","1000"]],"asks":[["0.52","1000"]]}"#.into()),
+        "book" => {
+            r#"{"bids":[{"price":"0.48","size":"1000"}],"asks":[{"price":"0.52","size":"1000"}]}"#
+                .into()
+        }
         "query" => {
             let rules = r#""type":"perp","product_id":2,"price_increment_x18":"1","size_increment":"1","min_size":"1""#;
             format!(r#"{{"status":"success","data":{{"symbols":{{"BTC-PERP":{{{rules}}}}}}}}}"#)
@@ -170,7 +196,7 @@ fn answer(target: &str, body: &str, separator: &B256) -> String {
         // One object that every client's question about a market finds its answer in.
         _ => format!(
             r#"{{"version":2,"condition_id":"{0}","market":"{0}","c":"{0}","mts":0.01,"mos":5,"nr":false,"neg_risk":false,
-            "minimum_tick_size":0.01,"base_fee":0,"fd":{{"r":0,"e":1}},"t":[{{"t":"{1}","o":"Yes"}}]}}"#,
+            "minimum_tick_size":0.01,"base_fee":0,"fd":{{"r":0,"e":1}},"t":[{{"t":"{1}","o":"Yes"}},{{"t":"1","o":"No"}}]}}"#,
             B256::repeat_byte(1),
             ordermux_sandbox::markets::POLYMARKET,
         ),

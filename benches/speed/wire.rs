@@ -48,8 +48,12 @@ impl Wire {
     }
 
     pub fn post(&mut self, target: &str, token: &str, body: &str) -> String {
+        self.call("POST", target, token, body)
+    }
+
+    pub fn call(&mut self, method: &str, target: &str, token: &str, body: &str) -> String {
         self.write(
-            &format!("POST {target} HTTP/1.1\r\nHost: bench\r\nAuthorization: Bearer {token}"),
+            &format!("{method} {target} HTTP/1.1\r\nHost: bench\r\nAuthorization: Bearer {token}"),
             body,
         )
         .unwrap();

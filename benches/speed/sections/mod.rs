@@ -3,6 +3,7 @@
 mod books;
 mod commit;
 mod door;
+mod holdings;
 mod latency;
 mod load;
 mod peers;
@@ -15,7 +16,7 @@ use crate::bench::Bench;
 
 pub type Section = (&'static str, fn(&Bench));
 
-pub const ALL: [Section; 18] = [
+pub const ALL: [Section; 20] = [
     ("commit", commit::commit),
     ("quiet", peers::quiet),
     ("busy", peers::busy),
@@ -33,6 +34,8 @@ pub const ALL: [Section; 18] = [
     ("door", door::door),
     ("load", load::load),
     ("arrivals", load::arrivals),
+    ("position-limits", holdings::position_limits),
+    ("fills", holdings::fills),
     ("planner", planning::planning),
 ];
 
