@@ -98,7 +98,7 @@ async fn a_trade_that_fails_leaves_and_comes_back_when_it_is_confirmed() {
         told.dedup();
         assert_eq!(told, ["pending 300", "failed 0", "confirmed 300"]);
     };
-    join_all(PREDICTION_VENUES.map(|venue| scenario(venue))).await;
+    join_all(PREDICTION_VENUES.map(scenario)).await;
 }
 
 /// The kind and the data of each event, from the oldest through the one that `is_last` picks.
