@@ -32,6 +32,7 @@ mod sandbox;
 mod serve;
 mod status;
 mod table;
+mod trial;
 
 use std::path::PathBuf;
 use std::process::ExitCode;
@@ -101,6 +102,8 @@ enum Command {
         /// Also try each venue, without placing anything
         #[arg(long)]
         connect: bool,
+        #[command(flatten)]
+        trial: trial::TrialArgs,
     },
     #[command(flatten)]
     Call(Box<commands::Call>),
@@ -125,7 +128,10 @@ pub fn run() -> ExitCode {
         }
         Command::Sandbox(args) => block_on(sandbox::sandbox(args)),
         Command::Init(file) => init::init(&file.config),
-        Command::Check { file, connect } => block_on(check::check(file.config, connect)),
+        Command::Check { file, trial, .. } if trial.trade => {
+            block_on(trial::trial(file.config, trial))
+        }
+        Command::Check { file, connect, .. } => block_on(check::check(file.config, connect)),
         Command::Call(call) => block_on(call.run()),
         Command::Journal(task) => task.run(),
         Command::Completions { shell } => completions(shell),

@@ -38,6 +38,21 @@ pub struct Client {
 }
 
 impl Client {
+    /// For a command that trades on an engine of its own. Nobody can call the API as it.
+    pub fn without_credentials(name: &str) -> Self {
+        Self {
+            name: name.into(),
+            token_digest: None,
+            hmac_secret: None,
+            scope: Scope::Trade,
+            venues: None,
+            limits: Arc::default(),
+            requests_per_second: 1,
+            body_timeout: Duration::ZERO,
+            door: None,
+        }
+    }
+
     pub fn is_admin(&self) -> bool {
         self.scope == Scope::Admin
     }

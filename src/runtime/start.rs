@@ -31,15 +31,26 @@ const UPKEEP_EVERY: Duration = Duration::from_millis(250);
 
 impl Runtime {
     pub async fn start(source: &Source) -> Result<Arc<Self>, String> {
+        let (runtime, ()) = Self::start_adapted(source, |_| Ok(())).await?;
+        Ok(runtime)
+    }
+
+    /// `adapt` may change the configuration before anything uses it. A reload would undo that.
+    pub async fn start_adapted<T>(
+        source: &Source,
+        adapt: impl FnOnce(&mut Config) -> Result<T, String>,
+    ) -> Result<(Arc<Self>, T), String> {
         let gate = Arc::new(EngineGate::default());
         let for_adapters: Arc<dyn Gate> = gate.clone();
-        let config =
+        let mut config =
             Config::read(source, &for_adapters, None).map_err(|error| error.to_string())?;
+        let adapted = adapt(&mut config)?;
         for warning in config.warnings() {
             tracing::warn!("{warning}");
         }
         let started = Self::open(config, gate).await;
-        started.map_err(|error| format!("cannot open the journal: {error}"))
+        let runtime = started.map_err(|error| format!("cannot open the journal: {error}"))?;
+        Ok((runtime, adapted))
     }
 
     async fn open(config: Config, gate: Arc<EngineGate>) -> journal::Result<Arc<Self>> {

@@ -46,6 +46,7 @@ mod stopping;
 #[cfg(target_os = "linux")]
 mod stopping_without_storage;
 mod takeover;
+mod trial;
 mod upgrading;
 mod vectors;
 mod venue_protocols;

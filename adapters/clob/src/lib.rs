@@ -2,6 +2,7 @@
 //! describes its [`Dialect`], and this one does the work.
 
 mod account;
+mod assumptions;
 mod auth;
 mod balances;
 mod books;

@@ -8,6 +8,7 @@ use ordermux_core::catalogue::Listing;
 use ordermux_core::door::Door;
 use ordermux_core::holdings::{Balance, Holding, OpenOrder};
 use ordermux_core::live_book::{BookEvent, WantedBooks};
+use ordermux_core::trial::{Assumption, Evidence};
 use ordermux_core::venue::{BatchMode, CancelAnswer, Diagnosis, StreamEvent};
 use ordermux_core::{
     Book, Code, Decimal, Finding, Lane, Market, OrderRequest, Placed, Problem, Profile, Shaped,
@@ -164,6 +165,10 @@ impl Venue for Clob {
 
     async fn wipe(&self, market: Option<&Market>) -> Result<(), Problem> {
         self.cancel_everything(market).await
+    }
+
+    fn assumptions(&self, evidence: &Evidence) -> Vec<Assumption> {
+        self.judge_trial(evidence)
     }
 
     async fn stream(&self, events: &mpsc::Sender<StreamEvent>) -> Result<(), Problem> {

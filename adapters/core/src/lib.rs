@@ -22,8 +22,10 @@ pub mod secret;
 pub mod settings;
 pub mod socket;
 pub mod symbols;
+pub mod tape;
 pub mod tls;
 pub mod transport;
+pub mod trial;
 pub mod venue;
 pub mod wallet;
 

@@ -15,7 +15,7 @@ use crate::clock::{Monotonic, monotonic};
 use crate::dial::{Link, Protocols, USER_AGENT};
 use crate::transport::Transport;
 use crate::venue::StreamEvent;
-use crate::{Code, Problem, json, secret};
+use crate::{Code, Problem, json, secret, tape};
 
 const MAX_MESSAGE_BYTES: usize = 4 << 20;
 const PING_EVERY: Duration = Duration::from_secs(10);
@@ -59,7 +59,9 @@ impl Socket {
     }
 
     pub async fn send(&mut self, message: &Value) -> Result<(), Problem> {
-        self.write(Frame::text(message.to_string())).await
+        let text = message.to_string();
+        tape::note_frame(true, text.as_bytes());
+        self.write(Frame::text(text)).await
     }
 
     pub async fn ping(&mut self) -> Result<(), Problem> {
@@ -90,7 +92,10 @@ impl Socket {
             let frame = frame.map_err(broken)?;
             self.answer_due = Monotonic::NEVER;
             match frame.opcode() {
-                OpCode::Text | OpCode::Binary => return Ok(json::parse(frame.payload())),
+                OpCode::Text | OpCode::Binary => {
+                    tape::note_frame(false, frame.payload());
+                    return Ok(json::parse(frame.payload()));
+                }
                 OpCode::Close => return Err(broken("the venue closed it")),
                 _ => {}
             }

@@ -14,6 +14,7 @@ use crate::catalogue::Listing;
 use crate::door::Door;
 use crate::holdings::{Balance, Holding, OpenOrder};
 use crate::live_book::{BookEvent, WantedBooks};
+use crate::trial::{Assumption, Evidence};
 use crate::{
     Book, Code, Cost, Decimal, Finding, Handle, Lane, Market, OrderRequest, Outcome, Placed,
     Problem, Report, Shaped, TimeInForce,
@@ -224,6 +225,11 @@ pub trait Venue: Send + Sync {
 
     /// Runs one connection of the private stream until it fails.
     async fn stream(&self, events: &mpsc::Sender<StreamEvent>) -> Result<(), Problem>;
+
+    /// Everything that is unverified on this venue, as far as a trial's evidence settles it.
+    fn assumptions(&self, _evidence: &Evidence) -> Vec<Assumption> {
+        Vec::new()
+    }
 
     /// Feeds the venue's own dead-man switch; called only with `Capabilities::heartbeat`.
     async fn heartbeat(&self) -> Result<(), Problem> {

@@ -1,6 +1,7 @@
 //! Nado: spot and perpetual orders, each signed with EIP-712 and known by its digest.
 
 mod archive;
+mod assumptions;
 mod book_stream;
 mod cancel;
 mod catalogue;
@@ -32,6 +33,7 @@ use ordermux_core::grid::{self, Minimums};
 use ordermux_core::holdings::{Balance, Holding, OpenOrder};
 use ordermux_core::live_book::{BookEvent, WantedBooks};
 use ordermux_core::transport::Transport;
+use ordermux_core::trial::{Assumption, Evidence};
 use ordermux_core::venue::{BatchMode, CancelAnswer, Diagnosis, StreamEvent};
 use ordermux_core::{
     Book, Finding, Lane, Market, OrderRequest, Placed, Problem, Profile, Shaped, Staged, Venue,
@@ -179,6 +181,10 @@ impl Venue for Nado {
 
     async fn wipe(&self, market: Option<&Market>) -> Result<(), Problem> {
         self.cancel_everything(market).await
+    }
+
+    fn assumptions(&self, evidence: &Evidence) -> Vec<Assumption> {
+        self.judge_trial(evidence)
     }
 
     async fn stream(&self, events: &mpsc::Sender<StreamEvent>) -> Result<(), Problem> {

@@ -66,7 +66,7 @@ pub fn decode(reply: &Reply, digests: &[&str], stop_on_failure: bool) -> Vec<Out
 }
 
 /// The SDKs read a bare array, and the documentation shows it wrapped.
-fn items_of(data: &Value, orders: usize) -> &[Value] {
+pub fn items_of(data: &Value, orders: usize) -> &[Value] {
     if orders == 1 && data.get("digest").is_some() {
         return std::slice::from_ref(data);
     }

@@ -1,5 +1,6 @@
 //! XT's spot API, version 4, and the exchanges that share it.
 
+mod assumptions;
 mod book_stream;
 mod cancel;
 mod catalogue;
@@ -31,6 +32,7 @@ use ordermux_core::grid::{self, Minimums};
 use ordermux_core::holdings::{Balance, Holding, OpenOrder};
 use ordermux_core::live_book::{BookEvent, WantedBooks};
 use ordermux_core::transport::Transport;
+use ordermux_core::trial::{Assumption, Evidence};
 use ordermux_core::venue::{BatchMode, CancelAnswer, Diagnosis, StreamEvent};
 use ordermux_core::{
     Book, Code, Finding, Lane, Market, OrderRequest, Placed, Problem, Profile, Shaped, Side,
@@ -167,6 +169,10 @@ impl Venue for Xt {
 
     async fn wipe(&self, market: Option<&Market>) -> Result<(), Problem> {
         self.cancel_everything(market).await
+    }
+
+    fn assumptions(&self, evidence: &Evidence) -> Vec<Assumption> {
+        self.judge_trial(evidence)
     }
 
     async fn stream(&self, events: &mpsc::Sender<StreamEvent>) -> Result<(), Problem> {

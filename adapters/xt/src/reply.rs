@@ -96,7 +96,7 @@ fn read_item(item: &Value, all: &[Value]) -> Outcome {
 }
 
 /// Whether the reason of an item that is flagged as refused is a code or prose is unverified.
-fn read_reason(reason: &str) -> Outcome {
+pub fn read_reason(reason: &str) -> Outcome {
     match refusal::by_code(reason) {
         Some(kind) => Outcome::Rejected(Problem::from_venue(kind, reason, "")),
         // Such as "busy", which the flag may only be passing on.

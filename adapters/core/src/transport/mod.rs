@@ -25,7 +25,7 @@ use tokio::time::timeout;
 use crate::budget::Permit;
 use crate::clock::monotonic;
 use crate::dial::Dialer;
-use crate::{Cost, Gate, Lane, Problem};
+use crate::{Cost, Gate, Lane, Problem, tape};
 use exchange::exchange;
 use pool::Pools;
 
@@ -148,7 +148,9 @@ impl Transport {
 
     async fn attempt(&self, lane: Lane, call: &Call, limit: Duration) -> Result<Reply, Failure> {
         let pools = self.pools.lock().clone();
+        let asked_at = monotonic();
         let result = exchange(pools.of(lane), call, limit).await;
+        tape::note_exchange(call, asked_at, &result);
         if result.as_ref().is_err_and(Failure::blames_connection) {
             self.retire(&pools);
         }

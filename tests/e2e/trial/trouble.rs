@@ -1,0 +1,155 @@
+//! Whatever goes wrong, the trial's orders are cancelled or named.
+
+use super::*;
+
+/// Starts a trial that cannot get past its first order until the faults are cleared.
+async fn start_held(stage: &Stage, venue: Venue) -> Child {
+    stage
+        .sandbox
+        .inject(venue, Route::Lookup, reply(500, "down"), 100_000);
+    let child = start(stage, venue, &[]);
+    until("the first order", async || stage.open_at(venue) == 1).await;
+    child
+}
+
+fn signal(child: &Child, name: &str) {
+    let script = format!("kill -{name} {}", child.id().unwrap());
+    let status = std::process::Command::new("sh")
+        .args(["-c", &script])
+        .status();
+    assert!(status.unwrap().success());
+}
+
+#[tokio::test]
+async fn an_order_whose_reply_is_lost_is_found_and_not_doubled() {
+    let stage = Setup::default().stage().await;
+    on_every_venue(async |venue| {
+        stage
+            .sandbox
+            .inject(venue, Route::Place, Fault::DropAfter, 1);
+        run(&stage, venue).await.exits(0).finds("ok", "order", "");
+        let orders = stage.sandbox.orders(venue);
+        assert_eq!(orders.len(), 3);
+        assert!(orders.iter().all(|order| !order.open));
+    })
+    .await;
+}
+
+#[tokio::test]
+async fn a_signal_cancels_the_orders() {
+    let interrupt = async |venue, name| {
+        let stage = Setup::default().stage().await;
+        let child = start_held(&stage, venue).await;
+        signal(&child, name);
+        until("the cancel", async || stage.open_at(venue) == 0).await;
+        // An impatient second one does not cut the clean-up short.
+        signal(&child, name);
+        stage.sandbox.clear_faults();
+        Run::of(child)
+            .await
+            .exits(1)
+            .finds("FAILED", "interrupted", "")
+            .finds("ok", "clean-up", "");
+        assert_eq!(stage.sandbox.orders(venue).len(), 1);
+    };
+    tokio::join!(
+        interrupt(Venue::Polymarket, "INT"),
+        interrupt(Venue::Nado, "TERM"),
+        interrupt(Venue::Xt, "HUP"),
+    );
+}
+
+#[tokio::test]
+async fn a_fill_stops_the_trial_and_is_reported() {
+    on_every_venue(async |venue| {
+        let stage = Setup::default().stage().await;
+        let child = start_held(&stage, venue).await;
+        let order = stage.sandbox.orders(venue).remove(0);
+        let size = order.size.unwrap().normalize();
+        stage.sandbox.fill(venue, &order.id, size).unwrap();
+        stage.sandbox.clear_faults();
+        Run::of(child).await.exits(1).finds(
+            "FAILED",
+            "fill",
+            &format!("{} BOUGHT {size} at", order.id),
+        );
+        assert_eq!(stage.open_at(venue), 0);
+    })
+    .await;
+}
+
+#[tokio::test]
+async fn orders_that_cannot_be_cancelled_are_named_and_the_next_run_cancels_them() {
+    on_every_venue(async |venue| {
+        let stage = Setup::default().stage().await;
+        stage
+            .sandbox
+            .inject(venue, Route::Cancel, reply(500, "down"), 100_000);
+        let run = Run::of(start(&stage, venue, &["--patience", "2"])).await;
+        run.exits(ORDERS_LEFT).says("COULD NOT CLEAN UP");
+        let mut live = stage.sandbox.orders(venue);
+        live.retain(|order| order.open);
+        assert!(!live.is_empty());
+        for order in &live {
+            run.says(&format!("!!!   {}: buy", order.id));
+        }
+
+        stage.sandbox.clear_faults();
+        let next = answer(asking(&stage, venue, market(venue)), "no\n").await;
+        next.says(&live[0].id).finds("ok", "clean-up", "");
+        assert_eq!(stage.open_at(venue), 0);
+    })
+    .await;
+}
+
+#[tokio::test]
+async fn the_next_run_cancels_what_a_killed_one_left() {
+    on_every_venue(async |venue| {
+        let stage = Setup::default().stage().await;
+        start_held(&stage, venue).await.kill().await.unwrap();
+        stage.sandbox.clear_faults();
+        assert_eq!(stage.open_at(venue), 1);
+        answer(asking(&stage, venue, market(venue)), "no\n")
+            .await
+            .says("An earlier trial left")
+            .finds("ok", "clean-up", "");
+        assert_eq!(stage.open_at(venue), 0);
+        assert_eq!(stage.sandbox.orders(venue).len(), 1);
+    })
+    .await;
+}
+
+#[tokio::test]
+async fn a_silent_stream_fails_its_step_and_the_rest_goes_on() {
+    let stage = Setup::default().stage().await;
+    let venue = Venue::Polymarket;
+    stage.sandbox.hold_pushes(venue);
+    Run::of(start(&stage, venue, &["--patience", "4"]))
+        .await
+        .exits(1)
+        .finds("FAILED", "stream", "stream = false")
+        .finds("ok", "cancel", "");
+    assert_eq!(stage.open_at(venue), 0);
+}
+
+#[tokio::test]
+async fn an_order_that_the_venue_refused_and_booked_is_named() {
+    let stage = Setup::default().stage().await;
+    let venue = Venue::Polymarket;
+    let error = OrderError {
+        index: None,
+        text: "not enough balance / allowance".to_owned(),
+        code: None,
+        booked: true,
+        with_id: false,
+    };
+    stage
+        .sandbox
+        .inject(venue, Route::Place, Fault::OrderError(error), 1);
+    // Without a stream, nothing but the venue's list can show it.
+    stage.write(&Setup::default().polled());
+    let run = Run::of(start(&stage, venue, &["--patience", "1"])).await;
+    let id = stage.sandbox.orders(venue).remove(0).id;
+    run.exits(ORDERS_LEFT)
+        .says(&format!("!!!   {id} is new at the venue"));
+}
