@@ -1,5 +1,7 @@
 //! Cancelling a bot's orders.
 
+use std::collections::BTreeSet;
+
 use ordermux_core::door::CancelResult;
 use ordermux_core::{Code, Problem};
 
@@ -28,9 +30,10 @@ pub async fn cancel(visit: &Visit, client: &ClientName, ids: &[String]) -> Vec<C
     let owner = Owner(client.clone(), visit.venue.name.clone());
     let read = |(result, id): (&OrderResult, &String)| match read(result) {
         // It had not left, and the cancel has seen to it that it never will.
-        CancelResult::NotFound if visit.overdue.get(&owner, id).is_some() => {
-            CancelResult::Cancelled
-        }
+        CancelResult::NotFound => match visit.overdue.note_never_left(&owner, id) {
+            Some(_) => CancelResult::Cancelled,
+            None => CancelResult::NotFound,
+        },
         result => result,
     };
     results.iter().zip(ids).map(read).collect()
@@ -41,6 +44,9 @@ pub async fn cancel_all(
     client: &ClientName,
     market: Option<&str>,
 ) -> Result<Vec<(String, CancelResult)>, Problem> {
+    let owner = Owner(client.clone(), visit.venue.name.clone());
+    let mut waiting = visit.overdue.waiting(&owner);
+    waiting.retain(|order| market.is_none_or(|market| market == order.market));
     let command = Command::CancelAll(CancelAll {
         by: client.clone(),
         client: Some(client.clone()),
@@ -53,6 +59,15 @@ pub async fn cancel_all(
             cancelled.push((view::id_of(&family.order), read(&result)));
         }
     }
+
+    // The engine stops the orders that have not left, but tells of them only when asked by id.
+    let mut untold: BTreeSet<_> = waiting.into_iter().map(|order| order.id).collect();
+    for (id, _) in &cancelled {
+        untold.remove(id);
+    }
+    let untold = Vec::from_iter(untold);
+    let results = cancel(visit, client, &untold).await;
+    cancelled.extend(untold.into_iter().zip(results));
     Ok(cancelled)
 }
 

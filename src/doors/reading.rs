@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::collections::btree_map::Entry;
 
-use ordermux_core::door::{BotFill, BotOrder, Page, Query};
+use ordermux_core::door::{BotFill, BotOrder, Page, Query, State};
 use ordermux_core::{Code, Problem};
 use ulid::Ulid;
 
@@ -16,6 +16,7 @@ use crate::order::{ClientName, Filter, OrderId, Status};
 const PAGE_SIZE: usize = 200;
 const OPEN_ORDERS_A_READ: usize = 1000;
 const MAX_OPEN_ORDERS: usize = 50_000;
+const MAX_OVERDUE_CHECKED: usize = 500;
 
 pub fn own_orders(visit: &Visit, client: &ClientName) -> Filter {
     Filter {
@@ -77,7 +78,18 @@ pub async fn open_orders(visit: &Visit, client: &ClientName) -> Result<Vec<BotOr
     orders.reverse();
     waiting.retain(|overdue| orders.iter().all(|order| order.id != overdue.id));
     waiting.sort_by_key(|order| order.created_at);
-    orders.append(&mut waiting);
+    // An order may have ended while the rest of its batch is still waiting.
+    let unchecked = waiting.split_off(waiting.len().min(MAX_OVERDUE_CHECKED));
+    for overdue in waiting {
+        let order = recorded(visit, client, &overdue.id).await?;
+        let order = order.unwrap_or(overdue);
+        if matches!(order.state, State::Undecided | State::Open) {
+            orders.push(order);
+        } else {
+            visit.overdue.forget(&owner, &order.id);
+        }
+    }
+    orders.extend(unchecked);
     Ok(orders)
 }
 

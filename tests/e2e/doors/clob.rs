@@ -138,6 +138,49 @@ async fn an_order_that_is_still_waiting_can_be_cancelled_and_then_shows_so() {
 }
 
 #[tokio::test]
+async fn a_cancel_of_many_stops_and_lists_an_order_that_is_still_waiting() {
+    let setup = with_bots().set("venues.*", "timeout_ms = 30000");
+    let rig = setup.start().await;
+    let venue = Venue::Polymarket;
+    let bot = ClobBot::connect(&rig.proxy, venue, BOT_KEY).await;
+    let rival = ClobBot::connect(&rig.proxy, venue, RIVAL_KEY).await;
+    let target = format!("/markets-by-token/{}", market(venue));
+    let in_market = json!({"market": bot.get(&target).await.ok()["condition_id"]});
+    let stall = Fault::StallBefore(STALL * 3);
+    rig.sandbox.inject(venue, Route::Market, stall, 1000);
+    let (own, theirs) = tokio::join!(bot.place(), rival.place());
+
+    let cancels = [
+        (bot, own, "/cancel-market-orders", in_market.to_string()),
+        (rival, theirs, "/cancel-all", String::new()),
+    ];
+    for (bot, id, route, body) in cancels {
+        let answer = bot.call("DELETE", route, body).await.ok();
+        assert_eq!(answer["canceled"], json!([id]), "{route}");
+        assert_eq!(bot.open_orders().await, json!([]), "{route}");
+    }
+    assert_eq!(rig.count(venue, Route::Place), 0);
+}
+
+#[tokio::test]
+async fn a_filled_order_that_is_resent_in_a_slow_batch_is_not_listed_as_open() {
+    let setup = with_bots().set("venues.*", "timeout_ms = 30000");
+    let rig = setup.start().await;
+    let venue = Venue::Polymarket;
+    let bot = ClobBot::connect(&rig.proxy, venue, BOT_KEY).await;
+    let crossing = bot.buy(market(venue), 12_000_000, 20_000_000, B256::ZERO);
+    let placed = bot.post(&crossing).await.ok();
+    bot.sees(placed.text(&["orderID"]), "matched").await;
+
+    let stall = Fault::StallBefore(STALL);
+    rig.sandbox.inject(venue, Route::Place, stall, 1);
+    let batch = json!([crossing, bot.resting()]);
+    let results = bot.call("POST", "/orders", batch).await.ok();
+    let new = results[1].text(&["orderID"]);
+    assert_eq!(column(&bot.open_orders().await, "id"), [new]);
+}
+
+#[tokio::test]
 async fn an_unconfirmed_cancel_is_listed_as_not_cancelled_and_pursued() {
     let rig = with_bots().start().await;
     let venue = Venue::Polymarket;

@@ -47,6 +47,7 @@ async fn each_item_of_a_batch_has_its_own_result() {
         (json!({"stopPrice": "1"}), "ORDER_001"),
         (json!({"quantity": "-1"}), "ORDER_001"),
         (json!({"type": "MARKET"}), "ORDER_001"),
+        (json!({"timeInForce": ["IOC"]}), "ORDER_001"),
         (json!({"timeInForce": "GTX", "symbol": "BTC_USDT"}), ""),
     ];
     let numbered = cases.iter().enumerate();
@@ -106,6 +107,9 @@ async fn a_cancel_keeps_to_its_filters_and_history_pages_both_ways() {
         buys.push(bot.place(&item(name)).await);
     }
     let open = async || column(&bot.get("/open-order").await, "orderId");
+    let listed = json!({"symbol": ["eth_usdt"]});
+    bot.refused("ORDER_001", "DELETE", "/open-order", listed)
+        .await;
     let filter = json!({"bizType": "SPOT", "side": "BUY"});
     bot.result("DELETE", "/open-order", filter).await;
     assert_eq!(open().await, sorted([&sell, &margin]));

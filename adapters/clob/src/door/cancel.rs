@@ -28,7 +28,7 @@ impl Entrance {
         let Some(id) = body.id(ID) else {
             return Err(Refusal::bad("Invalid orderID"));
         };
-        self.cancel(visit, &[id]).await
+        answer(self.cancel(visit, &[id]).await)
     }
 
     pub async fn cancel_many(&self, visit: &Visit, request: &Request) -> Answer {
@@ -37,11 +37,11 @@ impl Entrance {
             let text = format!("Invalid orderID: send an array of at most {MAX_IDS} ids");
             return Err(Refusal::bad(text));
         };
-        self.cancel(visit, &ids).await
+        answer(self.cancel(visit, &ids).await)
     }
 
     /// A malformed id stops no other order's cancel.
-    async fn cancel(&self, visit: &Visit, texts: &[&str]) -> Answer {
+    async fn cancel(&self, visit: &Visit, texts: &[&str]) -> Results {
         let mut results = Results::new();
         let mut readable = Vec::new();
         let mut ids = Vec::new();
@@ -53,7 +53,7 @@ impl Entrance {
             }
         }
         results.extend(readable.into_iter().zip(visit.session.cancel(&ids).await));
-        answer(results)
+        results
     }
 
     pub async fn cancel_all(&self, visit: &Visit) -> Answer {
@@ -76,9 +76,13 @@ impl Entrance {
     /// Our own orders name the condition's tokens without the venue. The venue names them without
     /// the journal, and so also covers an order that has not left yet. Neither waits for the other.
     async fn cancel_condition(&self, visit: &Visit, condition: &str) -> Result<Results, Refusal> {
+        let mut unsent = Vec::new();
         let by_orders = async {
             let open = timeout(LONGEST_WAIT_FOR_ORDERS, visit.session.open_orders()).await;
             let mut orders = open.ok()?.ok()?;
+            for order in orders.iter().filter(|order| order.native_id.is_empty()) {
+                unsent.extend(self.ids.show(&order.id));
+            }
             orders.retain(|order| order.native_id.eq_ignore_ascii_case(condition));
             let tokens = orders.into_iter().map(|order| order.market);
             Some(self.cancel_tokens(visit, tokens.collect()).await)
@@ -90,9 +94,16 @@ impl Entrance {
                     .await,
             )
         };
-        match join(by_orders, by_venue).await {
+        let both = join(by_orders, by_venue).await;
+        match both {
             (Some(some), Some(others)) => Ok(some?.into_iter().chain(others?).collect()),
-            (Some(results), None) | (None, Some(results)) => Ok(results?),
+            // Any order that has not left may be in this market, and must not leave afterwards.
+            (Some(some), None) => {
+                let unsent: Vec<_> = unsent.iter().map(String::as_str).collect();
+                let others = self.cancel(visit, &unsent).await;
+                Ok(some?.into_iter().chain(others).collect())
+            }
+            (None, Some(results)) => Ok(results?),
             (None, None) => {
                 let text = "the market's tokens cannot be read; cancel by asset_id, or cancel all";
                 Err(Refusal::new(503, text))

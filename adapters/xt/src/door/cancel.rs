@@ -9,7 +9,7 @@ use tokio::time::timeout;
 
 use super::auth::Visit;
 use super::envelope::{Answer, Refusal, ok};
-use super::{ids, rows};
+use super::{decode, ids, rows};
 
 const MAX_IDS: usize = 300;
 const LONGEST_WAIT_FOR_ORDERS: Duration = Duration::from_secs(1);
@@ -44,6 +44,7 @@ pub async fn open(visit: &Visit, request: &Request) -> Answer {
     if !body.is_object() {
         return Err(Refusal::invalid("the body must be a JSON object"));
     }
+    decode::check_texts(&body, &["symbol", "side", "bizType"])?;
     let given = |name: &str| Some(body.text(&[name])).filter(|text| !text.is_empty());
     let symbol = given("symbol").map(str::to_ascii_lowercase);
     if symbol.is_some() && body.id(&["symbol"]).is_none() {

@@ -1,7 +1,7 @@
 //! From a bot's JSON to an order.
 
 use ordermux_core::door::{Draft, Keys};
-use ordermux_core::json::{Fields, is_plain_name};
+use ordermux_core::json::{self, Fields, is_plain_name};
 use ordermux_core::order::Options;
 use ordermux_core::{Decimal, OrderRequest, Side, TimeInForce};
 use serde_json::Value;
@@ -36,6 +36,7 @@ pub fn order(item: &Value, keys: &Keys) -> Result<Draft, Refusal> {
             return Err(Refusal::invalid(text));
         }
     }
+    check_texts(item, &FIELDS)?;
     let Some(symbol) = item.id(&["symbol"]) else {
         return Err(Refusal::new("SYMBOL_001", "symbol must name a market"));
     };
@@ -68,6 +69,18 @@ pub fn order(item: &Value, keys: &Keys) -> Result<Draft, Refusal> {
         market: symbol.to_ascii_lowercase(),
         request,
     })
+}
+
+/// A value of another type would be read as absent, and so as its field's default.
+pub fn check_texts(item: &Value, names: &[&str]) -> Result<(), Refusal> {
+    for name in names {
+        let value = item.at(name);
+        if !value.is_null() && json::text(value).is_none() {
+            let text = format!("{name} must be a string or a number");
+            return Err(Refusal::invalid(text));
+        }
+    }
+    Ok(())
 }
 
 fn client_order_id<'a>(item: &'a Value, keys: &Keys) -> Result<Option<&'a str>, Refusal> {
