@@ -2,6 +2,7 @@
 
 use super::Fault;
 use super::cells::{is_digits, shown};
+use super::numbers::is_number;
 use super::sheet::{self, Row};
 
 /// How far down a title may push the header.
@@ -87,10 +88,12 @@ impl Header {
                 start with a header such as venue,market,side,price,size"
                 .to_owned());
         };
-        let above = sheet::rows(text, separator).take_while(|other| other.line < row.line);
-        for order in above.filter(looks_like_an_order) {
-            let message = format!("this order is above the header, in row {}", row.line);
-            faults.push(Fault::of_row(order.line, message));
+        // By lines, since a quote in a title could hide the rows below it.
+        for (line, written) in (1..row.line).zip(text.lines()) {
+            if looks_like_an_order(written, separator) {
+                let message = format!("this order is above the header, in row {}", row.line);
+                faults.push(Fault::of_row(line, message));
+            }
         }
 
         let faults_before = faults.len();
@@ -123,9 +126,23 @@ impl Header {
         cells
     }
 
+    /// The columns of numbers, from the left, each with its place in a row.
+    pub fn numbers(&self) -> impl Iterator<Item = (usize, Field)> {
+        let columns = self.columns.iter().enumerate();
+        columns.filter_map(|(index, column)| match column {
+            Column::Field(field) if field.kind == Kind::Number => Some((index, *field)),
+            _ => None,
+        })
+    }
+
+    pub fn remarks<'a>(&self, row: &'a Row) -> impl Iterator<Item = &'a str> {
+        let cells = self.columns.iter().zip(&row.cells);
+        cells.filter_map(|(column, cell)| (*column == Column::Unread).then_some(cell.as_str()))
+    }
+
     /// Why the row's cells may not be under their headings.
     pub fn misfit(&self, row: &Row) -> Option<Fault> {
-        if row.cells.iter().any(|cell| cell.contains('\n')) {
+        if row.has_several_lines {
             let message = "a cell runs over several lines; look for a quote that is not closed";
             return Some(Fault::of_row(row.line, message));
         }
@@ -158,10 +175,11 @@ impl Header {
 
     fn may_have_split_a_number(&self, row: &Row) -> bool {
         let is_split = |(column, pair): (&Column, &[String])| {
-            let is_number = matches!(column, Column::Field(field) if field.kind == Kind::Number);
+            let is_for_numbers =
+                matches!(column, Column::Field(field) if field.kind == Kind::Number);
             let starts_a_number = pair.first().is_some_and(|cell| is_digits(cell));
             let goes_on = pair.last().and_then(|cell| cell.split('.').next());
-            is_number && starts_a_number && goes_on.is_some_and(is_digits)
+            is_for_numbers && starts_a_number && goes_on.is_some_and(is_digits)
         };
         self.separator == b',' && self.columns.iter().zip(row.cells.windows(2)).any(is_split)
     }
@@ -184,10 +202,22 @@ fn likeliest(text: &str) -> Option<(u8, Row)> {
     best
 }
 
-fn looks_like_an_order(row: &Row) -> bool {
-    let is_side = |cell: &String| matches!(cell.to_ascii_lowercase().as_str(), "buy" | "sell");
-    let filled = row.cells.iter().filter(|cell| !cell.is_empty()).count();
-    filled >= 3 && row.cells.iter().any(is_side)
+/// With any separator, since it may have been pasted from another file.
+fn looks_like_an_order(line: &str, separator: u8) -> bool {
+    let is_side = |cell: &str| {
+        let word = cell.trim_matches(|letter: char| !letter.is_alphanumeric());
+        word.eq_ignore_ascii_case("buy") || word.eq_ignore_ascii_case("sell")
+    };
+    let has_digit = |text: &str| text.contains(|letter: char| letter.is_ascii_digit());
+    let cells = line.split([',', ';', '\t', '|', char::from(separator)]);
+    let cells: Vec<_> = cells.filter(|cell| !cell.trim().is_empty()).collect();
+    if cells.len() >= 3 && has_digit(line) && cells.into_iter().any(is_side) {
+        return true;
+    }
+    // A title has spaces too, so there the side must be followed by a number.
+    let words = line.split_whitespace();
+    let mut pairs = words.clone().zip(words.skip(1));
+    pairs.any(|(word, next)| is_side(word) && is_number(next))
 }
 
 fn columns(header: &Row, faults: &mut Vec<Fault>) -> Vec<Column> {

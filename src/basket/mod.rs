@@ -5,6 +5,7 @@ mod cells;
 mod header;
 mod numbers;
 mod sheet;
+mod split;
 
 use std::collections::BTreeMap;
 use std::fmt;
@@ -17,6 +18,7 @@ pub use self::cells::as_text;
 use self::header::{Field, Header, Kind};
 use self::numbers::Marks;
 use self::sheet::Row;
+use self::split::Splits;
 use crate::order::NewOrder;
 
 const MAX_ORDERS: usize = 10_000;
@@ -76,9 +78,11 @@ pub fn read(file: &[u8], read_order: ReadOrder) -> Result<Basket, Vec<Fault>> {
         orders: Vec::new(),
         rows: Vec::new(),
     };
+    let splits = Splits::new(&reader, &rows);
     for row in &rows {
         match reader.order(row) {
             Ok(order) => {
+                faults.extend(splits.fault(row));
                 basket.orders.push(order);
                 basket.rows.push(row.line);
             }

@@ -35,6 +35,14 @@ impl Marks {
         }
     }
 
+    pub fn has_point(&self) -> bool {
+        self.point_in.is_some()
+    }
+
+    pub fn has_comma(&self) -> bool {
+        self.comma_in.is_some()
+    }
+
     pub fn read(&self, text: &str) -> Result<Decimal, String> {
         let value = match (with_mark(text, '.'), with_mark(text, ',')) {
             (Some(point), Some(comma)) if point == comma => point,
@@ -68,8 +76,12 @@ impl Marks {
     }
 }
 
+pub fn is_number(text: &str) -> bool {
+    with_mark(text, '.').or(with_mark(text, ',')).is_some()
+}
+
 /// The number, if it is well formed with this decimal mark.
-fn with_mark(text: &str, mark: char) -> Option<Decimal> {
+pub fn with_mark(text: &str, mark: char) -> Option<Decimal> {
     let (sign, text) = match text.strip_prefix('-') {
         Some(rest) => ("-", rest),
         None => ("", text.strip_prefix('+').unwrap_or(text)),

@@ -8,9 +8,14 @@ const SEPARATORS: [u8; 3] = [b',', b';', b'\t'];
 /// How the files of Excel, LibreOffice and Numbers begin.
 const WORKBOOKS: [&[u8]; 2] = [b"PK\x03\x04", b"\xd0\xcf\x11\xe0"];
 
+#[derive(Clone)]
 pub struct Row {
     pub line: u64,
+    /// Its first line as it was written, with any quotes and padding.
+    pub written: String,
     pub cells: Vec<String>,
+    /// A cell had a line break before it was trimmed.
+    pub has_several_lines: bool,
 }
 
 /// The file's text, with `\n` for every kind of line end.
@@ -61,17 +66,22 @@ pub fn rows(text: &str, separator: u8) -> impl Iterator<Item = Row> {
     let records = reader.into_byte_records().flatten();
     let rows = records.map(move |record| {
         let cell = |bytes| cells::unwrapped(&String::from_utf8_lossy(bytes)).to_owned();
+        let start = record.position().map(|start| line_at(text, start));
+        let (line, written) = start.unwrap_or_default();
         Row {
-            line: record.position().map_or(0, |start| line_at(text, start)),
+            line,
+            written: written.to_owned(),
             cells: record.iter().map(cell).collect(),
+            has_several_lines: record.as_slice().contains(&b'\n'),
         }
     });
     rows.filter(|row| row.cells.iter().any(|cell| !cell.is_empty()))
 }
 
-/// The reader counts the blank lines before a row as the row's start.
-fn line_at(text: &str, start: &csv::Position) -> u64 {
+/// A line's number and text. The reader counts the blank lines before a row as the row's start.
+fn line_at<'a>(text: &'a str, start: &csv::Position) -> (u64, &'a str) {
     let rest = text.get(start.byte() as usize..).unwrap_or_default();
     let blank_lines = rest.bytes().take_while(|byte| *byte == b'\n').count();
-    start.line() + blank_lines as u64
+    let written = rest.lines().nth(blank_lines).unwrap_or_default();
+    (start.line() + blank_lines as u64, written)
 }

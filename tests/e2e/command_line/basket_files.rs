@@ -182,3 +182,76 @@ async fn every_fault_is_named_at_once_with_its_row_and_column() {
         assert_start(&faults(&desk, file).await, &[start]);
     }
 }
+
+#[tokio::test]
+async fn a_row_that_is_also_an_order_with_a_comma_in_a_number_is_a_fault() {
+    let rig = Setup::default().start().await;
+    let file = |columns: &str, rows: &str| {
+        let rows = rows.lines().map(|row| format!("xt,eth_usdt,sell,{row}\n"));
+        format!("venue,market,side,{columns}\n{}", rows.collect::<String>())
+    };
+    for (columns, row, column) in [
+        ("size,price,note", "2,1,950.50", "price"),
+        ("size,price,note", "0.5,1,950.50", "price"),
+        ("size,price,note", "0.5,1950,50", "price"),
+        ("size,price,note", "0.5,1.950,5", "price"),
+        ("price,size,note", "0.5,1,500", "size"),
+        ("price,size,note", "0.5,+1,500", "size"),
+        ("price,size,note,,", "0.5,1,500", "size"),
+        ("price,size,client_order_id", "0.5,1,500", "size"),
+        ("price,size,client_order_id", "1950,2,5", "price"),
+        ("price,size,label,note", "0.5,1,500,hedge", "size"),
+        ("price,size,label,note", "0.5,1,500,000", "size"),
+        ("price,size,note", "1,950,2", "price"),
+        ("price,size,post_only", "1,950,1", "price"),
+        ("price,size,post_only,note", "1,950,1,500", "price"),
+        ("type,size,price", "market,1,500", "size"),
+    ] {
+        let faults = faults(&rig.desk(), file(columns, row)).await;
+        assert_start(&faults, &[&format!("2 {column}: ")]);
+        assert!(faults[0].contains("could be one number"), "{faults:?}");
+    }
+    for (columns, rows) in [
+        ("size,price", "10,100"),
+        ("size,price,note", "10,100,"),
+        ("size,price,note", "10,100,hedge"),
+        ("size,price,note", "10, 100, 500"),
+        ("size,price,note", r#""10","100","500""#),
+        ("size,price,client_order_id", "10,100,a1"),
+        ("size,price,post_only,note", "10,100,yes,"),
+        ("price,size,post_only", "100,10,1"),
+        ("price,size,client_order_id", "100,10,1\n100,10,2"),
+    ] {
+        let basket = parse(&rig.desk(), file(columns, rows)).await.ok();
+        let order = &basket["orders"][0];
+        assert_eq!([&order["size"], &order["price"]], ["10", "100"], "{rows}");
+    }
+}
+
+#[tokio::test]
+async fn no_order_is_lost_in_a_quote_or_taken_for_a_title() {
+    let rig = Setup::default().start().await;
+    let desk = rig.desk();
+    let header = "venue,market,side,price,size,note\n";
+    let file = |notes: [&str; 3]| {
+        let rows = notes.map(|note| format!("xt,eth_usdt,buy,1800,1,{note}\n"));
+        header.to_owned() + &rows.concat()
+    };
+    for notes in [["a", "\"", "\""], ["a", "\"", ""], ["a", "\" ", "b"]] {
+        let faults = faults(&desk, file(notes)).await;
+        assert_start(&faults, &["3 : a cell runs over several lines"]);
+    }
+
+    let below = file(["", "", ""]);
+    for separator in [";", "\t", "|", " ", "\";\""] {
+        let order = ["xt", "eth_usdt", "SELL", "1950,5", "1"].join(separator);
+        let faults = faults(&desk, format!("{order}\n{below}")).await;
+        assert_start(&faults, &["1 : this order is above the header"]);
+    }
+    let hidden = format!("\"Monday\nxt,eth_usdt,buy,1,1,\"\n{below}");
+    assert_start(&faults(&desk, hidden).await, &["2 : this order is above"]);
+    for title in ["Buy list for 24 December 2026", "\"Hold, buy, or sell\""] {
+        let basket = parse(&desk, format!("{title}\n{below}")).await.ok();
+        assert_eq!(basket["rows"], json!([3, 4, 5]));
+    }
+}
