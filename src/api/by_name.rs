@@ -4,17 +4,23 @@
 use std::cmp::Reverse;
 use std::collections::BTreeMap;
 use std::sync::Arc;
+use std::time::Duration;
 
 use futures_util::future::join_all;
 use ordermux_core::{Code, Problem};
+use tokio::time::timeout;
 
 use super::caller::{Caller, READ, TRADE};
 use super::problem::Failure;
 use crate::config::{self, Client, Config, VenueConfig};
-use crate::engine::{CancelAll, Cancelled, Command, OrderResult, Reply};
+use crate::engine::{CancelAll, Cancelled, Command, OrderResult, Refusal, Reply};
 use crate::journal::Page;
-use crate::order::{Filter, OrderId, VenueFilter, market_name};
+use crate::order::{Filter, OrderId, Status, VenueFilter, market_name};
 use crate::runtime::Runtime;
+
+const MAX_ORDERS_CHECKED: usize = 1000;
+/// The answer to a cancel must not hang on the journal.
+const CHECK_PATIENCE: Duration = Duration::from_secs(2);
 
 /// The venues at which a name was not resolved.
 #[derive(Default)]
@@ -119,10 +125,11 @@ fn merge_pages(pages: Vec<Page>, limit: usize) -> Page {
     }
 }
 
-/// The orders that were placed under the name are cancelled at once, with no catalogue. The others
-/// in its market follow as each venue's catalogue answers.
+/// The orders that were placed under the name are cancelled at once, with no catalogue. So are those
+/// in the market that the configuration means by it. The others follow as each catalogue answers.
 pub async fn cancel_all(caller: &Caller<TRADE>, command: CancelAll) -> Result<Cancelled, Failure> {
-    let config = caller.runtime.config();
+    let runtime = &caller.runtime;
+    let config = runtime.config();
     let name = command.market.as_deref().unwrap_or_default();
     let venues = venues_meant(&config, command.venue.as_deref());
     let under_name = async {
@@ -132,43 +139,116 @@ pub async fn cancel_all(caller: &Caller<TRADE>, command: CancelAll) -> Result<Ca
         }
         run(caller, command.clone()).await
     };
-    let mut by_id = Vec::new();
-    for venue in &venues {
-        let mut command = command.clone();
-        by_id.push(async move {
-            command.market = Some(caller.runtime.resolve_market(venue, name).await?);
-            command.venue = Some(venue.name.clone());
-            Ok::<_, Problem>(run(caller, command).await)
-        });
-    }
+    let by_id = venues.iter().map(|own| cancel_at(caller, &command, own));
     let (under_name, by_id) = tokio::join!(under_name, join_all(by_id));
 
     let mut parts = vec![under_name?];
     let mut misses = Misses::default();
-    for (venue, part) in venues.iter().zip(by_id) {
-        match part {
-            Ok(part) => parts.push(part?),
-            Err(problem) => misses.add(venue, &problem),
+    let mut denying = Vec::new();
+    for (venue, at_venue) in venues.iter().zip(by_id) {
+        let (of_venue, miss) = at_venue?;
+        parts.extend(of_venue);
+        if let Some(problem) = miss {
+            misses.add(venue, &problem);
+            if problem.code == Code::UnknownMarket {
+                denying.push(venue);
+            }
         }
     }
     let is_resolved = parts.len() > 1;
     let mut cancelled = merge_cancels(parts);
+    let is_unmatched = !is_resolved && cancelled.results.is_empty();
+
+    let mut warnings = Vec::new();
     if !misses.outages.is_empty() {
         let warning = format!(
             "orders that gave this market by id may still be live. {}",
             misses.outages.join(". ")
         );
-        if !is_resolved && cancelled.results.is_empty() {
+        if is_unmatched {
             return Err(Failure::unavailable(warning));
         }
-        cancelled.warning = Some(match cancelled.warning {
-            Some(other) => format!("{warning}. Also, {other}"),
-            None => warning,
-        });
-    } else if !is_resolved && cancelled.results.is_empty() {
+        warnings.push(warning);
+    } else if is_unmatched {
         return Err(misses.denial());
     }
+    let checks = denying
+        .iter()
+        .map(|own| may_have_missed(runtime, &command, own));
+    for (venue, has_missed) in denying.iter().zip(join_all(checks).await) {
+        if has_missed {
+            warnings.push(format!(
+                "{} does not know {name:?}, and orders may still be live there; \
+                 if it has renamed the market, cancel by the market's id",
+                venue.name
+            ));
+        }
+    }
+    warnings.extend(cancelled.warning);
+    cancelled.warning = (!warnings.is_empty()).then(|| warnings.join(". Also, "));
     Ok(cancelled)
+}
+
+/// Cancels in each market that the name stands for. Also says why the catalogue gave none.
+async fn cancel_at(
+    caller: &Caller<TRADE>,
+    command: &CancelAll,
+    venue: &VenueConfig,
+) -> Result<(Vec<Cancelled>, Option<Problem>), Failure> {
+    let name = command.market.as_deref().unwrap_or_default();
+    let in_market = |id: &str| CancelAll {
+        venue: Some(venue.name.clone()),
+        market: Some(id.to_owned()),
+        ..command.clone()
+    };
+    let pinned = caller.runtime.configured_market(venue, name).ok();
+    let in_pinned = async {
+        let Some(id) = &pinned else {
+            return Ok(None);
+        };
+        match caller.run(Command::CancelAll(in_market(id))).await? {
+            Reply::Cancelled(cancelled) => Ok(Some(cancelled)),
+            // It has no orders, and the venue has dropped it since it was pinned.
+            Reply::Refused(Refusal::Unprocessable(_)) => Ok(None),
+            other => Err(Failure::of_reply(other)),
+        }
+    };
+    let in_listed = async {
+        match caller.runtime.resolve_market(venue, name).await {
+            Ok(id) if pinned.as_ref() == Some(&id) => Ok::<_, Failure>((None, None)),
+            Ok(id) => Ok((Some(run(caller, in_market(&id)).await?), None)),
+            Err(problem) => Ok((None, Some(problem))),
+        }
+    };
+    let (in_pinned, in_listed) = tokio::join!(in_pinned, in_listed);
+    let (in_listed, miss) = in_listed?;
+    Ok((in_pinned?.into_iter().chain(in_listed).collect(), miss))
+}
+
+/// Whether the venue has live orders in a market that may once have had the name.
+async fn may_have_missed(runtime: &Runtime, command: &CancelAll, venue: &VenueConfig) -> bool {
+    let filter = Filter {
+        client: command.client.clone(),
+        venue: Some(VenueFilter {
+            name: venue.name.clone(),
+            account: Some(venue.policy.account.clone()),
+        }),
+        statuses: vec![Status::Pending, Status::Unknown, Status::Open],
+        ..Filter::default()
+    };
+    let read = runtime.page(filter.clone(), None, MAX_ORDERS_CHECKED);
+    let Ok(Ok(page)) = timeout(CHECK_PATIENCE, read).await else {
+        return true;
+    };
+    // A symbol is its own name, so only a token can lose one.
+    let is_token = |market: &str| market.bytes().all(|byte| byte.is_ascii_digit());
+    let families = page.orders.iter();
+    let mut orders = families.flat_map(|family| family.legs.iter().chain([&family.order]));
+    orders.any(|order| {
+        let is_in_token = order.destination().is_some_and(|to| is_token(&to.market));
+        let is_left = filter.matches(order) && !order.state.cancel_requested;
+        is_in_token && (is_left || page.next.is_some())
+    })
 }
 
 pub async fn run(caller: &Caller<TRADE>, command: CancelAll) -> Result<Cancelled, Failure> {

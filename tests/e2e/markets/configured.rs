@@ -98,3 +98,23 @@ async fn check_looks_up_the_names_in_the_file() {
     assert!(bad[0].contains("snow-in-bergen:No"), "{text}");
     assert!(!output.status.success());
 }
+
+#[tokio::test]
+async fn a_cancel_by_name_covers_the_pinned_market_and_the_one_that_now_has_the_name() {
+    let setup = Setup::default().set("instruments.snow", &instrument(&[(POLYMARKET, YES)]));
+    let mut rig = start(setup).await;
+    set_book(&rig, POLYMARKET, &["0.48×100"], &["0.52×100"]);
+    let order = json!({"instrument": "snow", "side": "buy", "price": "0.4", "size": "20"});
+    until_allowed(&rig, order.clone()).await;
+    rig.desk().placed(order.clone()).await;
+    let new_market = move_name(&rig);
+    // So that the catalogue's last answer is forgotten.
+    rig.crash_and_restart().await;
+    until_allowed(&rig, order).await;
+    let desk = rig.desk();
+    desk.placed(named(POLYMARKET, "new", &new_market)).await;
+    assert_eq!(rig.open_at(POLYMARKET), 2);
+
+    desk.cancel_all(json!({"market": YES})).await.ok();
+    until("the cancels", async || rig.open_at(POLYMARKET) == 0).await;
+}

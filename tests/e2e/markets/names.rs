@@ -220,3 +220,28 @@ async fn a_cancel_by_id_stops_an_order_whose_name_is_being_resolved() {
     }
     until("the cancel", async || rig.open_at(POLYMARKET) == 0).await;
 }
+
+#[tokio::test]
+async fn a_cancel_by_name_warns_of_live_orders_at_a_venue_that_denies_the_name() {
+    let rig = start(Setup::default()).await;
+    for venue in [Venue::Kuest, Venue::Forkast] {
+        let names = NamedMarket::new("Did it snow?", "renamed");
+        assert!(rig.sandbox.rename_market(venue, market(venue), names));
+    }
+    let desk = rig.desk();
+    for venue in [POLYMARKET, Venue::Kuest, Venue::Xt] {
+        desk.placed(resting(venue, venue.name())).await;
+    }
+    let other = rig.proxy.api(OTHER);
+    other.placed(resting(Venue::Forkast, "not ours")).await;
+
+    let answer = desk.cancel_all(json!({"market": YES})).await.ok();
+    assert_eq!(texts(&answer["results"], "venue"), ["polymarket"]);
+    let warning = answer.text(&["warning"]);
+    assert!(warning.starts_with("kuest does not know"), "{answer}");
+    assert!(!warning.contains("Also"), "{answer}");
+
+    desk.cancel("kuest").await;
+    let answer = desk.cancel_all(json!({"market": YES})).await.ok();
+    assert_eq!(answer["warning"], Value::Null);
+}
