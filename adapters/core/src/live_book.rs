@@ -6,10 +6,19 @@ use std::sync::Arc;
 use rust_decimal::Decimal;
 use tokio::sync::watch;
 
+use crate::clock::VenueClock;
 use crate::{Book, Level, Market, Side};
 
 /// The levels that are kept on each side. Those furthest from the market are dropped.
 const MAX_LEVELS: usize = 1000;
+
+/// An event that took longer shows a stream that has fallen behind.
+const MAX_DELAY_MS: i64 = 2000;
+
+/// Whether an event with this time of the venue's has come too late to price an order.
+pub fn is_late(sent_at_ms: i64, clock: &VenueClock) -> bool {
+    clock.now_ms().saturating_sub(sent_at_ms) > MAX_DELAY_MS
+}
 
 /// The markets whose books are wanted. The list changes while a connection is up.
 pub type WantedBooks = watch::Receiver<Vec<Arc<Market>>>;
@@ -19,7 +28,7 @@ pub type WantedBooks = watch::Receiver<Vec<Arc<Market>>>;
 pub enum BookEvent {
     /// The whole book as it now stands. It is not crossed, and no change was missed.
     Book(String, Book),
-    /// There was a gap or a crossed book. It is unknown until the next `Book`.
+    /// There was a gap, a crossed book or a late event. It is unknown until the next `Book`.
     Lost(String),
     /// The market has this tick from now on.
     Tick(String, Decimal),

@@ -3,7 +3,7 @@
 use async_trait::async_trait;
 use ordermux_core::book_feed::{self, Change, Feed, Message, Snapshot};
 use ordermux_core::json::Fields;
-use ordermux_core::live_book::{BookEvent, WantedBooks};
+use ordermux_core::live_book::{BookEvent, WantedBooks, is_late};
 use ordermux_core::socket::Socket;
 use ordermux_core::{Lane, Market, Problem};
 use serde_json::{Value, json};
@@ -41,7 +41,8 @@ impl Feed for Nado {
     fn read(&self, message: &Value) -> Message {
         if message.text(&["type"]) == "book_depth" {
             let product = message.text(&["product_id"]).to_owned();
-            return Message::Change(product, change(message));
+            let is_timely = sent_at_ms(message).is_some_and(|at| !is_late(at, &self.clock));
+            return Message::Change(product, change(message).filter(|_| is_timely));
         }
         match message.integer(&["id"]) {
             Some(id) if message.at("error").is_null() => Message::Granted(id),
@@ -62,6 +63,10 @@ fn change(event: &Value) -> Option<Change> {
     let reaches = nanoseconds(event, "max_timestamp")?;
     let sides = [event.at("bids"), event.at("asks")];
     Change::read(follows, reaches, sides, PLACES)
+}
+
+fn sent_at_ms(event: &Value) -> Option<i64> {
+    i64::try_from(nanoseconds(event, "max_timestamp")? / 1_000_000).ok()
 }
 
 fn nanoseconds(object: &Value, key: &str) -> Option<u128> {

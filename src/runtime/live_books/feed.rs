@@ -25,6 +25,8 @@ const SOUND_AFTER: Duration = Duration::from_secs(10);
 const CHECK_EVERY: Duration = Duration::from_millis(200);
 const CHECKS_SIDE_BY_SIDE: usize = 4;
 const LONGEST_CHECK: Duration = Duration::from_secs(5);
+/// A sound stream may be this far behind REST.
+const CATCHING_UP: Duration = Duration::from_millis(400);
 /// One market that never agrees must not keep the others from being warm.
 const PAUSE_BETWEEN_RESETS: Duration = Duration::from_secs(60);
 
@@ -128,7 +130,13 @@ impl Feed {
     async fn check_next(&self) -> Option<Verdict> {
         let check = self.books.table.lock().start_check(clock::now())?;
         let read = self.adapter.book(&check.market, Lane::Background);
-        let read = guarded(LONGEST_CHECK, read).await.flatten().ok()?;
+        let Ok(read) = guarded(LONGEST_CHECK, read).await.flatten() else {
+            self.books.table.lock().abandon_check(&check);
+            return None;
+        };
+        if !check.agrees_at_once(&read) {
+            sleep(CATCHING_UP).await;
+        }
         let verdict = self.books.table.lock().finish_check(&check, &read);
         if matches!(verdict, Verdict::Disagrees | Verdict::KeepsDisagreeing) {
             self.books.count_fault("disagreed");

@@ -3,6 +3,7 @@
 //! `table.rs` decides which books are kept and trusted. `feed.rs` runs the stream, and compares its
 //! books with REST. A book that is in any doubt is not given out.
 
+mod compare;
 mod feed;
 mod table;
 #[cfg(test)]

@@ -5,7 +5,9 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use ordermux_core::clock::{Monotonic, Now};
-use ordermux_core::{Book, Level, Market};
+use ordermux_core::{Book, Market};
+
+use super::compare::{agree, fits};
 
 /// Half of what the strictest venue carries on one connection.
 const MAX_BOOKS: usize = 100;
@@ -16,7 +18,9 @@ const CHECK_QUIET_AFTER: Duration = Duration::from_secs(3);
 /// A stream that has missed a change goes on sending a wrong book.
 const CHECK_BUSY_AFTER: Duration = Duration::from_secs(30);
 const CHECK_AGAIN_AFTER: Duration = Duration::from_secs(1);
-const LEVELS_COMPARED: usize = 10;
+/// A busy stream that is behind REST is never still, so it never plainly disagrees.
+const UNCLEAR_TO_DISTRUST: u32 = 4;
+const MAX_STATES_COMPARED: usize = 200;
 /// REST can be a moment ahead of the stream, so one disagreement proves nothing.
 const DISAGREEMENTS_TO_RECONNECT: u32 = 2;
 
@@ -52,6 +56,10 @@ struct Entry {
     checked_at: Monotonic,
     /// In a row. Only an agreement clears them.
     disagreements: u32,
+    /// Comparisons in a row that settled nothing.
+    unclear: u32,
+    /// What the stream has shown since a comparison began. Empty if none is under way.
+    states: Vec<Arc<Book>>,
 }
 
 /// A book that is being compared with REST.
@@ -61,10 +69,16 @@ pub struct Check {
     started: Now,
 }
 
+impl Check {
+    pub fn agrees_at_once(&self, read: &Book) -> bool {
+        agree(read, &self.streamed)
+    }
+}
+
 #[derive(Debug, PartialEq)]
 pub enum Verdict {
     Agrees,
-    /// The book changed meanwhile.
+    /// The book changed meanwhile, and not to what was read. It is compared again soon.
     Unclear,
     Disagrees,
     /// Only a new snapshot can mend it.
@@ -94,6 +108,8 @@ impl Table {
                 in_foreground_at: Monotonic::LONG_AGO,
                 checked_at: now,
                 disagreements: 0,
+                unclear: 0,
+                states: Vec::new(),
             };
             self.entries.insert(market.name.clone(), entry);
         }
@@ -153,12 +169,17 @@ impl Table {
     pub fn set(&mut self, market: &str, book: Book, now: Now) {
         let best = book.bids.first().zip(book.asks.first());
         let is_crossed = best.is_some_and(|(bid, ask)| bid.price >= ask.price);
-        if let Some(entry) = self.entries.get_mut(market) {
-            entry.streamed = (!is_crossed).then(|| DatedBook {
-                book: Arc::new(book),
-                as_of: now,
-            });
+        let Some(entry) = self.entries.get_mut(market) else {
+            return;
+        };
+        let book = Arc::new(book);
+        if !is_crossed && !entry.states.is_empty() {
+            if entry.states.len() == MAX_STATES_COMPARED {
+                entry.states.remove(0);
+            }
+            entry.states.push(book.clone());
         }
+        entry.streamed = (!is_crossed).then_some(DatedBook { book, as_of: now });
     }
 
     pub fn lose(&mut self, market: &str) {
@@ -167,8 +188,10 @@ impl Table {
         }
     }
 
+    /// The comparisons end with the connection.
     pub fn lose_all(&mut self) {
         for entry in self.entries.values_mut() {
+            entry.states.clear();
             entry.streamed = None;
         }
     }
@@ -182,28 +205,42 @@ impl Table {
             (entry.in_foreground_at, waited)
         })?;
         entry.checked_at = now.monotonic;
+        let streamed = entry.streamed.as_ref()?.book.clone();
+        entry.states = vec![streamed.clone()];
         Some(Check {
             market: entry.market.clone(),
-            streamed: entry.streamed.as_ref()?.book.clone(),
+            streamed,
             started: now,
         })
+    }
+
+    /// For a read that failed.
+    pub fn abandon_check(&mut self, check: &Check) {
+        if let Some(entry) = self.entries.get_mut(&check.market.name) {
+            entry.states.clear();
+        }
     }
 
     pub fn finish_check(&mut self, check: &Check, read: &Book) -> Verdict {
         let Some(entry) = self.entries.get_mut(&check.market.name) else {
             return Verdict::Unclear;
         };
+        let states = std::mem::take(&mut entry.states);
         let Some(streamed) = &mut entry.streamed else {
+            entry.unclear = entry.unclear.max(1);
             return Verdict::Unclear;
         };
-        if agree(read, &check.streamed) || agree(read, &streamed.book) {
+        if check.agrees_at_once(read) || fits(read, &states) {
+            entry.unclear = 0;
             entry.disagreements = 0;
             if streamed.as_of.monotonic < check.started.monotonic {
                 streamed.as_of = check.started;
             }
             return Verdict::Agrees;
         }
-        if !agree(&check.streamed, &streamed.book) {
+        let has_changed = states.iter().any(|book| !agree(&check.streamed, book));
+        entry.unclear = entry.unclear.saturating_add(1);
+        if has_changed && entry.unclear < UNCLEAR_TO_DISTRUST {
             return Verdict::Unclear;
         }
         entry.disagreements = entry.disagreements.saturating_add(1);
@@ -219,21 +256,16 @@ impl Entry {
         let Some(streamed) = &self.streamed else {
             return false;
         };
+        if !self.states.is_empty() {
+            return false;
+        }
         let pause = if self.disagreements > 0 {
             CHECK_BUSY_AFTER.min(CHECK_AGAIN_AFTER.saturating_mul(self.disagreements))
-        } else if now.since(streamed.as_of.monotonic) >= CHECK_QUIET_AFTER {
+        } else if self.unclear > 0 || now.since(streamed.as_of.monotonic) >= CHECK_QUIET_AFTER {
             CHECK_AGAIN_AFTER
         } else {
             CHECK_BUSY_AFTER
         };
         now.since(self.checked_at) >= pause
     }
-}
-
-fn agree(one: &Book, other: &Book) -> bool {
-    let same = |one: &[Level], other: &[Level]| {
-        let one = one.iter().take(LEVELS_COMPARED);
-        one.eq(other.iter().take(LEVELS_COMPARED))
-    };
-    same(&one.bids, &other.bids) && same(&one.asks, &other.asks)
 }

@@ -107,3 +107,74 @@ fn a_full_table_drops_the_least_recently_used_and_never_for_a_background_read() 
     assert!(table.drop_unused(at(399).monotonic));
     assert_eq!(table.markets().len(), 2);
 }
+
+/// A comparison during which the stream shows these books.
+fn busy_check(table: &mut Table, second: i64, states: &[Book], read: &Book) -> Verdict {
+    let check = table.start_check(at(second)).unwrap();
+    for state in states {
+        table.set("a", state.clone(), at(second));
+    }
+    table.finish_check(&check, read)
+}
+
+fn with_bid_size(size: i64) -> Book {
+    let mut book = book(1, 3);
+    book.bids[0].size = size.into();
+    book
+}
+
+#[test]
+fn a_busy_stream_that_is_behind_is_compared_again_soon_and_distrusted() {
+    let in_price: fn(i64) -> Book = |second| book(1, second);
+    for book_at in [in_price, with_bid_size] {
+        let mut table = table();
+        table.set("a", book_at(19), at(29));
+        let mut verdicts = Vec::new();
+        for second in 30..34 {
+            assert_eq!(fallback(&table, second), None);
+            let (streamed, read) = (book_at(second - 10), book_at(second));
+            verdicts.push(busy_check(&mut table, second, &[streamed], &read));
+        }
+        assert_eq!(verdicts.last(), Some(&Verdict::Disagrees));
+        assert_eq!(fallback(&table, 33), Some(Fallback::Distrusted));
+
+        let caught_up = busy_check(&mut table, 34, &[book_at(34)], &book_at(34));
+        assert_eq!(caught_up, Verdict::Agrees);
+        assert_eq!(fallback(&table, 34), None);
+    }
+}
+
+#[test]
+fn a_sound_busy_stream_is_trusted_though_it_is_never_still() {
+    let mut table = table();
+    let moving = [book(1, 4), book(1, 5), book(1, 6)];
+    let verdict = busy_check(&mut table, 30, &moving, &book(1, 5));
+    assert_eq!(verdict, Verdict::Agrees);
+
+    let gathered = [with_bid_size(10), with_bid_size(14)];
+    let verdict = busy_check(&mut table, 60, &gathered, &with_bid_size(15));
+    assert_eq!(verdict, Verdict::Agrees);
+
+    // Misses count only in a row.
+    for start in [90, 123, 156] {
+        for second in start..start + 3 {
+            let verdict = busy_check(&mut table, second, &moving, &book(1, 9));
+            assert_eq!(verdict, Verdict::Unclear);
+        }
+        busy_check(&mut table, start + 3, &moving, &book(1, 4));
+        assert_eq!(fallback(&table, start + 3), None);
+        assert!(table.start_check(at(start + 4)).is_none());
+    }
+}
+
+#[test]
+fn a_book_has_one_comparison_at_a_time() {
+    let mut table = table();
+    let check = table.start_check(at(3)).unwrap();
+    assert!(table.start_check(at(5)).is_none());
+    table.abandon_check(&check);
+    assert!(table.start_check(at(5)).is_some());
+    table.lose_all();
+    table.set("a", book(1, 3), at(6));
+    assert!(table.start_check(at(9)).is_some());
+}

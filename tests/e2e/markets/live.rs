@@ -3,6 +3,7 @@
 use futures_util::future::join_all;
 
 use super::*;
+use crate::harness::relay::Relay;
 
 const STREAMING: [Venue; 4] = [POLYMARKET, Venue::Kuest, Venue::Nado, Venue::Xt];
 
@@ -187,4 +188,36 @@ async fn a_preloaded_book_is_followed_and_brings_its_new_tick() {
     assert_eq!(rules().await["max_price"], "0.999");
     let finer = with(resting(POLYMARKET, "a"), json!({"price": "0.005"}));
     rig.desk().placed(finer).await;
+}
+
+#[tokio::test]
+async fn a_stream_whose_events_are_late_loses_its_book() {
+    join_all([POLYMARKET, Venue::Nado].map(async |venue| {
+        let table = format!("venues.{}", venue.name());
+        let stage = stage(Setup::default().set(&table, "timeout_ms = 30000")).await;
+        let url = stage.sandbox.book_stream_url(venue).unwrap();
+        let port = reqwest::Url::parse(&url).unwrap().port().unwrap();
+        let relay = Relay::start(port, millis(2200)).await;
+        let config = stage.config(&stage.setup);
+        let config = config.replace(
+            &format!("book_stream_url = '{url}'"),
+            &format!("book_stream_url = '{}'", relay.reroute(&url)),
+        );
+        std::fs::write(stage.file(), config).unwrap();
+        let rig = start_on(stage).await;
+
+        // A snapshot does not show the delay, and the next change does.
+        quote(&rig, venue, 0);
+        let mut step = 0;
+        within(millis(90_000), "a late change", async || {
+            best_ask(&rig, venue).await;
+            if is_warm(&rig, venue).await {
+                step = (step + 1) % 5;
+                quote(&rig, venue, step);
+            }
+            metric(&rig, "book_stream_faults_total", venue, "lost").await > 0
+        })
+        .await;
+    }))
+    .await;
 }

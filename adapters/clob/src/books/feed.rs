@@ -3,9 +3,9 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
-use ordermux_core::clock::Monotonic;
+use ordermux_core::clock::{Monotonic, VenueClock};
 use ordermux_core::json::Fields;
-use ordermux_core::live_book::BookEvent;
+use ordermux_core::live_book::{BookEvent, is_late};
 use ordermux_core::{Book, Market};
 use serde_json::Value;
 
@@ -31,6 +31,8 @@ pub struct Feed {
     sequences: BTreeMap<String, i64>,
     /// The tokens that the stream has said nothing of yet.
     unheard: BTreeSet<String>,
+    /// From a late event until one that is on time. No snapshot is taken meanwhile.
+    is_behind: bool,
     touched: BTreeSet<String>,
     events: Vec<BookEvent>,
 }
@@ -43,6 +45,7 @@ impl Feed {
             last: None,
             sequences: BTreeMap::new(),
             unheard: BTreeSet::new(),
+            is_behind: false,
             touched: BTreeSet::new(),
             events: Vec::new(),
         }
@@ -77,13 +80,27 @@ impl Feed {
         self.unheard.contains(token)
     }
 
+    /// Call it before [`Self::read_frame`]. The books share a socket, so all are late if one is.
+    pub fn note_delay(&mut self, frame: &Value, clock: &VenueClock, now: Monotonic) {
+        for message in messages(frame) {
+            let sent_at = message.integer(&["server_ts_ms"]);
+            let Some(time) = sent_at.or_else(|| message.integer(&["timestamp"])) else {
+                continue;
+            };
+            // A snapshot's `timestamp` may be that of the book's last change, long ago.
+            let shows_delay = sent_at.is_some() || message.text(&["event_type"]) == "price_change";
+            if !is_late(time, clock) {
+                self.is_behind = false;
+            } else if shows_delay {
+                self.is_behind = true;
+                self.lose_all(now);
+            }
+        }
+    }
+
     /// Returns whether the frame had any event, and not just a pong.
     pub fn read_frame(&mut self, frame: &Value, now: Monotonic) -> bool {
-        let messages = match frame {
-            Value::Array(messages) => messages.as_slice(),
-            Value::Object(_) => std::slice::from_ref(frame),
-            _ => &[],
-        };
+        let messages = messages(frame);
         for message in messages {
             if self.follows_a_gap(message) {
                 self.lose_all(now);
@@ -98,8 +115,9 @@ impl Feed {
         match message.text(&["event_type"]) {
             "book" => {
                 self.read_tick(message, "tick_size");
+                let book = parse_book(message).filter(|_| !self.is_behind);
                 if let Some(followed) = self.touch(token) {
-                    match parse_book(message) {
+                    match book {
                         Some(book) => followed.replace(&book, message),
                         None => followed.lose(now),
                     }
@@ -198,6 +216,7 @@ impl Feed {
     pub fn restore(&mut self, token: &str, version: u64, snapshot: &Book) {
         if let Some(followed) = self.books.get_mut(token)
             && followed.version == version
+            && !self.is_behind
         {
             followed.restore(snapshot);
             self.touched.insert(token.to_owned());
@@ -218,5 +237,13 @@ impl Feed {
             }
         }
         std::mem::take(&mut self.events)
+    }
+}
+
+fn messages(frame: &Value) -> &[Value] {
+    match frame {
+        Value::Array(messages) => messages,
+        Value::Object(_) => std::slice::from_ref(frame),
+        _ => &[],
     }
 }

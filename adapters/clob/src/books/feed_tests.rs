@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use ordermux_core::clock::Monotonic;
+use ordermux_core::clock::{Monotonic, VenueClock};
 use ordermux_core::grid::Grid;
 use ordermux_core::live_book::BookEvent;
 use ordermux_core::{Level, Market, money};
@@ -64,6 +64,7 @@ fn told(feed: &mut Feed) -> Vec<String> {
 }
 
 fn read(feed: &mut Feed, frame: &Value) -> Vec<String> {
+    feed.note_delay(frame, &VenueClock::default(), Monotonic::default());
     feed.read_frame(frame, Monotonic::default());
     told(feed)
 }
@@ -202,5 +203,27 @@ fn on_kuest_a_gap_or_a_new_stream_loses_the_other_books() {
         let mut expected = vec![FIRST];
         expected.extend(is_a_gap.then_some("2 lost"));
         assert_eq!(read(feed, &book("1", &next)), expected, "{next}");
+    }
+}
+
+#[test]
+fn a_late_event_loses_the_books_until_one_is_on_time() {
+    let now = VenueClock::default().now_ms();
+    // Ahead of the clock, so that a slow test does not make it late.
+    let [late, timely] = [now - 10_000, now + 600_000];
+    for (venue, key) in [(POLYMARKET, "timestamp"), (KUEST, "server_ts_ms")] {
+        let feed = &mut feed(venue);
+        let long_unchanged = book("1", &json!({"timestamp": "1000"}));
+        assert_eq!(read(feed, &long_unchanged), [FIRST]);
+
+        let late = json!({key: late.to_string()});
+        let change = change("BUY", "0.4", "1", &json!({"asset_id": "2"}));
+        assert_eq!(read(feed, &with(change, &late)), ["1 lost"]);
+        assert!(read(feed, &book("1", &late)).is_empty());
+        let version = feed.note_asked("1", Monotonic::default()).unwrap();
+        feed.restore("1", version, &parse_book(&long_unchanged).unwrap());
+        assert!(told(feed).is_empty());
+
+        assert_eq!(read(feed, &book("1", &json!({key: timely}))), [FIRST]);
     }
 }

@@ -111,7 +111,9 @@ impl Channel<'_> {
             let wait = self.next_deadline().since(monotonic());
             tokio::select! {
                 frame = self.socket.receive() => {
-                    if self.feed.read_frame(&frame?, monotonic()) {
+                    let frame = frame?;
+                    self.feed.note_delay(&frame, &self.clob.clock, monotonic());
+                    if self.feed.read_frame(&frame, monotonic()) {
                         self.silent_since = None;
                     }
                 }

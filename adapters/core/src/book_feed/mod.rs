@@ -31,7 +31,7 @@ const DELIVERY_TIMEOUT: Duration = Duration::from_secs(10);
 pub enum Message {
     /// The venue has granted the request with this id.
     Granted(i64),
-    /// For the market with this [`Feed::key`]. `None` if the change is unreadable.
+    /// For the market with this [`Feed::key`]. `None` if the change is unreadable or late.
     Change(String, Option<Change>),
     Other,
 }

@@ -103,7 +103,7 @@ impl Subscription {
         self.announce(book, now)
     }
 
-    /// `None` stands for a change that is unreadable.
+    /// `None` stands for a change that is unreadable or late.
     pub fn take_change(&mut self, change: Option<Change>, now: Monotonic) -> Option<BookEvent> {
         self.is_granted = true;
         self.forgive_reads(now);
