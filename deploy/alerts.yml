@@ -25,6 +25,15 @@ groups:
         for: 1m
         labels: {severity: page}
         annotations: {summary: "{{ $labels.venue }} keeps failing and gets no new orders"}
+      - alert: OrdermuxCancelsUnsigned
+        expr: max by (venue) (ordermux_signer_blocks_cancels) == 1
+        labels: {severity: page}
+        annotations: {summary: "Orders on {{ $labels.venue }} cannot be cancelled, since its signer is down"}
+      - alert: OrdermuxSignerFailing
+        expr: max by (venue) (ordermux_signer_failing) == 1
+        for: 1m
+        labels: {severity: page}
+        annotations: {summary: "The remote signer of {{ $labels.venue }} does not sign, so no order leaves"}
       - alert: OrdermuxBudgetExhausted
         expr: max by (venue, budget) (ordermux_budget_remaining{budget!="stream_tokens"}) == 0
         for: 2m

@@ -133,6 +133,11 @@ impl Proxy {
             ("CLOB_KEY", keys::CLOB_API_KEY),
             ("CLOB_SECRET", keys::CLOB_API_SECRET),
             ("CLOB_PASSPHRASE", keys::CLOB_API_PASSPHRASE),
+            ("AWS_ACCESS_KEY_ID", "dummy"),
+            ("AWS_SECRET_ACCESS_KEY", "dummy-secret"),
+            ("AWS_EC2_METADATA_DISABLED", "true"),
+            ("AWS_CONFIG_FILE", "/dev/null"),
+            ("AWS_SHARED_CREDENTIALS_FILE", "/dev/null"),
             ("XT_KEY", keys::XT_API_KEY),
             ("XT_SECRET", keys::XT_API_SECRET),
         ]);

@@ -1,6 +1,6 @@
 #!/bin/sh
 # Makes one environment per official client, because their dependencies conflict.
-# Usage: install.sh [polymarket|kuest|nado|xt|ccxt|typescript|lint|openapi]...   (default: the four clients)
+# Usage: install.sh [polymarket|kuest|nado|xt|ccxt|typescript|lint|openapi|moto]...   (default: the four clients)
 set -eu
 
 here=$(cd "$(dirname "$0")" && pwd)

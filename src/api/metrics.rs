@@ -5,7 +5,7 @@ use std::fmt::{Display, Write};
 
 use axum::http::header;
 use axum::response::IntoResponse;
-use ordermux_core::clock::now_ms;
+use ordermux_core::clock::{now_ms, whole_millis};
 
 use super::caller::{Caller, READ};
 use super::holdings_metrics;
@@ -54,6 +54,17 @@ pub async fn metrics(caller: Caller<READ>) -> impl IntoResponse {
     });
     page.by_venue("live_books", &venues, |venue| {
         i64::try_from(runtime.warm_books(&venue.name)?).ok()
+    });
+    let config = runtime.config();
+    let signer_of = |venue: &VenueView| config.venues.get(&*venue.name)?.adapter.wallet()?.health();
+    page.by_venue("signer_failing", &venues, |venue| {
+        Some(signer_of(venue)?.is_failing.into())
+    });
+    page.by_venue("signer_blocks_cancels", &venues, |venue| {
+        Some(signer_of(venue)?.blocks_cancels.into())
+    });
+    page.by_venue("signer_latency_milliseconds", &venues, |venue| {
+        Some(whole_millis(signer_of(venue)?.latency))
     });
     page.budgets(&venues);
     holdings_metrics::add(&mut page, &runtime.config(), &overview, &caller.client);

@@ -80,7 +80,18 @@ pub async fn check(file: PathBuf, connect: bool) -> Done {
 }
 
 async fn examine(config: &Config, venue: &VenueConfig) -> Vec<Finding> {
-    let diagnoses = venue.adapter.diagnose().await;
+    let mut diagnoses = Vec::new();
+    if let Some(wallet) = venue.adapter.wallet() {
+        diagnoses.extend(wallet.diagnose().await);
+    }
+    // What follows needs signatures, and would only say the same again.
+    if diagnoses
+        .iter()
+        .any(|own| !matches!(own, Diagnosis::Fine(_)))
+    {
+        return diagnoses.into_iter().map(Finding::from).collect();
+    }
+    diagnoses.extend(venue.adapter.diagnose().await);
     let mut findings: Vec<_> = diagnoses.into_iter().map(Finding::from).collect();
     if findings.iter().any(|found| found.verdict == UNREACHABLE) {
         return findings;

@@ -72,7 +72,7 @@ pub enum Input {
     Quoted(JobId, Result<Quote, Problem>),
     /// One handle for each order. `Signed` follows, unless this is an error.
     Staged(JobId, Result<Vec<Handle>, Problem>),
-    Signed(JobId),
+    Signed(JobId, Result<(), Problem>),
     /// One outcome for each order that was chosen.
     Answered(JobId, Vec<Outcome>),
     /// One finding for each order, or none at all.

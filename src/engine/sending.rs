@@ -152,12 +152,17 @@ impl Engine {
         }
     }
 
-    pub(super) fn take_signed(&mut self, job: JobId) {
+    pub(super) fn take_signed(&mut self, job: JobId, result: Result<(), Problem>) {
         let Some((key, mut departure)) = self.take_departure(job) else {
             return;
         };
+        let mut culprit = None;
         if let Some(flight) = departure.flight(job) {
-            flight.is_signed = true;
+            flight.is_signed = result.is_ok();
+            culprit = flight.legs.first().copied();
+        }
+        if let Err(problem) = result {
+            return self.call_off(departure, culprit, &problem);
         }
         self.send_if_ready(key, departure);
     }

@@ -45,7 +45,7 @@ impl Engine {
             Input::Folded(through) => self.log.fold(through),
             Input::Recalled(result) => self.take_recalled(result),
             Input::Staged(job, result) => self.take_staged(job, result),
-            Input::Signed(job) => self.take_signed(job),
+            Input::Signed(job, result) => self.take_signed(job, result),
             Input::Prepared(job, _)
             | Input::MarketsFound(job, _)
             | Input::Quoted(job, _)

@@ -34,6 +34,7 @@ counts! {
     Renames: "venues renamed",
     LimitsLowered: "limits lowered",
     VenueOutages: "venue outages",
+    SignersFailed: "requests that a signer failed",
     StreamsDropped: "streams dropped",
     RequestsLost: "requests lost on the way to a venue",
     RequestsLate: "requests that reached a venue after their timeout",

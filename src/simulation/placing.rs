@@ -176,7 +176,14 @@ impl World {
         let handles: Vec<Handle> = orders.iter().map(|one| self.stamp(venue, one)).collect();
         let staged = Input::Staged(job, Ok(handles.clone()));
         self.after(0, Event::Input(epoch, staged));
-        self.within(1, 3 * MS, Event::Input(epoch, Input::Signed(job)));
+        let (signed, latest) = if self.has_fault(5) {
+            self.counts.add(Count::SignersFailed);
+            let problem = Problem::new(Code::SignerUnavailable, "the model signer fails");
+            (Err(problem), 2000 * MS)
+        } else {
+            (Ok(()), 3 * MS)
+        };
+        self.within(1, latest, Event::Input(epoch, Input::Signed(job, signed)));
 
         let process = self.process(epoch);
         let staging = Staging {

@@ -41,6 +41,7 @@ mod replicas;
 mod risk;
 mod routing;
 mod spot_adapters;
+mod signers;
 mod spreads;
 mod stopping;
 #[cfg(target_os = "linux")]

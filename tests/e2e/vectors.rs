@@ -2,7 +2,9 @@
 
 use std::sync::Arc;
 
+use futures_util::FutureExt;
 use ordermux_clob::{Clob, Stamp};
+use ordermux_core::Lane;
 use ordermux_core::budget::OpenGate;
 use ordermux_core::grid::Grid;
 use ordermux_core::market::Class;
@@ -114,13 +116,16 @@ fn sign(kind: Open, settings: &str, input: &Value) -> Result<(String, Value), Pr
         .integer(&["expiration"])
         .filter(|end| *end > 0)
         .map(|end| end - 60);
-    let (digest, entry) = clob.signed_entry(
-        &shaped,
-        Stamp {
-            salt: number(&["salt"]),
-            now_ms: number(&["timestampMs", "timestamp_ms"]),
-        },
-    )?;
+    let (digest, entry) = clob
+        .signed_entry(
+            &shaped,
+            Stamp {
+                salt: number(&["salt"]),
+                now_ms: number(&["timestampMs", "timestamp_ms"]),
+            },
+        )
+        .now_or_never()
+        .unwrap()?;
     Ok((digest, load(&entry)))
 }
 
@@ -131,6 +136,11 @@ fn without_false_flags(mut entry: Value) -> Value {
         .unwrap()
         .retain(|_, value| *value != false);
     entry
+}
+
+/// A local key signs without waiting.
+fn at_once<T>(signing: impl Future<Output = Result<T, ordermux_core::Problem>>) -> T {
+    signing.now_or_never().unwrap().unwrap()
 }
 
 #[test]
@@ -325,7 +335,11 @@ fn request_macs_and_wallet_proofs() {
                 case.text(&["nonce"])
             );
             assert_eq!(
-                open(kind, &settings, "").wallet_proof(case.integer(&["timestamp"]).unwrap()),
+                open(kind, &settings, "")
+                    .wallet_proof(case.integer(&["timestamp"]).unwrap(), Lane::Order)
+                    .now_or_never()
+                    .unwrap()
+                    .unwrap(),
                 case["signature"]
             );
         }
@@ -436,6 +450,7 @@ fn nado_orders() {
         );
         let signer = nado.signer();
         let digest = signer.order_digest(terms.product, &terms.message(signer.sender, nonce));
+        let signature = at_once(signer.key.sign(&digest, Lane::Order));
         // We send no `id`, and we say that an isolated order may not borrow its margin.
         let mut expected = case["wire"]["place_order"].clone();
         expected.as_object_mut().unwrap().remove("id");
@@ -444,7 +459,11 @@ fn nado_orders() {
         }
         assert_eq!(digest.to_string(), case["digest"], "{}", case["name"]);
         assert_eq!(
-            terms.item(signer.sender, nonce, Some(signer.signature(&digest))),
+            terms.item(
+                signer.sender,
+                nonce,
+                Some(alloy_primitives::hex::encode_prefixed(signature))
+            ),
             expected,
             "{}",
             case["name"]
@@ -478,7 +497,7 @@ fn nado_cancels_and_stream_logins() {
     for case in each(&file, "cancellations", 6) {
         let (input, nado) = (&case["input"], nado(&case["input"]));
         let products: Vec<u32> = serde_json::from_value(input["product_ids"].clone()).unwrap();
-        let signed = match input.list(&["digests"]) {
+        let cancel = match input.list(&["digests"]) {
             Some(digests) => {
                 let digests = digests
                     .iter()
@@ -491,16 +510,17 @@ fn nado_cancels_and_stream_logins() {
             None => nado.signer().product_cancellation(&products, nonce(input)),
         };
         assert_eq!(
-            signed,
+            at_once(nado.signer().sign(cancel, Lane::Cancel)),
             case["wire"][case.text(&["action"])],
             "{}",
             case["name"]
         );
     }
     for case in each(&file, "stream_auth", 2) {
-        let login = nado(&case["input"])
-            .signer()
-            .stream_login(case["input"]["expiration_ms"].as_u64().unwrap());
+        let nado = nado(&case["input"]);
+        let expiration = case["input"]["expiration_ms"].as_u64().unwrap();
+        let login = nado.signer().stream_login(expiration);
+        let login = at_once(nado.signer().sign(login, Lane::Background));
         assert_eq!(login, with(case["wire"].clone(), json!({"id": 1})));
     }
 }

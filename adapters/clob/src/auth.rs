@@ -37,11 +37,11 @@ impl Clob {
     }
 
     /// The wallet's proof that it controls its address at this time.
-    pub fn wallet_proof(&self, seconds: i64) -> String {
+    pub async fn wallet_proof(&self, seconds: i64, lane: Lane) -> Result<String, Problem> {
         let key = &self.account.key;
         let nonce = U256::from(self.account.api_key_nonce);
         let digest = self.proof_digest(key.address(), &seconds.to_string(), nonce);
-        hex::encode_prefixed(key.sign(&digest))
+        Ok(hex::encode_prefixed(key.sign(&digest, lane).await?))
     }
 
     pub(crate) fn proof_digest(&self, address: Address, timestamp: &str, nonce: U256) -> B256 {
@@ -72,10 +72,12 @@ impl Clob {
             .into_iter()
             .skip(usize::from(!self.dialect.routes.full))
         {
+            let seconds = self.clock.now_ms() / 1000;
+            let proof = self.wallet_proof(seconds, lane).await?;
             let reply = self
                 .transport
                 .fetch(lane, &self.costs.other, 1, || {
-                    self.wallet_call(method.clone(), path)
+                    self.wallet_call(method.clone(), path, seconds, &proof)
                 })
                 .await?;
             if !reply.is_success() {
@@ -88,14 +90,13 @@ impl Clob {
         Err(problem)
     }
 
-    fn wallet_call(&self, method: Method, path: &str) -> Call {
+    fn wallet_call(&self, method: Method, path: &str, seconds: i64, proof: &str) -> Call {
         let names = &self.header_names;
-        let seconds = self.clock.now_ms() / 1000;
         let mut call = Call::new(method, format!("{}{path}", self.base), "");
         call.header(&names.address, &self.account.key_text, true);
         call.header(&names.timestamp, &seconds.to_string(), true);
         call.header(&names.nonce, &self.account.api_key_nonce.to_string(), true);
-        call.header(&names.signature, &self.wallet_proof(seconds), false);
+        call.header(&names.signature, proof, false);
         call.header(
             &HeaderName::from_static("x-chain-id"),
             &self.dialect.exchange.chain_id.to_string(),

@@ -4,7 +4,7 @@
 use std::fmt::Write;
 
 use alloy_primitives::{Address, B256, hex};
-use ordermux_core::{Market, Problem, Shaped};
+use ordermux_core::{Lane, Market, Problem, Shaped};
 
 use crate::account::Parties;
 use crate::client::Clob;
@@ -145,12 +145,18 @@ impl Clob {
     }
 
     /// The digest and the signed entry for a given stamp, to compare with another implementation's.
-    pub fn signed_entry(&self, order: &Shaped, stamp: Stamp) -> Result<(String, String), Problem> {
+    pub async fn signed_entry(
+        &self,
+        order: &Shaped,
+        stamp: Stamp,
+    ) -> Result<(String, String), Problem> {
         let terms = self.terms(&order.order, &order.market)?;
         let hashes = self
             .signer
             .hash(&self.account.parties, &terms, order.market.neg_risk, stamp);
-        let signature = self.signer.sign(&self.account, &hashes);
+        let digest = self.signer.digest_to_sign(&self.account, &hashes);
+        let signature = self.account.key.sign(&digest, Lane::Order).await?;
+        let signature = self.signer.wrap(&self.account, &hashes, &signature);
         let credentials = self.credentials()?;
         let seal = Seal {
             signature: &signature,

@@ -6,8 +6,8 @@ use std::sync::{Arc, OnceLock};
 use async_trait::async_trait;
 use futures_util::future::join_all;
 use http::Method;
-use ordermux_core::transport::Reply;
-use ordermux_core::wallet::random_u64;
+use ordermux_core::transport::{Call, Reply};
+use ordermux_core::wallet::{Signatures, random_u64};
 use ordermux_core::{Handle, Lane, Market, Outcome, Problem, Shaped, Staged};
 use tokio::time::timeout;
 
@@ -26,6 +26,8 @@ use crate::terms::Terms;
 const SALT_MASK: u64 = (1 << 53) - 1;
 
 struct Entry {
+    /// Its place in the request, and so among the signatures.
+    index: usize,
     terms: Terms,
     market: Arc<Market>,
     stamp: Stamp,
@@ -37,7 +39,7 @@ struct Entry {
 }
 
 impl Entry {
-    fn new(clob: &Clob, shaped: &Shaped, stamp: Stamp) -> Result<Self, Problem> {
+    fn new(clob: &Clob, index: usize, shaped: &Shaped, stamp: Stamp) -> Result<Self, Problem> {
         let Shaped { order, market, .. } = shaped;
         let terms = clob.terms(order, market)?;
         let hashes = clob
@@ -49,6 +51,7 @@ impl Entry {
             fingerprint = Some(Fingerprint::new(&market.name, &terms, price));
         }
         Ok(Self {
+            index,
             sent: Sent {
                 digest: hashes.digest.to_string(),
                 buys: terms.buys,
@@ -99,6 +102,7 @@ pub struct Batch {
     clob: Arc<Clob>,
     credentials: Arc<Credentials>,
     entries: Vec<Entry>,
+    signatures: Signatures,
     stamped_at: i64,
 }
 
@@ -113,9 +117,11 @@ impl Batch {
                 salt,
                 now_ms: stamped_at.unsigned_abs(),
             };
-            entries.push(Entry::new(&clob, order, stamp)?);
+            entries.push(Entry::new(&clob, entries.len(), order, stamp)?);
         }
+        let to_sign = |entry: &Entry| clob.signer.digest_to_sign(&clob.account, &entry.hashes);
         Ok(Self {
+            signatures: Signatures::new(&clob.account.key, entries.iter().map(to_sign)),
             credentials: clob.credentials()?,
             clob,
             entries,
@@ -123,24 +129,30 @@ impl Batch {
         })
     }
 
-    fn json<'a>(&self, entry: &'a Entry) -> &'a str {
-        entry.json.get_or_init(|| {
-            let signature = self.clob.signer.sign(&self.clob.account, &entry.hashes);
+    fn json<'a>(&self, entry: &'a Entry) -> Result<&'a str, Problem> {
+        let clob = &self.clob;
+        let signature = self.signatures.get(entry.index)?;
+        let write = || {
             let seal = Seal {
-                signature: &signature,
+                signature: &clob.signer.wrap(&clob.account, &entry.hashes, signature),
                 api_key: self.credentials.key_json.expose(),
             };
-            self.clob
-                .write_entry(&entry.terms, &entry.market, entry.stamp, Some(seal))
-        })
+            clob.write_entry(&entry.terms, &entry.market, entry.stamp, Some(seal))
+        };
+        Ok(entry.json.get_or_init(write))
+    }
+
+    fn call(&self, entries: &[&Entry]) -> Result<Call, Problem> {
+        let items = entries.iter().map(|entry| self.json(entry));
+        let items = items.collect::<Result<Vec<&str>, Problem>>()?;
+        let body = ["[", &items.join(","), "]"].concat();
+        self.clob.signed_call(Method::POST, "/orders", body)
     }
 
     async fn post(&self, entries: &[&Entry]) -> Vec<Outcome> {
         let clob = &self.clob;
-        let items: Vec<&str> = entries.iter().map(|entry| self.json(entry)).collect();
-        let body = ["[", &items.join(","), "]"].concat();
         let offset = clob.clock_offset_ms();
-        let call = match clob.signed_call(Method::POST, "/orders", body) {
+        let call = match self.call(entries) {
             Ok(call) => call,
             Err(problem) => return vec![Outcome::NotSent(problem); entries.len()],
         };
@@ -220,12 +232,17 @@ impl Staged for Batch {
 
     fn sign(&self, index: usize) {
         if let Some(entry) = self.entries.get(index) {
-            self.json(entry);
+            // `send` would meet the same failure.
+            let _ = self.json(entry);
         }
     }
 
     fn signs_each_order(&self) -> bool {
-        true
+        self.signatures.are_local()
+    }
+
+    async fn fetch_signatures(&self) -> Result<(), Problem> {
+        self.signatures.fetch().await
     }
 
     async fn send(&self, chosen: &[usize]) -> Vec<Outcome> {

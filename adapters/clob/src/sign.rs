@@ -124,18 +124,27 @@ impl Signer {
         }
     }
 
-    pub fn sign(&self, account: &Account, hashes: &Hashes) -> Vec<u8> {
+    /// What the key signs. For a deposit wallet that is not the order's id.
+    pub fn digest_to_sign(&self, account: &Account, hashes: &Hashes) -> B256 {
         if account.parties.wallet_type != WalletType::Deposit {
-            return account.key.sign(&hashes.digest);
+            return hashes.digest;
         }
-        // ERC-7739: the order is nested in the wallet's domain, and the parts travel with the signature.
-        let separator = hashes.separator.as_slice();
+        // ERC-7739: the order is nested in the wallet's domain.
         let contents = hashes.contents.as_slice();
         let wrapper_type = self.wrapper_type_hash.as_slice();
         let wrapper = keccak256([wrapper_type, contents, &self.wallet_domain].concat());
-        let digest = typed_digest(&hashes.separator, &wrapper);
+        typed_digest(&hashes.separator, &wrapper)
+    }
 
-        let mut wrapped = account.key.sign(&digest);
+    /// The order's signature as the venue takes it, from the key's.
+    pub fn wrap(&self, account: &Account, hashes: &Hashes, signature: &[u8]) -> Vec<u8> {
+        let mut wrapped = signature.to_vec();
+        if account.parties.wallet_type != WalletType::Deposit {
+            return wrapped;
+        }
+        // The parts of what was signed travel with it.
+        let separator = hashes.separator.as_slice();
+        let contents = hashes.contents.as_slice();
         wrapped.extend(separator);
         wrapped.extend(contents);
         wrapped.extend(V2_TYPE.as_bytes());

@@ -10,6 +10,7 @@ use ordermux_core::holdings::{Balance, Holding, OpenOrder};
 use ordermux_core::live_book::{BookEvent, WantedBooks};
 use ordermux_core::trial::{Assumption, Evidence};
 use ordermux_core::venue::{BatchMode, CancelAnswer, Diagnosis, StreamEvent};
+use ordermux_core::wallet::Wallet;
 use ordermux_core::{
     Book, Code, Decimal, Finding, Lane, Market, OrderRequest, Placed, Problem, Profile, Shaped,
     Staged, Venue, json,
@@ -58,6 +59,10 @@ impl Clob {
 impl Venue for Clob {
     fn profile(&self) -> &Profile {
         &self.profile
+    }
+
+    fn wallet(&self) -> Option<&Wallet> {
+        Some(&self.account.key)
     }
 
     async fn ready(&self, lane: Lane) -> Result<(), Problem> {

@@ -35,6 +35,7 @@ pub enum Code {
     Skipped,
     JournalUnavailable,
     SelfTrade,
+    SignerUnavailable,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]

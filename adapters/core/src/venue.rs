@@ -15,6 +15,7 @@ use crate::door::Door;
 use crate::holdings::{Balance, Holding, OpenOrder};
 use crate::live_book::{BookEvent, WantedBooks};
 use crate::trial::{Assumption, Evidence};
+use crate::wallet::Wallet;
 use crate::{
     Book, Code, Cost, Decimal, Finding, Handle, Lane, Market, OrderRequest, Outcome, Placed,
     Problem, Report, Shaped, TimeInForce,
@@ -109,6 +110,11 @@ pub trait Staged: Send + Sync {
     /// Whether `sign` has work worth spreading over cores.
     fn signs_each_order(&self) -> bool;
 
+    /// Gets the signatures of a remote signer. `send` is called only if this succeeds.
+    async fn fetch_signatures(&self) -> Result<(), Problem> {
+        Ok(())
+    }
+
     /// Sends the orders at these positions once, and returns one outcome for each, in order.
     async fn send(&self, chosen: &[usize]) -> Vec<Outcome>;
 }
@@ -142,6 +148,11 @@ pub enum Diagnosis {
 #[async_trait]
 pub trait Venue: Send + Sync {
     fn profile(&self) -> &Profile;
+
+    /// The key that signs its orders, if they are signed by a wallet.
+    fn wallet(&self) -> Option<&Wallet> {
+        None
+    }
 
     /// Makes sure that credentials and the venue's clock are at hand. Free once they are.
     async fn ready(&self, lane: Lane) -> Result<(), Problem>;
@@ -259,6 +270,7 @@ impl Diagnosis {
             Code::VenueAuth => {
                 Self::WrongKey(format!("the venue does not accept these credentials{said}"))
             }
+            Code::SignerUnavailable => Self::WrongKey(problem.message.clone()),
             Code::VenueBlocked => {
                 Self::GeoBlocked(format!("the venue bars this address or region{said}"))
             }

@@ -11,6 +11,7 @@ use serde_json::{Value, json};
 
 use crate::records::open_record;
 use crate::resting::{AtGateway, product_of};
+use crate::sign::Unsigned;
 use crate::{Nado, refusal};
 
 const DIGESTS_PER_REQUEST: usize = 50;
@@ -93,8 +94,8 @@ impl Nado {
             let (chunk, later) = waiting.split_at(permit.granted.min(waiting.len()));
             queue.push(later);
             let targets: Vec<_> = chunk.iter().filter_map(|order| target(order)).collect();
-            let signed = self.signer.cancellation(&targets, self.nonce());
-            match self.send_cancel(permit, "cancel_orders", signed).await {
+            let cancel = self.signer.cancellation(&targets, self.nonce());
+            match self.send_cancel(permit, "cancel_orders", cancel).await {
                 Ok(data) => note_cancelled(answers, &data),
                 Err(problem) if refusal::is_not_found(&problem) => missed.extend(chunk),
                 Err(problem) if !has_read_clock && self.mends_clock(&problem).await => {
@@ -129,8 +130,8 @@ impl Nado {
             None => (Vec::new(), WEIGHT_OF_ALL_PRODUCTS),
         };
         let permit = self.admit_cancel(&[weight]).await?;
-        let signed = self.signer.product_cancellation(&products, self.nonce());
-        let answer = self.send_cancel(permit, "cancel_product_orders", signed);
+        let cancel = self.signer.product_cancellation(&products, self.nonce());
+        let answer = self.send_cancel(permit, "cancel_product_orders", cancel);
         answer.await.map(drop)
     }
 
@@ -148,8 +149,9 @@ impl Nado {
         &self,
         permit: Permit,
         action: &str,
-        signed: Value,
+        cancel: Unsigned,
     ) -> Result<Value, Problem> {
+        let signed = self.signer.sign(cancel, Lane::Cancel).await?;
         let body = json!({action: signed}).to_string();
         let reply = permit.settle(self.execute(Lane::Cancel, body).await);
         self.unwrap(Lane::Cancel, &reply.map_err(|failure| failure.problem())?)

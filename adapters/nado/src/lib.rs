@@ -35,6 +35,7 @@ use ordermux_core::live_book::{BookEvent, WantedBooks};
 use ordermux_core::transport::Transport;
 use ordermux_core::trial::{Assumption, Evidence};
 use ordermux_core::venue::{BatchMode, CancelAnswer, Diagnosis, StreamEvent};
+use ordermux_core::wallet::Wallet;
 use ordermux_core::{
     Book, Finding, Lane, Market, OrderRequest, Placed, Problem, Profile, Shaped, Staged, Venue,
     symbols,
@@ -89,6 +90,10 @@ impl Nado {
 impl Venue for Nado {
     fn profile(&self) -> &Profile {
         &self.profile
+    }
+
+    fn wallet(&self) -> Option<&Wallet> {
+        Some(&self.signer.key)
     }
 
     async fn ready(&self, lane: Lane) -> Result<(), Problem> {

@@ -2,17 +2,21 @@
 
 use std::sync::{Arc, OnceLock};
 
-use alloy_primitives::B256;
+use alloy_primitives::{B256, hex};
 use async_trait::async_trait;
 use ordermux_core::json::Fields;
 use ordermux_core::venue::BatchMode;
+use ordermux_core::wallet::Signatures;
 use ordermux_core::{Decimal, Handle, Lane, Outcome, Problem, Progress, Shaped, Staged};
 
 use crate::replace::OldOrder;
+use crate::sign::Unsigned;
 use crate::terms::Terms;
 use crate::{Nado, nonce, refusal, reply};
 
 struct Entry {
+    /// Its place in the request, and so among the signatures.
+    index: usize,
     terms: Terms,
     nonce: u64,
     digest: B256,
@@ -26,6 +30,10 @@ pub struct Batch {
     entries: Vec<Entry>,
     stop_on_failure: bool,
     replacing: Option<(u32, B256)>,
+    /// The cancel of the order that it replaces.
+    cancel: Option<Unsigned>,
+    /// Those of the entries, and then the cancel's.
+    signatures: Signatures,
     stamped_at: i64,
 }
 
@@ -35,13 +43,14 @@ impl Batch {
         orders: &[&Shaped],
         batch_mode: BatchMode,
     ) -> Result<Self, Problem> {
-        let entry = |Shaped { order, market, .. }: &Shaped| {
+        let entry = |(index, Shaped { order, market, .. }): (usize, &Shaped)| {
             let terms = Terms::new(order, market)?;
             let nonce = nado.nonce();
             let digest = nado
                 .signer
                 .order_digest(terms.product, &terms.message(nado.signer.sender, nonce));
             Ok(Entry {
+                index,
                 terms,
                 nonce,
                 digest,
@@ -56,32 +65,32 @@ impl Batch {
             }
             _ => None,
         };
+        let entries = orders.iter().copied().enumerate().map(entry);
+        let entries = entries.collect::<Result<Vec<Entry>, Problem>>()?;
+        let cancel = replacing.map(|old| nado.signer.cancellation(&[old], nado.nonce()));
+        let digests = entries.iter().map(|entry| entry.digest);
+        let digests = digests.chain(cancel.as_ref().map(|cancel| cancel.digest));
         Ok(Self {
             stamped_at: nado.clock.now_ms(),
-            entries: orders
-                .iter()
-                .copied()
-                .map(entry)
-                .collect::<Result<_, Problem>>()?,
+            signatures: Signatures::new(&nado.signer.key, digests),
+            entries,
+            cancel,
             stop_on_failure: matches!(batch_mode, BatchMode::StopOnFailure),
             replacing,
             nado,
         })
     }
 
-    fn json<'a>(&self, entry: &'a Entry) -> &'a str {
-        let signer = &self.nado.signer;
-        let signed = || {
-            entry
+    fn json<'a>(&self, entry: &'a Entry) -> Result<&'a str, Problem> {
+        let signature = self.signatures.get(entry.index)?;
+        let write = || {
+            let signature = Some(hex::encode_prefixed(signature));
+            let item = entry
                 .terms
-                .item(
-                    signer.sender,
-                    entry.nonce,
-                    Some(signer.signature(&entry.digest)),
-                )
-                .to_string()
+                .item(self.nado.signer.sender, entry.nonce, signature);
+            item.to_string()
         };
-        entry.json.get_or_init(signed)
+        Ok(entry.json.get_or_init(write))
     }
 
     /// Adds what the request tells to what the reply says, and acts on the venue's warnings.
@@ -120,14 +129,11 @@ impl Batch {
         }
     }
 
-    fn body(&self, entries: &[&Entry]) -> String {
-        let items = entries
-            .iter()
-            .map(|entry| self.json(entry))
-            .collect::<Vec<_>>()
-            .join(",");
-        if let Some(old) = self.replacing {
-            let cancel = self.nado.signer.cancellation(&[old], self.nado.nonce());
+    fn body(&self, entries: &[&Entry]) -> Result<String, Problem> {
+        let items = entries.iter().map(|entry| self.json(entry));
+        let items = items.collect::<Result<Vec<&str>, Problem>>()?.join(",");
+        let body = if let Some(cancel) = &self.cancel {
+            let cancel = cancel.with_signature(self.signatures.get(self.entries.len())?);
             let tx = cancel.at("tx");
             let signature = cancel.at("signature");
             // The condition drops the new order if the cancel fails or a fill wins the race.
@@ -143,7 +149,8 @@ impl Batch {
                 r#"{{"place_orders":{{"orders":[{items}],"stop_on_failure":{}}}}}"#,
                 self.stop_on_failure
             )
-        }
+        };
+        Ok(body)
     }
 }
 
@@ -160,12 +167,17 @@ impl Staged for Batch {
 
     fn sign(&self, index: usize) {
         if let Some(entry) = self.entries.get(index) {
-            self.json(entry);
+            // `send` would meet the same failure.
+            let _ = self.json(entry);
         }
     }
 
     fn signs_each_order(&self) -> bool {
-        true
+        self.signatures.are_local()
+    }
+
+    async fn fetch_signatures(&self) -> Result<(), Problem> {
+        self.signatures.fetch().await
     }
 
     async fn send(&self, chosen: &[usize]) -> Vec<Outcome> {
@@ -173,7 +185,11 @@ impl Staged for Batch {
             .iter()
             .filter_map(|index| self.entries.get(*index))
             .collect();
-        let reply = match self.nado.execute(Lane::Order, self.body(&entries)).await {
+        let body = match self.body(&entries) {
+            Ok(body) => body,
+            Err(problem) => return vec![Outcome::NotSent(problem); entries.len()],
+        };
+        let reply = match self.nado.execute(Lane::Order, body).await {
             Ok(reply) => reply,
             Err(failure) => return vec![failure.outcome(); entries.len()],
         };

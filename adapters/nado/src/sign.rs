@@ -3,6 +3,7 @@
 use alloy_primitives::{Address, B256, U256, hex};
 use alloy_sol_types::{Eip712Domain, SolStruct, sol};
 use ordermux_core::wallet::{Wallet, typed_digest};
+use ordermux_core::{Lane, Problem};
 use serde_json::{Value, json};
 
 sol! {
@@ -31,6 +32,25 @@ sol! {
     struct StreamAuthentication {
         bytes32 sender;
         uint64 expiration;
+    }
+}
+
+/// A message that lacks only its signature.
+pub struct Unsigned {
+    pub digest: B256,
+    body: Value,
+}
+
+impl Unsigned {
+    pub fn with_signature(&self, signature: &[u8]) -> Value {
+        let mut body = self.body.clone();
+        if let Some(fields) = body.as_object_mut() {
+            fields.insert(
+                "signature".to_owned(),
+                hex::encode_prefixed(signature).into(),
+            );
+        }
+        body
     }
 }
 
@@ -64,11 +84,12 @@ impl Signer {
         self.digest(Address::left_padding_from(&product.to_be_bytes()), order)
     }
 
-    pub fn signature(&self, digest: &B256) -> String {
-        hex::encode_prefixed(self.key.sign(digest))
+    pub async fn sign(&self, message: Unsigned, lane: Lane) -> Result<Value, Problem> {
+        let signature = self.key.sign(&message.digest, lane).await?;
+        Ok(message.with_signature(&signature))
     }
 
-    pub fn cancellation(&self, orders: &[(u32, B256)], nonce: u64) -> Value {
+    pub fn cancellation(&self, orders: &[(u32, B256)], nonce: u64) -> Unsigned {
         let (products, digests): (Vec<u32>, Vec<B256>) = orders.iter().copied().unzip();
         let tx = json!({"sender": self.sender, "productIds": products, "digests": digests, "nonce": nonce.to_string()});
         let message = Cancellation {
@@ -77,30 +98,39 @@ impl Signer {
             digests,
             nonce,
         };
-        json!({"tx": tx, "signature": self.signature(&self.digest(self.endpoint, &message))})
+        Unsigned {
+            digest: self.digest(self.endpoint, &message),
+            body: json!({"tx": tx}),
+        }
     }
 
     /// No products means every product.
-    pub fn product_cancellation(&self, products: &[u32], nonce: u64) -> Value {
+    pub fn product_cancellation(&self, products: &[u32], nonce: u64) -> Unsigned {
         let message = CancellationProducts {
             sender: self.sender,
             productIds: products.to_vec(),
             nonce,
         };
         let tx = json!({"sender": self.sender, "productIds": products, "nonce": nonce.to_string()});
-        json!({"tx": tx, "signature": self.signature(&self.digest(self.endpoint, &message))})
+        Unsigned {
+            digest: self.digest(self.endpoint, &message),
+            body: json!({"tx": tx}),
+        }
     }
 
-    pub fn stream_login(&self, expiration_ms: u64) -> Value {
+    pub fn stream_login(&self, expiration_ms: u64) -> Unsigned {
         let message = StreamAuthentication {
             sender: self.sender,
             expiration: expiration_ms,
         };
-        json!({
+        let body = json!({
             "method": "authenticate",
             "id": 1,
             "tx": {"sender": self.sender, "expiration": expiration_ms.to_string()},
-            "signature": self.signature(&self.digest(self.endpoint, &message)),
-        })
+        });
+        Unsigned {
+            digest: self.digest(self.endpoint, &message),
+            body,
+        }
     }
 }

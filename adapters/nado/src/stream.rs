@@ -9,7 +9,7 @@ use ordermux_core::json::Fields;
 use ordermux_core::outcome::{Liquidity, Settlement};
 use ordermux_core::socket::{Socket, broken, deliver};
 use ordermux_core::venue::StreamEvent;
-use ordermux_core::{Decimal, End, FeePaid, Problem, Progress, Report, Trade};
+use ordermux_core::{Code, Decimal, End, FeePaid, Lane, Problem, Progress, Report, Trade};
 use serde_json::{Value, json};
 use tokio::sync::mpsc;
 use tokio::time::timeout;
@@ -41,7 +41,8 @@ impl Nado {
         if let Err(problem) = &login {
             // The owner's login is known to work, so silence or a hang-up is a passing fault.
             let was_refused = problem.venue_message.is_some();
-            if !was_refused && self.signer.key.address() == self.signer.owner() {
+            let is_owner = self.signer.key.address() == self.signer.owner();
+            if (is_owner && !was_refused) || problem.code == Code::SignerUnavailable {
                 return login;
             }
             let account = &self.profile.account;
@@ -88,7 +89,10 @@ impl Nado {
 
     async fn log_in(&self, socket: &mut Socket) -> Result<(), Problem> {
         let expiration = self.clock.now_ms().unsigned_abs() + LOGIN_LIFE_MS;
-        socket.send(&self.signer.stream_login(expiration)).await?;
+        let login = self.signer.stream_login(expiration);
+        socket
+            .send(&self.signer.sign(login, Lane::Background).await?)
+            .await?;
         let reply = timeout(LOGIN_WAIT, socket.receive()).await;
         match refusal(&reply.map_err(broken)??) {
             Some(problem) => Err(problem),

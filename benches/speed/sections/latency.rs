@@ -4,7 +4,7 @@ use std::hint::black_box;
 
 use alloy_primitives::B256;
 use ordermux_core::secret::Secret;
-use ordermux_core::wallet::Wallet;
+use ordermux_core::wallet::LocalKey;
 use ordermux_sandbox::Venue;
 use ordermux_sandbox::keys::PRIVATE_KEY;
 
@@ -17,7 +17,7 @@ use crate::wire::Wire;
 
 /// Makes one signature, as ordermux does.
 pub fn signer() -> impl FnMut() {
-    let wallet = Wallet::new(&Secret::new(PRIVATE_KEY)).unwrap();
+    let wallet = LocalKey::new(&Secret::new(PRIVATE_KEY)).unwrap();
     move || {
         let digest = B256::left_padding_from(&fastrand::u128(..).to_be_bytes());
         drop(black_box(wallet.sign(&digest)));

@@ -10,6 +10,7 @@ mod peers;
 mod planning;
 mod postgres;
 mod replace;
+mod signer;
 mod start;
 
 use crate::bench::Bench;
@@ -28,6 +29,7 @@ pub const ALL: [Section; 20] = [
     ("replace", replace::replace),
     ("books", books::books),
     ("start", start::start),
+    ("signer", signer::signer),
     ("floor", latency::floor),
     ("fan-out", latency::fan_out),
     ("batch-size", latency::batch_size),

@@ -37,12 +37,15 @@ pub async fn stage(
         Err(problem) => return term.handle(Input::Staged(job, Err(problem))),
     };
     let signing = Signing::start(&request.staged, request.orders.len());
+    let staged = request.staged.clone();
+    let limit = bounds::for_placing(request.venue.timeout);
     term.staged.lock().insert(job, request);
     let jobs = term.handle(Input::Staged(job, Ok(handles)));
     // Only now, so that the commit is under way during the signing.
     term.spawn(term.job(async move {
         signing.finish().await;
-        Input::Signed(job)
+        let fetched = guarded(limit, staged.fetch_signatures()).await;
+        Input::Signed(job, fetched.flatten())
     }));
     jobs
 }

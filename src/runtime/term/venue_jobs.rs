@@ -92,6 +92,10 @@ pub async fn probe(job: JobId, client: Client) -> Input {
     let limit = bounds::for_reads(timeout_of(&client));
     let probe = async {
         let client = client?;
+        // On its own, since a signer that fails is no fault of the venue's.
+        if let Some(wallet) = client.adapter.wallet().cloned() {
+            tokio::spawn(async move { wallet.probe().await });
+        }
         client.probe().await?;
         // Beside the answer, which a venue that is cut off should not have to wait for.
         tokio::spawn(async move { guarded(LONGEST_REFRESH, client.refresh_rules()).await });

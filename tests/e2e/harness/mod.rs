@@ -3,6 +3,7 @@
 pub mod clob;
 #[cfg(target_os = "linux")]
 pub mod host;
+pub mod kms;
 pub mod postgres;
 mod proxy;
 pub mod relay;

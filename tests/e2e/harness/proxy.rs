@@ -27,6 +27,14 @@ fn with_secrets(mut command: Command) -> Command {
         ("XT_KEY", keys::XT_API_KEY),
         ("XT_SECRET", keys::XT_API_SECRET),
     ]);
+    // So that no test can look for real AWS credentials, here or at a metadata service.
+    command.envs([
+        ("AWS_ACCESS_KEY_ID", "dummy"),
+        ("AWS_SECRET_ACCESS_KEY", "dummy-secret"),
+        ("AWS_EC2_METADATA_DISABLED", "true"),
+        ("AWS_CONFIG_FILE", "/dev/null"),
+        ("AWS_SHARED_CREDENTIALS_FILE", "/dev/null"),
+    ]);
     command.kill_on_drop(true).stdin(Stdio::null());
     command
 }

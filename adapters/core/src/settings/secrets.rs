@@ -3,7 +3,6 @@
 
 use super::{ConfigError, Section, keystore, read_text};
 use crate::secret::Secret;
-use crate::wallet::Wallet;
 
 const EXAMPLE: &str = "{ env = \"NAME\" }";
 
@@ -16,12 +15,10 @@ impl Section<'_> {
         self.secret(key)?.ok_or_else(|| self.missing(key, EXAMPLE))
     }
 
-    pub fn wallet(&self, key: &str) -> Result<Wallet, ConfigError> {
-        let secret = self
-            .secret_from(key, true)?
-            .ok_or_else(|| self.missing(key, EXAMPLE))?;
-        Wallet::new(&secret)
-            .ok_or_else(|| self.error(key, "is not a private key: expected 64 hex digits"))
+    /// Unlike other secrets, it may be in a keystore.
+    pub(crate) fn private_key(&self, key: &str) -> Result<Secret, ConfigError> {
+        let secret = self.secret_from(key, true)?;
+        secret.ok_or_else(|| self.missing(key, EXAMPLE))
     }
 
     fn secret_from(&self, key: &str, may_be_keystore: bool) -> Result<Option<Secret>, ConfigError> {
@@ -36,6 +33,9 @@ impl Section<'_> {
         };
         let place = self.table(key).map_err(|_| form())?;
         let keystore = if may_be_keystore {
+            // Asked for, so that a misspelling of either is pointed out.
+            place.item("aws_kms");
+            place.item("pkcs11");
             place.file("keystore")?
         } else {
             None
