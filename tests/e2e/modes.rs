@@ -1,7 +1,5 @@
 //! Batches whose orders depend on each other.
 
-use ordermux_sandbox::Quirk;
-
 use crate::harness::*;
 
 fn unfunded(venue: Venue, id: &str) -> Value {
@@ -14,9 +12,6 @@ async fn stop_on_failure_sends_nothing_after_the_first_order_not_accepted() {
         Setup::default().start().await,
         json!({"mode": "stop_on_failure"}),
     );
-    // A reply that leaves the skipped orders out cannot tell which order failed.
-    rig.sandbox
-        .set_quirk(Venue::Nado, Quirk::SkippedItemsAreNull, true);
     on_every_venue(async |venue| {
         let id = |n| format!("{venue:?}{n}");
         let orders = [

@@ -271,33 +271,13 @@ async fn orders_refused_for_the_clock_keep_their_ids_and_cancels_go_through() {
 }
 
 #[tokio::test]
-async fn an_error_that_may_be_another_orders_rejects_no_live_order() {
-    let setup = Setup::default().set("venues.nado", "recv_window_ms = 5000");
+async fn a_sequence_sent_order_by_order_needs_no_position_in_a_reply() {
+    let setup = Setup::default().set("venues.nado", "native_stop_on_failure = false");
     let rig = setup.start().await;
-    let in_sequence = json!({"mode": "stop_on_failure"});
-
-    // The first order's item is lost, so the second's error stands in its place.
-    let mut orders = many_resting(NADO, "short", 3);
+    let mut orders = many_resting(NADO, "sequence", 3);
     orders[1]["size"] = json!("100000000");
-    answer_next(&rig, Fault::ShortReply);
-    let short = rig.desk().batch(&orders, in_sequence.clone()).await;
-    assert_eq!(verdicts(&short), ["unknown no_answer"; 3]);
-
-    let errors = ["account health", "failed upon matching"];
-    let items = errors.map(|error| json!({"digest": null, "error": error}));
-    let body = json!({"status": "success", "data": items}).to_string();
-    answer_next(&rig, after_booking(200, &body));
-    let orders = many_resting(NADO, "swapped", 2);
-    let swapped = rig.desk().batch(&orders, in_sequence).await;
-    assert_eq!(verdicts(&swapped), ["unknown no_answer"; 2]);
-
-    // A leg that is in doubt is cancelled once it is found.
-    for live in [&short[0], &swapped[0], &swapped[1]] {
-        rig.desk().sees(live, json!({"status": "cancelled"})).await;
-    }
-    assert_eq!((rig.sandbox.orders(NADO).len(), rig.open_at(NADO)), (3, 0));
-    for absent in &short[1..] {
-        let not_placed = json!({"status": "not_placed"});
-        rig.desk().sees(absent, not_placed).await;
-    }
+    let results = rig.desk().batch(&orders, json!({"mode": "stop_on_failure"})).await;
+    let expected = ["accepted", "rejected insufficient_funds", "not_sent skipped"];
+    assert_eq!(verdicts(&results), expected);
+    assert_eq!((rig.count(NADO, Route::Place), rig.open_at(NADO)), (2, 1));
 }

@@ -174,8 +174,6 @@ async fn an_outcome_that_only_the_log_took_survives_a_crash() {
 async fn an_id_that_was_freed_and_used_again_names_the_later_order() {
     let setup = Setup::default().set("clients.desk.limits", "max_open_orders = 2");
     let mut rig = start_without_folding(setup).await;
-    let whole_replies = ordermux_sandbox::Quirk::SkippedItemsAreNull;
-    rig.sandbox.set_quirk(Venue::Nado, whole_replies, true);
     let order = resting(Venue::Nado, "a");
     let too_large = json!({"size": "100000000"});
     let orders = [

@@ -40,26 +40,21 @@ pub fn decode(reply: &Reply, digests: &[&str], stop_on_failure: bool) -> Vec<Out
     };
     let is_in_order = results.is_in_order();
     let stop = results.stop().filter(|_| stop_on_failure && is_in_order);
-    let places_hold = is_in_order && results.is_whole() && results.nameless_are_refused(stop);
     let mut outcomes = Vec::new();
     for (position, digest) in digests.iter().enumerate() {
         let in_its_place = results.items.get(position);
-        let named = results.items.iter().find(|item| names(item, digest));
-        let own_error = in_its_place.filter(|item| is_in_order && has_error(item));
+        let is_after_the_stop = stop.is_some_and(|stop| position > stop);
         // An error of its own may mean that the venue did work on it.
-        if stop.is_some_and(|stop| position > stop) && own_error.is_none() {
+        if is_after_the_stop && !in_its_place.is_some_and(has_error) {
             let skipped = Problem::new(Code::Skipped, "an earlier order was not accepted");
             outcomes.push(Outcome::NotSent(skipped));
             continue;
         }
-        outcomes.push(match (named, own_error) {
-            (Some(item), _) => read_item(item, digest),
-            (None, Some(error)) if places_hold => read_error(error),
-            // Probably its own, so the words become the reason if the order is found absent.
-            (None, Some(error)) => {
-                Outcome::unclear(error.text(&["error_code"]), error.text(&["error"]))
-            }
-            (None, None) => results.without_an_item(),
+        let places_hold = is_in_order && (results.is_whole() || stop.is_some());
+        let named = results.items.iter().find(|item| names(item, digest));
+        outcomes.push(match named.or(in_its_place.filter(|_| places_hold)) {
+            Some(item) => read_item(item, digest),
+            None => results.without_an_item(),
         });
     }
     outcomes
@@ -105,8 +100,7 @@ impl Results<'_> {
             && pairs.all(|(item, digest)| names(item, digest) || item.text(&["digest"]).is_empty())
     }
 
-    /// The first failure, if nothing but successes come before it and none after it. A short reply
-    /// may lack any of its items, so there only a digest can tell which order failed.
+    /// The first failure, if nothing but successes come before it and none after it.
     fn stop(&self) -> Option<usize> {
         let stop = self.items.iter().position(has_error)?;
         for (position, item) in self.items.iter().enumerate() {
@@ -115,16 +109,7 @@ impl Results<'_> {
                 return None;
             }
         }
-        let is_certain = self.is_whole() || self.is_named(self.items.get(stop)?);
-        is_certain.then_some(stop)
-    }
-
-    /// Whether no order could be live if the items without a digest had changed places.
-    fn nameless_are_refused(&self, stop: Option<usize>) -> bool {
-        self.items.iter().enumerate().all(|(position, item)| {
-            let is_skipped = stop.is_some_and(|stop| position > stop) && !has_error(item);
-            is_skipped || self.is_named(item) || matches!(read_item(item, ""), Outcome::Rejected(_))
-        })
+        Some(stop)
     }
 
     /// For an order that no item can be matched to.
@@ -221,12 +206,8 @@ mod tests {
     #[test]
     fn items_are_matched_by_digest_and_strange_words_leave_doubt() {
         assert_eq!(
-            words(batch(&["0xa", "insufficient margin", "min_size"]), false),
-            ["0xa", "InsufficientFunds", "BelowMinimum"]
-        );
-        assert_eq!(
-            words(batch(&["0xa", "0xb", "oops"]), false),
-            ["0xa", "0xb", "?"]
+            words(batch(&["0xa", "insufficient margin", "oops"]), false),
+            ["0xa", "InsufficientFunds", "?"]
         );
         assert_eq!(
             words(batch(&["0xc", "0xb", "below min_size"]), false),
@@ -241,33 +222,21 @@ mod tests {
 
     #[test]
     fn a_stopped_batch_skips_only_what_has_no_answer_of_its_own() {
-        assert_eq!(
-            words(batch(&["0xa", "min_size", ""]), true),
-            ["0xa", "BelowMinimum", "Skipped"]
-        );
+        for items in [&["0xa", "min_size"][..], &["0xa", "min_size", ""]] {
+            assert_eq!(
+                words(batch(items), true),
+                ["0xa", "BelowMinimum", "Skipped"]
+            );
+        }
         assert_eq!(
             words(batch(&["0xa", "min_size", "0xc"]), true),
             ["0xa", "BelowMinimum", "0xc"]
         );
-    }
-
-    #[test]
-    fn a_short_reply_refuses_only_the_order_that_it_names() {
+        assert_eq!(
+            words(batch(&["0xa", "min_size", "failed upon matching"]), true),
+            ["0xa", "BelowMinimum", "?"]
+        );
         assert_eq!(words(batch(&["0xa"]), true), ["0xa", "?", "?"]);
-        // The second order may be live, with the error belonging to the third.
-        let mut reply = batch(&["0xa", "min_size"]);
-        assert_eq!(words(reply.clone(), true), ["0xa", "?", "?"]);
-        reply["data"][1]["digest"] = json!("0xb");
-        assert_eq!(words(reply, true), ["0xa", "BelowMinimum", "Skipped"]);
-    }
-
-    #[test]
-    fn a_refusal_that_may_have_changed_places_with_a_doubt_refuses_nothing() {
-        let reply = batch(&["0xa", "min_size", "failed upon matching"]);
-        assert_eq!(words(reply.clone(), true), ["0xa", "?", "?"]);
-        assert_eq!(words(reply, false), ["0xa", "?", "?"]);
-        let reply = batch(&["0xa", "", "min_size"]);
-        assert_eq!(words(reply, true), ["0xa", "?", "?"]);
     }
 
     #[test]

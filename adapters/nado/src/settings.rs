@@ -74,7 +74,7 @@ pub fn open(section: &Section, gate: Arc<dyn Gate>) -> Result<Nado, ConfigError>
             "builder_fee_rate",
         ],
         native_replace: true,
-        native_stop_on_failure: true,
+        native_stop_on_failure: section.flag("native_stop_on_failure")?.unwrap_or(true),
         stream: connection.stream_url.is_some(),
         heartbeat: false,
         settles_on_chain: false,
