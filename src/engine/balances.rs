@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use ordermux_core::clock::{Monotonic, Now};
+use ordermux_core::clock::Now;
 use ordermux_core::holdings::Balance;
 use ordermux_core::{Code, Problem};
 
@@ -14,34 +14,8 @@ use super::request::{Answer, Progress, Request, Work};
 use super::state::{Engine, Job};
 use crate::order::{AccountId, VenueName};
 
-const BALANCES_LAST: Duration = Duration::from_secs(5);
-/// After a fill. A busy account is still read no more often than this.
-const BALANCES_LAST_AT_LEAST: Duration = Duration::from_millis(500);
 /// How long a caller waits for a venue, beyond its timeout.
 pub const READ_PATIENCE: Duration = Duration::from_secs(3);
-
-#[derive(Default)]
-pub struct CachedBalances {
-    /// The last that were read, with the time in Unix milliseconds.
-    figures: Option<(Vec<Balance>, i64)>,
-    /// Why the latest read failed.
-    error: Option<Problem>,
-    /// When the latest read that has ended began.
-    read_at: Option<Monotonic>,
-    filled_at: Option<Monotonic>,
-    is_reading: bool,
-}
-
-impl CachedBalances {
-    fn is_fresh_at(&self, time: Monotonic) -> bool {
-        let lasts = if self.filled_at >= self.read_at {
-            BALANCES_LAST_AT_LEAST
-        } else {
-            BALANCES_LAST
-        };
-        self.read_at.is_some_and(|at| time < at + lasts)
-    }
-}
 
 pub fn still_reading() -> Problem {
     Problem::new(Code::VenueUnavailable, "the venue has not answered yet")

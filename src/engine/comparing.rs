@@ -3,21 +3,16 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
+use ordermux_core::clock::Monotonic;
 use ordermux_core::holdings::{Holding, OpenOrder};
 use ordermux_core::{Decimal, Side};
 
-use super::marking::MarketKey;
+use super::findings::Sighting;
 use super::policy::VenuePolicy;
+use super::position_table::MarketKey;
 use super::reply::{Difference, DifferenceKind};
 use super::state::Engine;
 use crate::order::{Position, base_asset, quote_asset};
-use ordermux_core::clock::Monotonic;
-
-/// A difference, and whether it is certain already because nothing of ours could explain it.
-pub struct Sighting {
-    pub difference: Difference,
-    pub is_certain: bool,
-}
 
 /// What the account should hold of one asset.
 #[derive(Default)]

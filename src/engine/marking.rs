@@ -1,18 +1,17 @@
 //! Keeping a fresh price for every market in which a position is open, and noticing when a
 //! prediction market has resolved.
 
-use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 use std::time::Duration;
 
 use ordermux_core::Decimal;
-use ordermux_core::clock::Monotonic;
 
 use super::io::{BestPrices, Effect};
 use super::log::{Key, Urgency};
+use super::marks::{MarketsRead, Subject, Watched};
 use super::policy::VenuePolicy;
+use super::position_table::MarketKey;
 use super::state::{Engine, Job};
-use crate::order::{AccountId, PositionKey};
 
 /// An older price is no mark.
 pub const MARK_LASTS: Duration = Duration::from_secs(15);
@@ -22,59 +21,6 @@ const LONGEST_WAIT: Duration = Duration::from_secs(30);
 /// The last price before midnight starts the next day, so it must survive a restart.
 const RECORD_EVERY: Duration = Duration::from_secs(60);
 const MARKETS_A_READ: usize = 16;
-
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub struct MarketKey {
-    pub account: AccountId,
-    pub market: Arc<str>,
-}
-
-impl MarketKey {
-    pub fn of(position: &PositionKey) -> Self {
-        Self {
-            account: position.account.clone(),
-            market: position.market.clone(),
-        }
-    }
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-enum Subject {
-    Price,
-    Payout,
-}
-
-struct Watched {
-    /// With the time at which its read began.
-    mark: Option<(Decimal, Monotonic)>,
-    /// The reads in a row that gave no price.
-    misses: u32,
-    price_due: Monotonic,
-    payout_due: Monotonic,
-    recorded_at: Monotonic,
-}
-
-#[derive(Default)]
-pub struct Marks {
-    markets: BTreeMap<MarketKey, Watched>,
-    reading: BTreeSet<(AccountId, Subject)>,
-}
-
-/// One read of some markets' prices or payouts.
-pub struct MarketsRead {
-    account: AccountId,
-    markets: Vec<Arc<str>>,
-    started_at: Monotonic,
-}
-
-impl MarketsRead {
-    fn keys(&self) -> impl Iterator<Item = MarketKey> {
-        self.markets.iter().map(|market| MarketKey {
-            account: self.account.clone(),
-            market: market.clone(),
-        })
-    }
-}
 
 /// The middle of the book, or its only side.
 fn mark_of(best: BestPrices) -> Option<Decimal> {

@@ -12,11 +12,15 @@ mod reply;
 // What the engine holds. `state` puts it together.
 mod account;
 mod budget;
+mod cached_balances;
+mod findings;
 mod health;
 mod log;
+mod marks;
 mod planner;
 #[cfg(test)]
 mod planner_tests;
+mod position_table;
 mod problems;
 mod request;
 mod risk;
@@ -31,6 +35,7 @@ mod working;
 // An order's way out, in order.
 mod answering;
 mod placing;
+mod replacement_room;
 mod replacing;
 mod slots;
 

@@ -1,68 +1,17 @@
 //! The only code that changes a position: by a fill, an admin's adjustment or a market's payout.
 
-use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use ordermux_core::Decimal;
-use ordermux_core::clock::Monotonic;
 
 use super::command::Adjustment;
 use super::log::{Key, STALLS_AFTER, Urgency};
-use super::marking::MarketKey;
+use super::position_table::MarketKey;
 use super::reply::{Refusal, Reply};
 use super::request::{Answer, IfUnrecorded, RecallState, Request};
 use super::state::Engine;
 use crate::order::record::Recall;
 use crate::order::{AccountId, Order, Position, PositionKey, Revision, VenueName};
-
-#[derive(Default)]
-pub struct Positions {
-    all: BTreeMap<PositionKey, Position>,
-    /// Those that are open, or that have changed today.
-    active: BTreeSet<PositionKey>,
-    /// When each market's positions last changed, for the markets of `active`.
-    changed_at: BTreeMap<MarketKey, Monotonic>,
-}
-
-impl Positions {
-    pub fn get(&self, key: &PositionKey) -> Option<&Position> {
-        self.all.get(key)
-    }
-
-    pub fn all(&self) -> impl Iterator<Item = &Position> {
-        self.all.values()
-    }
-
-    pub fn active(&self) -> impl Iterator<Item = &Position> {
-        self.active.iter().filter_map(|key| self.all.get(key))
-    }
-
-    /// The account's position, and then those of its clients.
-    pub fn in_market(&self, key: &MarketKey) -> impl Iterator<Item = &Position> {
-        let first = PositionKey {
-            account: key.account.clone(),
-            market: key.market.clone(),
-            client: None,
-        };
-        let onward = self.all.range(first..).map(|(_, position)| position);
-        onward.take_while(|own| own.key.account == key.account && own.key.market == key.market)
-    }
-
-    pub fn changed_at(&self, key: &MarketKey) -> Option<Monotonic> {
-        self.changed_at.get(key).copied()
-    }
-
-    pub fn get_mut(&mut self, key: &PositionKey) -> Option<&mut Position> {
-        self.all.get_mut(key)
-    }
-
-    pub fn forget_past_days(&mut self, today: i64) {
-        let counts = |key: &PositionKey| self.all.get(key).is_some_and(|own| own.counts_on(today));
-        self.active.retain(counts);
-        let markets: BTreeSet<_> = self.active.iter().map(MarketKey::of).collect();
-        self.changed_at.retain(|key, _| markets.contains(key));
-    }
-}
 
 impl Adjustment {
     pub(super) fn recall(&self) -> Recall {

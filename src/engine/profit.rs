@@ -4,7 +4,8 @@ use std::cmp::Reverse;
 
 use ordermux_core::Decimal;
 
-use super::marking::{MARK_LASTS, MarketKey};
+use super::marking::MARK_LASTS;
+use super::position_table::MarketKey;
 use super::reply::{PositionTotals, ValuedPosition};
 use super::state::Engine;
 use super::totals::Holder;

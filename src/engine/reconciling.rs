@@ -1,15 +1,12 @@
 //! Reading a venue's positions and open orders, on a timer and on request, and keeping the
 //! differences that outlast the venue's lag. Nothing here changes a position or an order.
 
-use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Duration;
 
-use ordermux_core::Problem;
 use ordermux_core::clock::Monotonic;
 
 use super::balances::{READ_PATIENCE, still_reading};
-use super::comparing::Sighting;
 use super::io::{Effect, Notice, Statement};
 use super::policy::VenuePolicy;
 use super::reply::{Difference, DifferenceKind, Reconciliation, Reply};
@@ -19,85 +16,6 @@ use crate::order::{AccountId, VenueName, base_asset};
 
 /// Requests that come faster than this share a read.
 const SHORTEST_PAUSE: Duration = Duration::from_millis(250);
-/// Of each kind, for one account.
-const MAX_DIFFERENCES: usize = 1000;
-
-/// The asset of a position, or the venue's id of an order.
-type Subject = (DifferenceKind, String);
-
-fn subject_of(difference: &Difference) -> Subject {
-    let order = difference.venue_order_id.clone();
-    let name = order.unwrap_or_else(|| base_asset(&difference.market));
-    (difference.kind, name)
-}
-
-struct Finding {
-    difference: Difference,
-    /// Since when it has had this size.
-    since: Monotonic,
-    is_confirmed: bool,
-}
-
-#[derive(Default)]
-pub struct Findings {
-    by_subject: BTreeMap<Subject, Finding>,
-    errors: BTreeMap<DifferenceKind, Problem>,
-    /// When the latest read that has ended began.
-    read_at: Option<Monotonic>,
-    /// A read is wanted before the timer's, to confirm or clear a difference.
-    recheck_at: Option<Monotonic>,
-    is_reading: bool,
-}
-
-impl Findings {
-    /// Returns the differences that are newly confirmed.
-    fn take(
-        &mut self,
-        kind: DifferenceKind,
-        sightings: Result<Vec<Sighting>, Problem>,
-        lag: Duration,
-        now: Monotonic,
-    ) -> Vec<Difference> {
-        // A failed read clears nothing.
-        let sightings = match sightings {
-            Ok(sightings) => sightings,
-            Err(problem) => {
-                self.errors.insert(kind, problem);
-                return Vec::new();
-            }
-        };
-        self.errors.remove(&kind);
-        let earlier = self.by_subject.extract_if(.., |(own, _), _| *own == kind);
-        let earlier: BTreeMap<_, _> = earlier.collect();
-        let mut confirmed = Vec::new();
-        for sighting in sightings.into_iter().take(MAX_DIFFERENCES) {
-            let difference = sighting.difference;
-            let subject = subject_of(&difference);
-            let before = earlier.get(&subject);
-            let gap = |own: &Difference| own.theirs.saturating_sub(own.ours);
-            let is_same = |own: &&Finding| {
-                kind == DifferenceKind::OutsideOrder || gap(&own.difference) == gap(&difference)
-            };
-            let since = before.filter(is_same).map_or(now, |own| own.since);
-            let was_confirmed = before.is_some_and(|own| own.is_confirmed);
-            let has_lasted = self.read_at.is_some_and(|at| at >= since + lag);
-            let is_confirmed = was_confirmed || sighting.is_certain || has_lasted;
-            if !is_confirmed {
-                let due = since + lag;
-                self.recheck_at = Some(self.recheck_at.map_or(due, |at| at.min(due)));
-            } else if !was_confirmed {
-                confirmed.push(difference.clone());
-            }
-            let finding = Finding {
-                difference,
-                since,
-                is_confirmed,
-            };
-            self.by_subject.insert(subject, finding);
-        }
-        confirmed
-    }
-}
 
 impl Engine {
     /// A position was changed on purpose, so what was found of it no longer holds.

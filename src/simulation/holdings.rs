@@ -59,7 +59,6 @@ impl World {
             asset: market.to_ascii_uppercase(),
             size,
             tolerance: Decimal::ZERO,
-            is_spot: false,
         };
         MARKETS.into_iter().zip(sizes).map(holding).collect()
     }

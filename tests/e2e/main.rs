@@ -40,8 +40,8 @@ mod replica_networks;
 mod replicas;
 mod risk;
 mod routing;
-mod spot_adapters;
 mod signers;
+mod spot_adapters;
 mod spreads;
 mod stopping;
 #[cfg(target_os = "linux")]

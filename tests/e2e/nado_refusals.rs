@@ -276,8 +276,15 @@ async fn a_sequence_sent_order_by_order_needs_no_position_in_a_reply() {
     let rig = setup.start().await;
     let mut orders = many_resting(NADO, "sequence", 3);
     orders[1]["size"] = json!("100000000");
-    let results = rig.desk().batch(&orders, json!({"mode": "stop_on_failure"})).await;
-    let expected = ["accepted", "rejected insufficient_funds", "not_sent skipped"];
+    let results = rig
+        .desk()
+        .batch(&orders, json!({"mode": "stop_on_failure"}))
+        .await;
+    let expected = [
+        "accepted",
+        "rejected insufficient_funds",
+        "not_sent skipped",
+    ];
     assert_eq!(verdicts(&results), expected);
     assert_eq!((rig.count(NADO, Route::Place), rig.open_at(NADO)), (2, 1));
 }

@@ -46,7 +46,6 @@ impl Clob {
             asset,
             size,
             tolerance: money::unit(SIZE_PLACES),
-            is_spot: false,
         };
         Ok(sizes.into_iter().map(holding).collect())
     }

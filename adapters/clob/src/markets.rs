@@ -140,7 +140,6 @@ impl Clob {
         Some(Market {
             name: token.to_owned(),
             native_id: condition.to_owned(),
-            base: token.to_owned(),
             opposite: tokens::read_tokens(rules).and_then(|all| tokens::opposite(token, &all)),
             quote: self.dialect.collateral().to_owned(),
             price: Grid {

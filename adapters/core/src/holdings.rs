@@ -15,14 +15,12 @@ pub struct Balance {
 /// A position of the whole account, whoever traded it.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Holding {
-    /// As in [`Market::base`](crate::Market::base).
+    /// In upper case: a spot market's base asset, or else the market's name.
     pub asset: String,
     /// Negative for a short position or a loan.
     pub size: Decimal,
     /// The venue may have rounded `size` by up to this much.
     pub tolerance: Decimal,
-    /// A spot balance, which belongs to no one market.
-    pub is_spot: bool,
 }
 
 /// An order of the account that rests on the book, whoever placed it.

@@ -51,8 +51,6 @@ pub struct Market {
     /// The venue's second name for it, where requests need one: a condition id or a product id.
     pub native_id: String,
     pub class: Class,
-    /// What a position here is held in, in upper case: a spot market's base asset, or else `name`.
-    pub base: String,
     /// On a prediction market, the token of the other outcome.
     pub opposite: Option<String>,
     /// The asset that prices are quoted in, in upper case.

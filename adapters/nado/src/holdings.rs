@@ -111,13 +111,12 @@ impl Nado {
         let account = self.read_account().await?;
         let catalogue = self.catalogue_for(&account).await?;
         let mut holdings = Vec::new();
-        for (amounts, is_spot) in [(&account.spot, true), (&account.perpetuals, false)] {
+        for amounts in [&account.spot, &account.perpetuals] {
             for (&product, &size) in &amounts.0 {
                 holdings.push(Holding {
                     asset: asset(product, &catalogue),
                     size,
                     tolerance: Decimal::ZERO,
-                    is_spot,
                 });
             }
         }

@@ -80,7 +80,6 @@ fn market(symbol: &str, entry: &Value) -> Option<Market> {
             "perp" => Class::Perpetual,
             _ => return None,
         },
-        base: symbol.to_ascii_uppercase(),
         quote: QUOTE_ASSET.to_owned(),
         price: step("price_increment_x18")?,
         size: step("size_increment")?,

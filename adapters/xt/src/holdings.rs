@@ -32,7 +32,6 @@ impl Xt {
             asset: balance.asset,
             size: balance.total,
             tolerance: Decimal::ZERO,
-            is_spot: true,
         };
         let balances = self.read_balances().await?;
         Ok(balances.into_iter().map(holding).collect())

@@ -54,12 +54,10 @@ pub fn is_closed(entry: &Value) -> bool {
 fn market(name: String, entry: &Value) -> Option<Market> {
     let unit = |key| entry.text(&[key]).parse().ok().map(money::unit);
     let price_unit = unit("pricePrecision")?;
-    let base = entry.id(&["baseCurrency"]).or(name.split('_').next())?;
     let quote = entry.id(&["quoteCurrency"]).or(name.rsplit('_').next())?;
     let taker_fee_rate = entry.amount(&["takerFeeRate"]);
     Some(Market {
         class: Class::Spot,
-        base: base.to_ascii_uppercase(),
         quote: quote.to_ascii_uppercase(),
         price: grid(entry, "PRICE", price_unit)?,
         size: grid(entry, "QUANTITY", unit("quantityPrecision")?)?,

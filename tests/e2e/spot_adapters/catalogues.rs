@@ -26,7 +26,6 @@ async fn nado_is_searched_in_any_case_with_one_read() {
     assert!(!paused.tradable);
     assert_eq!(bench.adapter.listing("NO-PERP").await, Ok(None));
     assert_eq!(bench.count(Route::Market), 1);
-    assert_eq!(bench.market("waaplx").await.base, "WAAPLX");
 }
 
 #[tokio::test]
@@ -53,7 +52,6 @@ async fn xt_lists_what_trades_first_and_in_its_own_order() {
     assert_eq!((&*listing.market, listing.tradable), ("btc_eur", false));
     assert_eq!(bench.adapter.listing("no_usdt").await, Ok(None));
     assert_eq!(bench.count(Route::Market), 1);
-    assert_eq!(bench.market("ETH_BTC").await.base, "ETH");
 }
 
 #[tokio::test]

@@ -53,7 +53,10 @@ async fn nado_adds_isolated_positions_in_and_drops_zeros() {
 
     bench.answer(Route::Any, 2, account.clone());
     let holdings = bench.adapter.holdings().await.unwrap();
-    let positions: Vec<_> = holdings.iter().filter(|own| !own.is_spot).collect();
+    let positions: Vec<_> = holdings
+        .iter()
+        .filter(|own| own.asset.ends_with("-PERP"))
+        .collect();
     assert_eq!((holdings.len(), positions.len()), (4, 1));
     assert_eq!(positions[0].asset, "BTC-PERP");
     assert_eq!(positions[0].size, dec("1"));

@@ -51,7 +51,9 @@ fn request(call: &Call, body: RequestBody) -> Result<Request<RequestBody>, Failu
     let uri = Uri::try_from(String::from(url)).map_err(|_| invalid())?;
     let mut headers = call.headers.clone();
     for (name, value) in COMMON_HEADERS {
-        headers.entry(name).or_insert(HeaderValue::from_static(value));
+        headers
+            .entry(name)
+            .or_insert(HeaderValue::from_static(value));
     }
     let mut request = Request::new(body);
     *request.method_mut() = call.method.clone();
