@@ -244,8 +244,14 @@ impl Engine {
             if submission.is_none_or(Submission::is_finished) {
                 continue;
             }
+            let is_closing = submission.is_some_and(|own| own.origin.must_reduce);
             let state = match result.and_then(|prepared| self.accept(*id, prepared)) {
                 Ok(()) => LegState::Ready,
+                Err(problem) if is_closing && problem.code == Code::BelowMinimum => {
+                    let message = "the position is smaller than the market's smallest order, so \
+                                   no order can close it; an admin can adjust it away";
+                    LegState::Refused(Problem::new(Code::BelowMinimum, message))
+                }
                 Err(problem) => LegState::Refused(problem),
             };
             self.set_leg_state(*id, state);

@@ -129,7 +129,7 @@ impl Engine {
         let (submission, leg) = self.submission_and_leg(id)?;
         let prepared = leg.prepared.as_ref().ok_or_else(problems::overtaken)?;
         let rules = self.rules(&submission.origin.client, &leg.venue);
-        let dollars = rules.appraise(prepared)?;
+        let dollars = rules.appraise(prepared, submission.origin.must_reduce)?;
         if let Some(leg) = self.leg_mut(id) {
             leg.dollars = dollars;
         }
@@ -150,7 +150,12 @@ impl Engine {
             account: leg.venue.account.clone(),
             day: self.today(),
             exposure: Exposure::of_new(leg.dollars),
-            working: Working::of_new(name, order, leg.dollars),
+            working: Working::of_new(
+                name,
+                order,
+                leg.dollars,
+                leg.venue.capabilities.settles_on_chain,
+            ),
             opposite: opposite
                 .filter(|_| leg.venue.refuses_self_trades)
                 .map(Arc::from),

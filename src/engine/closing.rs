@@ -9,6 +9,7 @@ use ordermux_core::{Code, Decimal, Problem, Side, TimeInForce};
 use sha2::{Digest, Sha256};
 
 use super::command::Close;
+use super::policy::VenuePolicy;
 use super::problems;
 use super::reply::{OrderResult, Refusal, Reply};
 use super::request::{Answer, Closing, Progress, RecallState, Request, Slot, Work};
@@ -30,6 +31,18 @@ fn id_for(close: &Close, position: &Position) -> ClientOrderId {
     let named = format!("{} {} {}", close.key.name, key.account, key.market);
     let digest = hex::encode(Sha256::digest(named).get(..16).unwrap_or_default());
     format!("close-{digest}").as_str().into()
+}
+
+fn why_unclosable(position: &Position, venue: &VenuePolicy) -> Option<String> {
+    if let Some(option) = &position.margin_option {
+        return Some(format!(
+            "it was traded with options.{option}, so a plain order would trade in another \
+             account; close it with an order of your own"
+        ));
+    }
+    let is_short = position.size < Decimal::ZERO;
+    let why = "an immediate buy there can get more shares than its size; close it with a gtc buy";
+    (is_short && venue.capabilities.settles_on_chain).then(|| why.to_owned())
 }
 
 impl Engine {
@@ -195,6 +208,14 @@ impl Engine {
             let problem = Problem::new(Code::UnknownVenue, message);
             return Some(Slot::Refused(OrderResult::NoOrder(problem)));
         };
+        if let Some(why) = why_unclosable(position, venue) {
+            let message = format!(
+                "{} on {} is not closed: {why}",
+                position.key.market, venue.name
+            );
+            let problem = Problem::new(Code::Unsupported, message);
+            return Some(Slot::Refused(OrderResult::NoOrder(problem)));
+        }
         let order = NewOrder {
             client_order_id: Some(id),
             venue: Some(venue.name.to_string()),

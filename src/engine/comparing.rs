@@ -23,6 +23,8 @@ struct Expected {
     market: Option<(i64, Arc<str>)>,
     /// An order or a recent fill may have moved it.
     is_moving: bool,
+    /// All that has been traded of it since this engine started.
+    turnover: Decimal,
 }
 
 impl Expected {
@@ -96,6 +98,7 @@ impl Engine {
             };
             sightings.push(Sighting {
                 is_certain: is_still,
+                turnover: expected.turnover,
                 difference: Difference {
                     venue: venue.name.clone(),
                     market: expected
@@ -122,7 +125,9 @@ impl Engine {
             if key.client.is_some() || key.account != venue.account {
                 continue;
             }
-            let changed_at = self.positions.changed_at(&MarketKey::of(key));
+            let activity = self.positions.activity.get(&MarketKey::of(key)).copied();
+            let changed_at = activity.map(|own| own.changed_at);
+            let activity = activity.unwrap_or_default();
             let has_orders = [Side::Buy, Side::Sell].into_iter().any(|side| {
                 let orders = &self.totals.working;
                 orders.unfilled(None, &key.account, &key.market, side) != Default::default()
@@ -135,10 +140,12 @@ impl Engine {
             let traded = (position.changed_at, key.market.clone());
             base.market = base.market.take().max(Some(traded));
             base.is_moving |= is_moving;
+            base.turnover = base.turnover.saturating_add(activity.size);
             for (asset, amount) in other_assets(position) {
                 let other = assets.entry(asset).or_default();
                 other.size = other.size.saturating_add(amount);
                 other.is_moving |= is_moving;
+                other.turnover = other.turnover.saturating_add(activity.cash);
             }
         }
         assets
@@ -170,6 +177,7 @@ impl Engine {
             }
             sightings.push(Sighting {
                 is_certain,
+                turnover: Decimal::ZERO,
                 difference: Difference {
                     venue: venue.name.clone(),
                     market: order.market,

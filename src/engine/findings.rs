@@ -3,8 +3,8 @@
 use std::collections::BTreeMap;
 use std::time::Duration;
 
-use ordermux_core::Problem;
 use ordermux_core::clock::Monotonic;
+use ordermux_core::{Decimal, Problem};
 
 use super::reply::{Difference, DifferenceKind};
 use crate::order::base_asset;
@@ -16,6 +16,8 @@ const MAX_DIFFERENCES: usize = 1000;
 pub struct Sighting {
     pub difference: Difference,
     pub is_certain: bool,
+    /// A running total of what we have traded of the asset.
+    pub turnover: Decimal,
 }
 
 /// The asset of a position, or the venue's id of an order.
@@ -29,8 +31,8 @@ fn subject_of(difference: &Difference) -> Subject {
 
 pub struct Finding {
     pub difference: Difference,
-    /// Since when it has had this size.
-    pub since: Monotonic,
+    /// When the wait for the venue to catch up began, and our turnover then.
+    pub since: (Monotonic, Decimal),
     pub is_confirmed: bool,
 }
 
@@ -70,16 +72,23 @@ impl Findings {
             let difference = sighting.difference;
             let subject = subject_of(&difference);
             let before = earlier.get(&subject);
-            let gap = |own: &Difference| own.theirs.saturating_sub(own.ours);
-            let is_same = |own: &&Finding| {
-                kind == DifferenceKind::OutsideOrder || gap(&own.difference) == gap(&difference)
-            };
-            let since = before.filter(is_same).map_or(now, |own| own.since);
+            let afresh = (now, sighting.turnover);
+            let mut since = before.map_or(afresh, |own| own.since);
+            let (began_at, turnover_then) = since;
             let was_confirmed = before.is_some_and(|own| own.is_confirmed);
-            let has_lasted = self.read_at.is_some_and(|at| at >= since + lag);
-            let is_confirmed = was_confirmed || sighting.is_certain || has_lasted;
+            let has_lasted = self.read_at.is_some_and(|at| at >= began_at + lag);
+            // The venue has caught up with that moment, and may lack only what was traded since.
+            let gap = difference.theirs.saturating_sub(difference.ours).abs();
+            let is_explained = kind == DifferenceKind::Position
+                && gap <= sighting.turnover.saturating_sub(turnover_then);
+            let is_confirmed =
+                was_confirmed || sighting.is_certain || (has_lasted && !is_explained);
+            if has_lasted {
+                since = afresh;
+            }
             if !is_confirmed {
-                let due = since + lag;
+                let (began_at, _) = since;
+                let due = began_at + lag;
                 self.recheck_at = Some(self.recheck_at.map_or(due, |at| at.min(due)));
             } else if !was_confirmed {
                 confirmed.push(difference.clone());
@@ -92,5 +101,52 @@ impl Findings {
             self.by_subject.insert(subject, finding);
         }
         confirmed
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const LAG: Duration = Duration::from_secs(4);
+
+    /// Reads once in each lag, and says whether the last read confirmed a difference.
+    fn is_confirmed(reads: &[(i64, i64)]) -> bool {
+        let mut findings = Findings::default();
+        let mut now = Monotonic::from_micros(0);
+        for (ours, theirs) in reads {
+            let sighting = Sighting {
+                difference: Difference {
+                    venue: "venue".into(),
+                    market: "rain".to_owned(),
+                    kind: DifferenceKind::Position,
+                    ours: (*ours).into(),
+                    theirs: (*theirs).into(),
+                    venue_order_id: None,
+                },
+                is_certain: false,
+                // We only buy.
+                turnover: (*ours).into(),
+            };
+            findings.read_at = Some(now);
+            findings.take(DifferenceKind::Position, Ok(vec![sighting]), LAG, now);
+            now = now + LAG;
+        }
+        findings.by_subject.values().all(|own| own.is_confirmed)
+    }
+
+    #[test]
+    fn a_difference_counts_once_our_own_trading_cannot_explain_it() {
+        assert!(!is_confirmed(&[(10, 50)]));
+        assert!(is_confirmed(&[(10, 50), (10, 70)]), "somebody else trades");
+        assert!(is_confirmed(&[(10, 50), (14, 70)]), "and so do we");
+        assert!(
+            !is_confirmed(&[(10, 8), (14, 12), (18, 16)]),
+            "the venue lags"
+        );
+        assert!(
+            is_confirmed(&[(10, 8), (14, 12), (14, 12)]),
+            "and never catches up"
+        );
     }
 }

@@ -16,8 +16,10 @@ use super::state::{Engine, Job};
 /// An older price is no mark.
 pub const MARK_LASTS: Duration = Duration::from_secs(15);
 const MARK_EVERY: Duration = Duration::from_secs(2);
-/// The waits double up to this while a market has no price, and while it has not resolved.
+/// The waits double up to this while a market has no price.
 const LONGEST_WAIT: Duration = Duration::from_secs(30);
+/// While a market has a price. Each miss of one asks at once.
+const PAYOUT_EVERY: Duration = Duration::from_secs(600);
 /// The last price before midnight starts the next day, so it must survive a restart.
 const RECORD_EVERY: Duration = Duration::from_secs(60);
 const MARKETS_A_READ: usize = 16;
@@ -37,7 +39,7 @@ impl Engine {
             mark: None,
             misses: 0,
             price_due: now,
-            payout_due: now + LONGEST_WAIT,
+            payout_due: now + PAYOUT_EVERY,
             recorded_at: now,
         });
     }
@@ -146,7 +148,7 @@ impl Engine {
         let mut payouts = payouts.into_iter();
         for key in read.keys() {
             if let Some(watched) = self.marks.markets.get_mut(&key) {
-                watched.payout_due = self.now.monotonic + LONGEST_WAIT;
+                watched.payout_due = self.now.monotonic + PAYOUT_EVERY;
             }
             if let Some(payout) = payouts.next().flatten() {
                 self.pay_out(&key, payout);

@@ -17,6 +17,8 @@ pub struct Stance {
     cost: Decimal,
     /// The order, and every other on its side that may still fill.
     unfilled: Unfilled,
+    /// The highest price of the account's sells, if the order is one.
+    highest_sell: Decimal,
 }
 
 impl Stance {
@@ -38,7 +40,9 @@ impl Stance {
             .saturating_mul(beyond)
             .checked_div(self.unfilled.size);
         let part = part.filter(|_| self.unfilled.unsized_orders == 0);
-        part.unwrap_or(dollars)
+        // The highest sells are the last to fill.
+        let at_most = beyond.saturating_mul(self.highest_sell).min(dollars);
+        part.unwrap_or(dollars).max(at_most)
     }
 }
 
@@ -57,8 +61,20 @@ impl Engine {
         };
         let working = &usage.working;
         let mut unfilled = working.unfilled;
+        let is_sell = working.side == Side::Sell;
+        let mut highest_sell = if is_sell {
+            working.price
+        } else {
+            Decimal::ZERO
+        };
         for totals in [&self.totals, &self.reserved, trial] {
             let orders = &totals.working;
+            if is_sell {
+                let mut sells =
+                    orders.reaching(&usage.account, &working.market, Side::Sell, Decimal::MAX);
+                let highest = sells.next_back().map(|(price, _)| *price);
+                highest_sell = highest_sell.max(highest.unwrap_or_default());
+            }
             let others = orders.unfilled(client, &usage.account, &working.market, working.side);
             unfilled = unfilled.plus(others);
         }
@@ -73,6 +89,7 @@ impl Engine {
             held: signed(working.side, size),
             cost: signed(working.side, cost),
             unfilled,
+            highest_sell,
         }
     }
 
@@ -103,19 +120,23 @@ impl Engine {
         let Some(max) = limits.max_daily_loss else {
             return Ok(());
         };
-        match self.day_pnl(holder) {
-            Ok(profit) if -profit > max => Err(refusal(format!(
-                "the {owner}'s max_daily_loss is {max}, and today's loss is {}; only orders that \
-                 reduce a position may go",
-                -profit
-            ))),
-            Ok(_) => Ok(()),
-            Err(cause) => Err(refusal(format!(
-                "the {owner}'s max_daily_loss cannot be checked, since {cause}; only orders that \
-                 reduce a position may go"
-            ))
-            .retryable()),
-        }
+        // The account's profit and markets are other clients' business.
+        let is_own = matches!(holder, Holder::Client(_));
+        let (what, is_retryable) = match self.day_pnl(holder) {
+            Ok(profit) if -profit <= max => return Ok(()),
+            Ok(profit) if is_own => (format!("is {max}, and today's loss is {}", -profit), false),
+            Ok(_) => (format!("of {max} has been passed"), false),
+            Err(cause) if is_own => (format!("cannot be checked, since {cause}"), true),
+            Err(_) => (
+                "cannot be checked, since a position has no fresh price in dollars".to_owned(),
+                true,
+            ),
+        };
+        let mut problem = refusal(format!(
+            "the {owner}'s max_daily_loss {what}; only orders that reduce a position may go"
+        ));
+        problem.retryable = is_retryable;
+        Err(problem)
     }
 
     /// Under a halt with `allow_reducing`, the order must reduce its client's position.

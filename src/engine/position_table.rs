@@ -3,6 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
+use ordermux_core::Decimal;
 use ordermux_core::clock::Monotonic;
 
 use crate::order::{AccountId, Position, PositionKey};
@@ -22,13 +23,28 @@ impl MarketKey {
     }
 }
 
+/// How much an account's position in a market has moved, in either direction.
+#[derive(Clone, Copy, Default)]
+pub struct Activity {
+    pub changed_at: Monotonic,
+    pub size: Decimal,
+    pub cash: Decimal,
+}
+
+impl Activity {
+    pub fn add(&mut self, size: Decimal, cash: Decimal) {
+        self.size = self.size.saturating_add(size.abs());
+        self.cash = self.cash.saturating_add(cash.abs());
+    }
+}
+
 #[derive(Default)]
 pub struct Positions {
     pub all: BTreeMap<PositionKey, Position>,
     /// Those that are open, or that have changed today.
     pub active: BTreeSet<PositionKey>,
-    /// When each market's positions last changed, for the markets of `active`.
-    pub changed_at: BTreeMap<MarketKey, Monotonic>,
+    /// For those markets of `active` that have changed since this engine started.
+    pub activity: BTreeMap<MarketKey, Activity>,
 }
 
 impl Positions {
@@ -56,7 +72,7 @@ impl Positions {
     }
 
     pub fn changed_at(&self, key: &MarketKey) -> Option<Monotonic> {
-        self.changed_at.get(key).copied()
+        self.activity.get(key).map(|own| own.changed_at)
     }
 
     pub fn get_mut(&mut self, key: &PositionKey) -> Option<&mut Position> {
@@ -67,6 +83,6 @@ impl Positions {
         let counts = |key: &PositionKey| self.all.get(key).is_some_and(|own| own.counts_on(today));
         self.active.retain(counts);
         let markets: BTreeSet<_> = self.active.iter().map(MarketKey::of).collect();
-        self.changed_at.retain(|key, _| markets.contains(key));
+        self.activity.retain(|key, _| markets.contains(key));
     }
 }

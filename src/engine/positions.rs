@@ -46,10 +46,21 @@ impl Engine {
         let position = positions.all.entry(key.clone());
         let position = position.or_insert_with(|| Position::new(key.clone(), venue.clone()));
         position.venue = venue.clone();
+        let size_before = position.size;
+        let cash_before = position.cash;
         change(position);
+        if position.size.is_zero() {
+            position.margin_option = None;
+        }
+        let activity = positions.activity.entry(market.clone()).or_default();
+        activity.changed_at = self.now.monotonic;
+        if key.client.is_none() {
+            activity.add(
+                position.size.saturating_sub(size_before),
+                position.cash.saturating_sub(cash_before),
+            );
+        }
         positions.active.insert(key.clone());
-        let now = self.now.monotonic;
-        positions.changed_at.insert(market.clone(), now);
         self.log.mark(Key::Position(key), Urgency::Written);
         self.start_marking(market);
     }
@@ -60,8 +71,14 @@ impl Engine {
             return;
         };
         let now = self.now.wall_ms;
+        let venue = self.policy.venue_for(&to.venue, &to.account);
+        let margin = venue.and_then(|venue| venue.capabilities.margin_option);
+        let margin = margin.filter(|option| option.is_set_in(&order.intent.options));
         for key in PositionKey::both(&to.account, &to.market, &order.intent.client) {
             self.change_position(key, &to.venue, |position| {
+                if let Some(option) = margin {
+                    position.margin_option = Some(option.name.to_owned());
+                }
                 for revision in revisions {
                     let priced = |fill| (fill, order.booked_price(fill));
                     let old = revision.before.as_ref().map(priced);

@@ -93,7 +93,7 @@ impl Rules<'_> {
     }
 
     /// Holds one order to the limits that need no history, and returns what it counts for.
-    pub fn appraise(&self, prepared: &Prepared) -> Result<Decimal, Problem> {
+    pub fn appraise(&self, prepared: &Prepared, is_closing: bool) -> Result<Decimal, Problem> {
         let order = &prepared.shaped.order;
         let best = self.best_prices(prepared)?;
         for (owner, limits) in self.each() {
@@ -107,7 +107,10 @@ impl Rules<'_> {
             return Err(Problem::new(Code::InvalidOrder, message));
         }
         for (owner, limits) in self.each() {
-            check_order_notional(limits, owner, dollars)?;
+            // Nobody typed the size of a closing order, and it is the only one that `close` sends.
+            if !(is_closing && limits.exempt_reducing) {
+                check_order_notional(limits, owner, dollars)?;
+            }
         }
         Ok(dollars)
     }

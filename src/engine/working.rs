@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use ordermux_core::{Decimal, OrderRequest, Side};
+use ordermux_core::{Decimal, OrderRequest, Side, TimeInForce};
 
 use crate::order::{AccountId, ClientName, Order, Stage};
 
@@ -12,7 +12,7 @@ use crate::order::{AccountId, ClientName, Order, Stage};
 pub struct Unfilled {
     pub size: Decimal,
     pub dollars: Decimal,
-    /// Orders by notional, whose size is not known.
+    /// Orders that spend an amount, so that the most they can buy is not known.
     pub unsized_orders: i64,
 }
 
@@ -61,8 +61,19 @@ fn worst_price(side: Side, limit: Option<Decimal>) -> Decimal {
     })
 }
 
+/// On a prediction market, an immediate buy spends size × price, whatever that gets.
+fn spends(side: Side, time_in_force: TimeInForce, is_prediction: bool) -> bool {
+    is_prediction && side == Side::Buy && time_in_force.is_immediate()
+}
+
 impl Working {
-    pub fn of_new(market: &str, order: &OrderRequest, dollars: Decimal) -> Self {
+    pub fn of_new(
+        market: &str,
+        order: &OrderRequest,
+        dollars: Decimal,
+        is_prediction: bool,
+    ) -> Self {
+        let spends = spends(order.side, order.time_in_force, is_prediction);
         Self {
             market: market.into(),
             side: order.side,
@@ -71,7 +82,7 @@ impl Working {
             unfilled: Unfilled {
                 size: order.size.unwrap_or_default(),
                 dollars,
-                unsized_orders: order.size.is_none().into(),
+                unsized_orders: (spends || order.size.is_none()).into(),
             },
         }
     }
@@ -81,11 +92,12 @@ impl Working {
         let intent = &order.intent;
         let mut unfilled = Unfilled::default();
         if !order.is_gone() && order.stage() != Stage::Done {
+            let spends = spends(intent.side, intent.time_in_force, intent.settles_on_chain);
             let filled = order.state.filled().unwrap_or_default();
             unfilled = Unfilled {
                 size: intent.size.unwrap_or_default().saturating_sub(filled),
                 dollars: intent.dollars.saturating_sub(order.dollars_filled()),
-                unsized_orders: intent.size.is_none().into(),
+                unsized_orders: (spends || intent.size.is_none()).into(),
             };
         }
         Some(Self {
@@ -169,7 +181,7 @@ impl WorkingOrders {
         market: &Arc<str>,
         side: Side,
         price: Decimal,
-    ) -> impl Iterator<Item = (&Decimal, &i64)> {
+    ) -> impl DoubleEndedIterator<Item = (&Decimal, &i64)> {
         let orders = self.0.get(&key_of(account, market, side));
         orders.into_iter().flat_map(move |orders| match side {
             Side::Buy => orders.prices.range(price..),

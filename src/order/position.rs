@@ -75,6 +75,9 @@ pub struct Position {
     pub fees: Vec<FeePaid>,
     /// Unix milliseconds.
     pub changed_at: i64,
+    /// The option by which a part of it went into a margin account of its own, since it was last flat.
+    #[serde(default)]
+    pub margin_option: Option<String>,
     /// `fees` in the quote asset. Those in a third asset are left out.
     fee_value: Decimal,
     /// The size and cost before the last trade that reduced it, for undoing that trade.
@@ -134,6 +137,7 @@ impl Position {
             cash: Decimal::ZERO,
             fees: Vec::new(),
             changed_at: 0,
+            margin_option: None,
             fee_value: Decimal::ZERO,
             before_closing: Default::default(),
             last_price: Decimal::ZERO,

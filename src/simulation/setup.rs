@@ -53,6 +53,7 @@ fn capabilities(dice: &mut Dice, found_by: FoundBy) -> Capabilities {
         heartbeat: false,
         settles_on_chain: false,
         found_by,
+        margin_option: None,
     }
 }
 

@@ -101,6 +101,7 @@ impl Clob {
             stream: full && connection.stream_url.is_some(),
             heartbeat: full && section.flag("heartbeat")?.unwrap_or(false),
             settles_on_chain: true,
+            margin_option: None,
             found_by: if dialect.routes.ids_are_digests {
                 FoundBy::Digest
             } else {

@@ -1,5 +1,6 @@
 //! The one trait behind which every venue sits.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -49,6 +50,26 @@ pub struct Capabilities {
     /// Whether a match can still fail afterwards.
     pub settles_on_chain: bool,
     pub found_by: FoundBy,
+    /// The option that can put an order's fills in a margin account of their own.
+    #[serde(skip)]
+    pub margin_option: Option<MarginOption>,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct MarginOption {
+    pub name: &'static str,
+    /// The value, if there is one, that means the ordinary account.
+    pub ordinary: Option<&'static str>,
+}
+
+impl MarginOption {
+    pub fn is_set_in(self, options: &BTreeMap<String, Value>) -> bool {
+        let Some(value) = options.get(self.name).filter(|value| !value.is_null()) else {
+            return false;
+        };
+        let both = value.as_str().zip(self.ordinary);
+        !both.is_some_and(|(value, ordinary)| value.eq_ignore_ascii_case(ordinary))
+    }
 }
 
 impl Capabilities {

@@ -6,7 +6,7 @@ use std::time::Duration;
 use alloy_primitives::{B256, address};
 use ordermux_core::clock::Monotonic;
 use ordermux_core::settings::{ConfigError, Connection, Limits, Section};
-use ordermux_core::venue::{Capabilities, FoundBy};
+use ordermux_core::venue::{Capabilities, FoundBy, MarginOption};
 use ordermux_core::{Cost, Gate, Profile, TimeInForce};
 
 use crate::{Nado, Signer};
@@ -79,6 +79,10 @@ pub fn open(section: &Section, gate: Arc<dyn Gate>) -> Result<Nado, ConfigError>
         heartbeat: false,
         settles_on_chain: false,
         found_by: FoundBy::Digest,
+        margin_option: Some(MarginOption {
+            name: "isolated_margin",
+            ordinary: None,
+        }),
     };
     Ok(Nado {
         profile: Profile {

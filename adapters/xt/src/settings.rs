@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use ordermux_core::settings::{ConfigError, Connection, Limits, Section};
-use ordermux_core::venue::{Capabilities, FoundBy};
+use ordermux_core::venue::{Capabilities, FoundBy, MarginOption};
 use ordermux_core::{Cost, Gate, Profile, TimeInForce};
 
 use crate::{Signer, Xt};
@@ -103,6 +103,10 @@ pub fn open(section: &Section, gate: Arc<dyn Gate>) -> Result<Xt, ConfigError> {
         heartbeat: false,
         settles_on_chain: false,
         found_by: FoundBy::ClientId,
+        margin_option: Some(MarginOption {
+            name: "biz_type",
+            ordinary: Some("spot"),
+        }),
     };
     Ok(Xt {
         profile: Profile {
