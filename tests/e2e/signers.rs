@@ -89,6 +89,9 @@ async fn a_signer_that_stalls_sends_nothing_and_holds_up_only_what_it_must_sign(
         assert_eq!(rig.count(venue, Route::Place), 1);
     }
 
+    // This gives each venue a new adapter, which cannot derive its credentials now.
+    let reloaded = signing_by(&kms.private_key("")).set("venues.*", "poll_ms = 300");
+    rig.reconfigure(&reloaded).await;
     desk.cancel_all(json!({})).await.ok();
     for venue in Venue::ALL.into_iter().filter(|venue| *venue != Venue::Nado) {
         until("cancels with no signature", async || {
@@ -102,12 +105,14 @@ async fn a_signer_that_stalls_sends_nothing_and_holds_up_only_what_it_must_sign(
     })
     .await;
 
-    kms.behaviour.lock().latency = millis(0);
+    // Too slow for an order, but not for a cancel.
+    kms.behaviour.lock().latency = millis(2300);
     until("the signed cancel", async || rig.open_at(Venue::Nado) == 0).await;
     until("the end of the alert", async || {
         !metric(&rig, "signer_blocks_cancels").await
     })
     .await;
+    kms.behaviour.lock().latency = millis(0);
     // The ids are free again.
     assert_eq!(verdicts(&desk.place_all(&orders).await), ["accepted"; 5]);
 }

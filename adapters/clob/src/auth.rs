@@ -1,5 +1,6 @@
 //! API credentials: deriving them with the wallet (L1), and signing requests with them (L2).
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use alloy_primitives::{Address, B256, U256, hex};
@@ -11,10 +12,14 @@ use ordermux_core::clock::monotonic;
 use ordermux_core::secret::hmac_sha256;
 use ordermux_core::transport::{Call, Reply};
 use ordermux_core::{Code, Cost, Lane, Problem};
+use parking_lot::Mutex;
 
 use crate::client::Clob;
 use crate::credentials::Credentials;
 use crate::dialect::MacEncoding;
+
+/// They outlive their adapter, so that a reload while the signer is down stops no cancel.
+static DERIVED: Mutex<BTreeMap<String, Arc<Credentials>>> = Mutex::new(BTreeMap::new());
 
 sol! {
     struct ClobAuth {
@@ -73,7 +78,10 @@ impl Clob {
             .skip(usize::from(!self.dialect.routes.full))
         {
             let seconds = self.clock.now_ms() / 1000;
-            let proof = self.wallet_proof(seconds, lane).await?;
+            let proof = match self.wallet_proof(seconds, lane).await {
+                Ok(proof) => proof,
+                Err(problem) => return self.reuse_credentials().ok_or(problem),
+            };
             let reply = self
                 .transport
                 .fetch(lane, &self.costs.other, 1, || {
@@ -83,11 +91,29 @@ impl Clob {
             if !reply.is_success() {
                 problem = reply.failure();
             } else if let Some(credentials) = Credentials::from_reply(&reply) {
-                *self.credentials.write() = Some(Arc::new(credentials));
+                let credentials = Arc::new(credentials);
+                DERIVED
+                    .lock()
+                    .insert(self.credentials_name(), credentials.clone());
+                *self.credentials.write() = Some(credentials);
                 return Ok(());
             }
         }
         Err(problem)
+    }
+
+    fn credentials_name(&self) -> String {
+        let account = &self.account;
+        format!(
+            "{} {} {}",
+            self.base, account.key_text, account.api_key_nonce
+        )
+    }
+
+    fn reuse_credentials(&self) -> Option<()> {
+        let earlier = DERIVED.lock().get(&self.credentials_name())?.clone();
+        *self.credentials.write() = Some(earlier);
+        Some(())
     }
 
     fn wallet_call(&self, method: Method, path: &str, seconds: i64, proof: &str) -> Call {

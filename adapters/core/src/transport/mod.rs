@@ -166,6 +166,11 @@ impl Transport {
         }
     }
 
+    pub(crate) fn retire_connections(&self) {
+        let pools = self.pools.lock().clone();
+        self.retire(&pools);
+    }
+
     fn room(&self, lane: Lane) -> &Semaphore {
         match lane {
             Lane::Cancel => &self.cancels,

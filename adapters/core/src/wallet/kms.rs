@@ -42,7 +42,8 @@ impl KeyName {
             return None;
         };
         let is_in_region = |letter: char| letter.is_ascii_alphanumeric() || letter == '-';
-        let names_key = resource.starts_with("key/") || resource.starts_with("alias/");
+        // An alias can be pointed at another key.
+        let names_key = resource.starts_with("key/");
         if region.is_empty() || !region.chars().all(is_in_region) || !names_key {
             return None;
         }
@@ -53,6 +54,18 @@ impl KeyName {
             region: (*region).to_owned(),
             endpoint: endpoint.parse().ok()?,
         })
+    }
+}
+
+/// A call that is given up before the transport's own timeout may have met a dead connection, and
+/// the next would then meet its siblings.
+struct Unanswered<'a>(Option<&'a Transport>);
+
+impl Drop for Unanswered<'_> {
+    fn drop(&mut self) {
+        if let Some(transport) = self.0 {
+            transport.retire_connections();
+        }
     }
 }
 
@@ -82,7 +95,7 @@ impl Kms {
         })
     }
 
-    async fn call(&self, action: &str, request: Value) -> Result<Value, Fault> {
+    async fn call(&self, action: &str, request: Value, lane: Lane) -> Result<Value, Fault> {
         let body = request.to_string();
         let head = http::Request::post(self.key.endpoint.as_str())
             .header("content-type", "application/x-amz-json-1.1")
@@ -102,7 +115,9 @@ impl Kms {
         call.headers = head.headers;
         // The transport sets it, to the same value.
         call.headers.remove(http::header::HOST);
-        let reply = self.transport.send(Lane::Order, call).await;
+        let mut unanswered = Unanswered(Some(&self.transport));
+        let reply = self.transport.send(lane, call).await;
+        unanswered.0 = None;
         let reply = reply.map_err(|failure| {
             let cause = failure.problem().to_string().replace("the venue", "it");
             Fault::passing(format!("it cannot be reached: {cause}"))
@@ -154,7 +169,7 @@ impl Signer for Kms {
 
     async fn address(&self) -> Result<Address, Fault> {
         let request = json!({"KeyId": self.key.arn});
-        let reply = self.call("GetPublicKey", request).await?;
+        let reply = self.call("GetPublicKey", request, Lane::Background).await?;
         let der = STANDARD
             .decode(reply.text(&["PublicKey"]))
             .unwrap_or_default();
@@ -163,7 +178,12 @@ impl Signer for Kms {
         address.ok_or_else(|| Fault::lasting(WRONG_KIND))
     }
 
-    async fn sign(&self, digest: B256, _turn: OwnedSemaphorePermit) -> Result<Signature, Fault> {
+    async fn sign(
+        &self,
+        digest: B256,
+        lane: Lane,
+        _turn: OwnedSemaphorePermit,
+    ) -> Result<Signature, Fault> {
         let request = json!({
             "KeyId": self.key.arn,
             "Message": STANDARD.encode(digest),
@@ -171,7 +191,7 @@ impl Signer for Kms {
             "MessageType": "DIGEST",
             "SigningAlgorithm": "ECDSA_SHA_256",
         });
-        let reply = self.call("Sign", request).await?;
+        let reply = self.call("Sign", request, lane).await?;
         let der = STANDARD
             .decode(reply.text(&["Signature"]))
             .unwrap_or_default();

@@ -20,6 +20,7 @@ use tokio::task::spawn_blocking;
 
 use super::recover;
 use super::remote::{Fault, Signer};
+use crate::Lane;
 use crate::secret::Secret;
 
 const SECP256K1: [u8; 7] = hex!("06052b8104000a");
@@ -222,7 +223,12 @@ impl Signer for Token {
         on_thread(move || key.read_address()).await
     }
 
-    async fn sign(&self, digest: B256, turn: OwnedSemaphorePermit) -> Result<Signature, Fault> {
+    async fn sign(
+        &self,
+        digest: B256,
+        _: Lane,
+        turn: OwnedSemaphorePermit,
+    ) -> Result<Signature, Fault> {
         let token = self.clone();
         on_thread(move || {
             let _turn = turn;

@@ -18,6 +18,8 @@ use crate::{Code, Lane, Problem};
 
 /// Under the 3 s for which an order's stamp is good.
 const SIGNING_LIMIT: Duration = Duration::from_secs(2);
+/// A cancel has no such stamp, but the venue takes it only for some seconds.
+const CANCEL_LIMIT: Duration = Duration::from_secs(5);
 /// For what no order waits on. It leaves time to fetch new credentials.
 pub const PATIENT_LIMIT: Duration = Duration::from_secs(10);
 /// A second signature of one digest is the same order, so asking again is safe.
@@ -58,7 +60,12 @@ pub trait Signer: Send + Sync {
     async fn address(&self) -> Result<Address, Fault>;
 
     /// `turn` is held for as long as the signer works on it, even if nobody waits any more.
-    async fn sign(&self, digest: B256, turn: OwnedSemaphorePermit) -> Result<Signature, Fault>;
+    async fn sign(
+        &self,
+        digest: B256,
+        lane: Lane,
+        turn: OwnedSemaphorePermit,
+    ) -> Result<Signature, Fault>;
 }
 
 #[derive(Clone, Copy, Debug, Default)]
@@ -121,7 +128,12 @@ impl RemoteKey {
     }
 
     pub async fn sign(&self, digest: &B256, lane: Lane) -> Result<Vec<u8>, Problem> {
-        let signed = self.sign_within(SIGNING_LIMIT, digest, lane).await;
+        let limit = if lane == Lane::Cancel {
+            CANCEL_LIMIT
+        } else {
+            SIGNING_LIMIT
+        };
+        let signed = self.sign_within(limit, digest, lane).await;
         signed.map_err(|fault| {
             let message = format!("{} did not sign: {}", self.signer.kind(), fault.cause);
             let mut problem = Problem::new(Code::SignerUnavailable, message);
@@ -139,7 +151,7 @@ impl RemoteKey {
         let is_cancel = lane == Lane::Cancel;
         let _waiting = is_cancel.then(|| WaitingCancel::new(&self.waiting_cancels));
         let started_at = monotonic();
-        let signed = within(limit, self.sign_with_retries(digest, is_cancel)).await;
+        let signed = within(limit, self.sign_with_retries(digest, lane)).await;
 
         let mut health = self.health.lock();
         match &signed {
@@ -161,17 +173,18 @@ impl RemoteKey {
         signed
     }
 
-    async fn sign_with_retries(&self, digest: &B256, is_cancel: bool) -> Result<Vec<u8>, Fault> {
+    async fn sign_with_retries(&self, digest: &B256, lane: Lane) -> Result<Vec<u8>, Fault> {
         for wait in RETRY_WAITS {
-            match self.sign_once(digest, is_cancel).await {
+            match self.sign_once(digest, lane).await {
                 Err(fault) if fault.is_passing => sleep(wait).await,
                 signed => return signed,
             }
         }
-        self.sign_once(digest, is_cancel).await
+        self.sign_once(digest, lane).await
     }
 
-    async fn sign_once(&self, digest: &B256, is_cancel: bool) -> Result<Vec<u8>, Fault> {
+    async fn sign_once(&self, digest: &B256, lane: Lane) -> Result<Vec<u8>, Fault> {
+        let is_cancel = lane == Lane::Cancel;
         let turns = if is_cancel {
             &self.cancels
         } else {
@@ -183,7 +196,7 @@ impl RemoteKey {
             let mut cancels = self.waiting_cancels.subscribe();
             let _ = cancels.wait_for(|count| *count == 0).await;
         }
-        let signature = self.signer.sign(*digest, turn).await?;
+        let signature = self.signer.sign(*digest, lane, turn).await?;
         recover::complete(&signature, digest, self.address).ok_or_else(|| {
             Fault::lasting(format!(
                 "its signature is not that of {}, so it was not used; the signer has another \

@@ -74,7 +74,8 @@ fn ask_for_address(signer: &dyn Signer) -> Result<Address, Fault> {
 }
 
 fn read_kms(table: &Section) -> Result<Option<Place>, ConfigError> {
-    let expected = "a key's ARN, such as \"arn:aws:kms:REGION:ACCOUNT:key/ID\"";
+    let expected =
+        "the ARN of a key and not of an alias, such as \"arn:aws:kms:REGION:ACCOUNT:key/ID\"";
     let Some(mut key) = table.parsed("aws_kms", expected, kms::KeyName::parse)? else {
         return Ok(None);
     };
