@@ -9,7 +9,7 @@ use base64::engine::general_purpose::URL_SAFE;
 use ordermux_core::clock::now_ms;
 use ordermux_core::json::{self, Fields};
 use ordermux_core::secret::{Secret, hmac_sha256};
-use ordermux_core::wallet::Wallet;
+use ordermux_core::wallet::LocalKey;
 use ordermux_sandbox::markets;
 use serde_json::{Value, json};
 
@@ -37,13 +37,13 @@ struct Verdict<'a> {
 }
 
 struct Bot {
-    wallet: Wallet,
+    wallet: LocalKey,
     wire: Wire,
     credentials: Value,
 }
 
 impl Bot {
-    fn connect(wallet: Wallet, address: &str) -> Self {
+    fn connect(wallet: LocalKey, address: &str) -> Self {
         let proof = ClobAuth {
             address: wallet.address(),
             timestamp: (now_ms() / 1000).to_string(),
@@ -136,7 +136,7 @@ impl Bot {
 
 pub fn door(bench: &Bench) {
     let count = bench.scaled(100);
-    let wallet = Wallet::new(&Secret::new(THROWAWAY_KEY)).unwrap();
+    let wallet = LocalKey::new(&Secret::new(THROWAWAY_KEY)).unwrap();
     let mut settings = bench.settings();
     settings.venues += &format!(
         "[clients.bot]\ndoor_address = '{}'\nrequests_per_second = 1000000\n[clients.bot.limits]\n\

@@ -6,7 +6,7 @@ use base64::Engine as _;
 use base64::engine::general_purpose::URL_SAFE;
 use ordermux_core::clock::now_ms;
 use ordermux_core::secret::{Secret, hmac_sha256};
-use ordermux_core::wallet::Wallet;
+use ordermux_core::wallet::LocalKey;
 use reqwest::RequestBuilder;
 
 use super::*;
@@ -26,7 +26,7 @@ pub struct ClobBot {
     pub credentials: Value,
     /// Seconds that its clock is ahead.
     pub skew: i64,
-    wallet: Wallet,
+    wallet: LocalKey,
     http: reqwest::Client,
 }
 
@@ -38,7 +38,7 @@ impl ClobBot {
             url: door_url(proxy, venue),
             credentials: Value::Null,
             skew: 0,
-            wallet: Wallet::new(&Secret::new(key)).unwrap(),
+            wallet: LocalKey::new(&Secret::new(key)).unwrap(),
             http: http(),
         }
     }
