@@ -13,6 +13,7 @@ use tokio::sync::{Semaphore, watch};
 use tokio::time::timeout;
 
 use super::bounds::guarded;
+use crate::order::base_asset;
 
 const MAX_LABELS: u64 = 20_000;
 const MAX_CHARS: usize = 400;
@@ -75,12 +76,11 @@ impl Labels {
     /// Has the label at hand by the time that an order's result is shown. A symbol's follows from
     /// its rules, which spares reading the venue's whole list.
     pub fn prepare(self: &Arc<Self>, market: &Market) {
-        let Market {
-            name, base, quote, ..
-        } = market;
+        let Market { name, quote, .. } = market;
+        let base = base_asset(name);
         match market.class {
             Class::Outcome => drop(self.get(name)),
-            Class::Spot if name.eq_ignore_ascii_case(base) => {
+            Class::Spot if name.eq_ignore_ascii_case(&base) => {
                 self.keep(name, &format!("{name}/{quote}"));
             }
             Class::Spot => self.keep(name, &format!("{base}/{quote}")),
