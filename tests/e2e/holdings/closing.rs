@@ -128,3 +128,54 @@ async fn a_close_that_is_unclear_closes_nothing() {
     let by_name = close(&desk, "named", json!({"venue": "kuest", "market": name})).await;
     assert_eq!(verdicts(&by_name.results()), ["accepted"]);
 }
+
+#[tokio::test]
+async fn what_a_plain_order_would_not_close_is_left_open_and_named() {
+    let rig = start(Setup::default()).await;
+    let desk = rig.desk();
+    let isolated = json!({"options": {"isolated_margin": "200"}});
+    let isolated = with(order(Venue::Nado, "buy 1000 at 0.4"), isolated);
+    trade_order(&rig, &desk, Venue::Nado, isolated).await;
+    adjust(&rig, "desk", Venue::Kuest, "-100", "0.4").await;
+    adjust(&rig, "desk", Venue::Xt, "0.00000001", "0.4").await;
+
+    for (venue, cause) in [
+        (Venue::Nado, "options.isolated_margin"),
+        (Venue::Kuest, "more shares than its size"),
+        (Venue::Xt, "smallest order"),
+    ] {
+        let sent_before = rig.count(venue, Route::Place);
+        let results = close(&desk, venue.name(), json!({"venue": venue.name()}))
+            .await
+            .results();
+        assert!(
+            results[0]["error"].text(&["message"]).contains(cause),
+            "{results:?}"
+        );
+        assert_eq!(rig.count(venue, Route::Place), sent_before);
+    }
+}
+
+#[tokio::test]
+async fn only_exempt_reducing_lets_a_close_pass_the_limit_on_one_order() {
+    let small = "max_order_notional = 100";
+    let setup = Setup::default().set("clients.desk.limits", small);
+    let setup = setup.set(
+        "clients.other.limits",
+        &format!("{small}\nexempt_reducing = true"),
+    );
+    let rig = start(setup).await;
+    for (client, token, expected) in [
+        ("desk", DESK, "not_sent risk_limit"),
+        ("other", OTHER, "accepted"),
+    ] {
+        adjust(&rig, client, Venue::Nado, "1000", "0.4").await;
+        let api = rig.proxy.api(token);
+        let typed = api.place(order(Venue::Nado, "sell 1000 at 0.2")).await;
+        assert_eq!(verdict(&typed), "not_sent risk_limit");
+        assert_eq!(
+            verdicts(&close(&api, "k", json!({})).await.results()),
+            [expected]
+        );
+    }
+}

@@ -206,3 +206,34 @@ async fn of_two_orders_that_would_trade_with_each_other_only_one_goes() {
     .await;
     assert_eq!(rows(&rig.admin(), "fills", "").await.len(), 0);
 }
+
+#[tokio::test]
+async fn an_immediate_buy_of_shares_may_pass_zero_and_so_never_reduces() {
+    let rig = start(Setup::default()).await;
+    let halt = json!({"reason": "wind down", "allow_reducing": true});
+    rig.admin().post("/v1/halts", halt).await.ok();
+    for venue in PREDICTION_VENUES {
+        adjust(&rig, "desk", venue, "-100", "0.4").await;
+        let immediate = with(
+            order(venue, "buy 100 at 0.99"),
+            json!({"time_in_force": "ioc"}),
+        );
+        assert_eq!(
+            verdict(&rig.desk().place(immediate).await),
+            "not_sent halted"
+        );
+        rig.desk().placed(order(venue, "buy 100 at 0.3")).await;
+    }
+}
+
+#[tokio::test]
+async fn the_sells_past_zero_are_valued_at_the_highest_price() {
+    let setup = Setup::default().set("clients.desk.limits", "max_position_notional = 1000");
+    let rig = start(setup).await;
+    let venue = Venue::Nado;
+    adjust(&rig, "desk", venue, "100000", "0.4").await;
+    rig.desk().placed(order(venue, "sell 100000 at 0.5")).await;
+    let past_the_limit = rig.desk().place(order(venue, "sell 1000 at 1.1")).await;
+    assert_eq!(verdict(&past_the_limit), "not_sent risk_limit");
+    rig.desk().placed(order(venue, "sell 1000 at 1")).await;
+}
