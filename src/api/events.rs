@@ -15,7 +15,7 @@ use tokio::time::{sleep, timeout};
 
 use super::caller::{Caller, READ};
 use super::fields::shown;
-use super::fills::FillView;
+use super::fill_view::FillView;
 use super::labels;
 use super::problem::Failure;
 use super::view::OrderView;

@@ -12,9 +12,10 @@ use futures_util::{StreamExt, stream};
 use tokio::sync::{Semaphore, SemaphorePermit};
 use tokio::time::sleep;
 
-use super::fills::{FillQuery, FillView, markets_of};
+use super::fill_view::{FillView, markets_of};
 use super::problem::Failure;
 use super::spreadsheet;
+use crate::journal::{FillFilter, FillKey};
 use crate::runtime::Runtime;
 
 const FILLS_A_READ: usize = 1000;
@@ -26,6 +27,12 @@ const PAGES_THAT_WAIT_FOR_LABELS: usize = 10;
 const PAUSE_BEFORE_CUT: Duration = Duration::from_millis(200);
 
 static EXPORTS: Semaphore = Semaphore::const_new(MAX_EXPORTS);
+
+pub struct FillQuery {
+    pub filter: FillFilter,
+    pub cursor: Option<FillKey>,
+    pub limit: Option<usize>,
+}
 
 pub async fn start(runtime: Arc<Runtime>, query: FillQuery) -> Result<Response, Failure> {
     let Ok(permit) = EXPORTS.try_acquire() else {

@@ -6,7 +6,7 @@
 
 use ordermux_core::{Code, Decimal};
 
-use super::metrics::Page;
+use super::gauges::Page;
 use super::reconciliation::kind_name;
 use crate::config::{Client, Config};
 use crate::engine::{DifferenceKind, Overview, PositionTotals, Reconciliation};

@@ -1,13 +1,12 @@
 //! Prometheus metrics. Gauges are written afresh at each scrape, so that a removed venue's go
 //! with it.
 
-use std::fmt::{Display, Write};
-
 use axum::http::header;
 use axum::response::IntoResponse;
 use ordermux_core::clock::{now_ms, whole_millis};
 
 use super::caller::{Caller, READ};
+use super::gauges::Page;
 use super::holdings_metrics;
 use super::problem::Failure;
 use super::venues::{VenueView, venue_views};
@@ -91,15 +90,7 @@ fn stranded_orders(overview: &Overview) -> i64 {
     stranded.map(|account| account.live).sum()
 }
 
-/// Prometheus's text format. Labels are plain names, and need no escaping.
-pub struct Page(String);
-
 impl Page {
-    pub fn single(&mut self, name: &str, value: i64) {
-        self.declare(name);
-        self.sample(name, "", value);
-    }
-
     fn by_venue(
         &mut self,
         name: &str,
@@ -125,13 +116,5 @@ impl Page {
                 }
             }
         }
-    }
-
-    pub fn declare(&mut self, name: &str) {
-        let _ = writeln!(self.0, "# TYPE ordermux_{name} gauge");
-    }
-
-    pub fn sample(&mut self, name: &str, labels: &str, value: impl Display) {
-        let _ = writeln!(self.0, "ordermux_{name}{labels} {value}");
     }
 }

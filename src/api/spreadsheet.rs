@@ -4,7 +4,7 @@ use ordermux_core::outcome::{Liquidity, Settlement};
 use ordermux_core::{Decimal, FeePaid, Side};
 use serde::Serialize;
 
-use super::fills::FillView;
+use super::fill_view::FillView;
 use super::view::Time;
 use crate::basket::as_text;
 

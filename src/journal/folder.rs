@@ -7,8 +7,8 @@ use ordermux_core::clock::{self, Monotonic};
 
 use super::connection::Connection;
 use super::db::Db;
+use super::fold::Fold;
 use super::fold_queue::{FoldQueue, Task};
-use super::tables::Fold;
 use super::wal::{self, Wal};
 use super::{Listener, Result, head, log, prune};
 use crate::order::record::Commit;

@@ -1,7 +1,7 @@
 //! The commits that are written and not yet folded, one row each.
 
 use super::db::{Db, Row, cells};
-use super::tables::Fold;
+use super::fold::Fold;
 use super::{Error, Result, head};
 use crate::order::record::{Commit, Recent, Record};
 

@@ -15,6 +15,7 @@ mod events;
 mod files;
 mod fill_pages;
 mod fills;
+mod fold;
 mod fold_queue;
 mod folder;
 mod format1;

@@ -4,7 +4,8 @@ use std::collections::BTreeMap;
 
 use crate::journal::db::{Db, cells};
 use crate::journal::fills::{self, OrderFills};
-use crate::journal::tables::{FILLS, Fold};
+use crate::journal::fold::Fold;
+use crate::journal::tables::FILLS;
 use crate::journal::{Result, orders};
 use crate::order::record::Record;
 use crate::order::{Fill, Position, PositionKey};

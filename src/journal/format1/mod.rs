@@ -68,7 +68,7 @@ pub fn day_totals(db: &mut dyn Db) -> Result<Vec<Record>> {
 pub fn convert(db: &mut dyn Db, day_totals: &[Record]) -> Result<()> {
     // All of format 1 counts as the first epoch.
     db.script("UPDATE head SET epoch = 1")?;
-    tables::Fold::of(day_totals, 1)?.write(db)?;
+    super::fold::Fold::of(day_totals, 1)?.write(db)?;
 
     let now = db.clock_ms()?;
     // Format 1 kept no timeout, so what is left of it takes its place.

@@ -17,7 +17,11 @@ async fn rig_with_idle_connections(alpn: Alpn) -> Rig {
     on_every_venue(async |venue| {
         rig.sandbox.set_latency(venue, millis(50));
         let place_and_cancel = async |label| {
-            rig.desk().placed(order(venue, label)).await;
+            // Twenty handshakes at once may miss the short timeout on a loaded machine.
+            until("an order of the warm-up", async || {
+                verdict(&rig.desk().place(order(venue, label)).await) == "accepted"
+            })
+            .await;
             rig.desk().cancel(&id(venue, label)).await;
         };
         futures_util::future::join_all(["a", "b", "c", "d"].map(place_and_cancel)).await;

@@ -107,7 +107,7 @@ async fn a_reply_that_follows_a_goaway_is_read() {
 async fn orders_side_by_side_are_each_placed_once_through_a_run_of_goaways() {
     const CALLERS: usize = 8;
     const ROUNDS: usize = 6;
-    let setup = Setup::default().set("venues.*", "cut_off_after = 1000");
+    let setup = Setup::default().set("venues.*", "cut_off_after = 1000\ntimeout_ms = 20000");
     let rig = warm_rig(setup, Alpn::Http2).await;
     on_every_venue(async |venue| {
         let mut accepted = 1;

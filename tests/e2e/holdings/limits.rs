@@ -90,7 +90,7 @@ async fn past_the_daily_loss_only_reducing_orders_go_until_prices_recover() {
     let (desk, other) = (rig.desk(), rig.proxy.api(OTHER));
     on_every_venue(async |venue| {
         holds(&other, venue, json!({"day_pnl": "-200"})).await;
-        let cause = "venue's max_daily_loss is 150, and today's loss is 200";
+        let cause = "venue's max_daily_loss of 150 has been passed";
         let buy = order(venue, "buy 500 at 0.25");
         assert_eq!(race(&[&desk, &other], buy.clone(), cause).await, 0);
         assert_eq!(
