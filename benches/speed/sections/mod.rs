@@ -17,7 +17,7 @@ use crate::bench::Bench;
 
 pub type Section = (&'static str, fn(&Bench));
 
-pub const ALL: [Section; 20] = [
+pub const ALL: [Section; 21] = [
     ("commit", commit::commit),
     ("quiet", peers::quiet),
     ("busy", peers::busy),
