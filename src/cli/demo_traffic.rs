@@ -18,7 +18,7 @@ const ROUND: Duration = Duration::from_secs(2);
 const QUOTED: [(Venue, &str, &str); 5] = [
     (
         Venue::Polymarket,
-        "will-ada-lind-win-the-regatta:Yes",
+        "will-arctic-tern-win-the-regatta:Yes",
         "100",
     ),
     (Venue::Kuest, "harbour-derby:Herons", "50"),
@@ -50,7 +50,7 @@ async fn lose_an_order(sandbox: &Sandbox, bot: &Client) {
     let order = json!({
         "client_order_id": "lost-in-transit",
         "venue": "forkast",
-        "market": "will-ada-lind-win-the-regatta:Yes",
+        "market": "will-arctic-tern-win-the-regatta:Yes",
         "side": "buy",
         "price": "0.3",
         "size": "25",

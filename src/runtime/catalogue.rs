@@ -241,9 +241,9 @@ mod tests {
 
     #[test]
     fn a_name_that_fits_several_lists_what_tells_them_apart() {
-        let event = listings(&["ann:Yes", "ann:No", "bo:Yes", "bo:No"]);
+        let event = listings(&["ale:Yes", "ale:No", "bun:Yes", "bun:No"]);
         let refusal = choose("election:yes", &event).unwrap_err().message;
-        assert!(refusal.ends_with(r#"several markets; use one of ["ann:Yes", "bo:Yes"]"#));
+        assert!(refusal.ends_with(r#"several markets; use one of ["ale:Yes", "bun:Yes"]"#));
 
         let twins = listings(&["game:Lions", "game:LIONS"]);
         let refusal = choose("game:Lions", &twins).unwrap_err().message;

@@ -163,7 +163,7 @@ mod tests {
     use super::*;
 
     fn market() -> Value {
-        json!({"slug": "who-wins-ada", "question": "Who wins?\n", "groupItemTitle": "Ada",
+        json!({"slug": "who-wins-tern", "question": "Who wins?\n", "groupItemTitle": "Tern",
             "outcomes": "[\"Yes\", \"No\"]", "clobTokenIds": "[\"11\", \"12\"]",
             "positionIds": ["21", "22"], "mirrorClobTokenIds": "[\"31\", \"32\"]",
             "active": true, "closed": false, "acceptingOrders": true})
@@ -179,8 +179,8 @@ mod tests {
     fn the_version_chooses_the_ids() {
         let no = Listing {
             market: "12".into(),
-            label: "Who wins? · Ada · No".into(),
-            name: "who-wins-ada:No".into(),
+            label: "Who wins? · Tern · No".into(),
+            name: "who-wins-tern:No".into(),
             tradable: true,
             mirror_of: Some("32".into()),
         };
@@ -188,7 +188,7 @@ mod tests {
         assert_eq!(old.listing("12"), Some(no));
         let new = with("version", "v2".into()).unwrap();
         assert_eq!(new.listing("12"), None);
-        assert_eq!(new.listing("22").unwrap().name, "who-wins-ada:No");
+        assert_eq!(new.listing("22").unwrap().name, "who-wins-tern:No");
     }
 
     #[test]
@@ -210,7 +210,7 @@ mod tests {
     #[test]
     fn words_may_be_the_events() {
         let entry = with("version", "v1".into()).unwrap();
-        assert_eq!(entry.matching("OSLO ada").len(), 2);
+        assert_eq!(entry.matching("OSLO tern").len(), 2);
         assert_eq!(entry.matching("oslo yes").len(), 1);
         assert_eq!(entry.matching("oslo bob").len(), 0);
     }

@@ -42,14 +42,14 @@ pub fn markets(venue: Venue) -> Vec<Market> {
         outcomes: ["Herons".into(), "Otters".into()],
         ..NamedMarket::new("Harbour derby: Herons or Otters?", "harbour-derby")
     };
-    let ada = candidate("Ada Lind", "will-ada-lind-win-the-regatta");
-    let bo = candidate("Bo Marsh", "will-bo-marsh-win-the-regatta");
+    let tern = candidate("Arctic Tern", "will-arctic-tern-win-the-regatta");
+    let petrel = candidate("Blue Petrel", "will-blue-petrel-win-the-regatta");
     let listed = match venue {
         Venue::Polymarket => vec![
             (markets::POLYMARKET.to_owned(), rain),
-            (markets::POLYMARKET_NEG_RISK.into(), ada),
+            (markets::POLYMARKET_NEG_RISK.into(), tern),
             (markets::POLYMARKET_V3.into(), ferry),
-            (markets::POLYMARKET_RIVAL.into(), bo),
+            (markets::POLYMARKET_RIVAL.into(), petrel),
             (token(venue, &snow.slug), snow),
             (token(venue, &derby.slug), derby),
         ],
@@ -57,13 +57,13 @@ pub fn markets(venue: Venue) -> Vec<Market> {
             (markets::KUEST.to_owned(), mirror(rain, markets::POLYMARKET)),
             (
                 markets::KUEST_OTHER.into(),
-                mirror(ada, markets::POLYMARKET_NEG_RISK),
+                mirror(tern, markets::POLYMARKET_NEG_RISK),
             ),
             (token(venue, &derby.slug), derby),
         ],
         _ => vec![
             (markets::FORKAST.to_owned(), rain),
-            (markets::FORKAST_OTHER.into(), ada),
+            (markets::FORKAST_OTHER.into(), tern),
             (token(venue, &snow.slug), snow),
         ],
     };

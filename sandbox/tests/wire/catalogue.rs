@@ -32,7 +32,7 @@ async fn polymarket_finds_markets_by_slug_event_words_and_token() {
     let event = get("/catalogue/events/slug/regatta-winner").await;
     assert_eq!(
         column(&event["markets"], "groupItemTitle"),
-        ["Ada Lind", "Bo Marsh"]
+        ["Arctic Tern", "Blue Petrel"]
     );
     let found = get("/catalogue/public-search?q=OSLO+rain").await;
     assert_eq!(found["events"][0]["markets"], json!([oslo]));

@@ -93,10 +93,10 @@ async fn positions_include_dust_and_leave_out_what_has_resolved() {
         rig.sandbox.set_quirk(venue, quirk, true);
         let mut expected = Vec::new();
         for outcome in ["Yes", "No"] {
-            let ada = rig.token("will-ada-lind-win-the-regatta", outcome);
+            let tern = rig.token("will-arctic-tern-win-the-regatta", outcome);
             let size = if outcome == "Yes" { "0.05" } else { "16.9" };
-            rig.hold(&ada, size);
-            expected.push((ada, dec(size)));
+            rig.hold(&tern, size);
+            expected.push((tern, dec(size)));
             rig.hold(&rig.token(RAIN, outcome), "10");
         }
         assert_eq!(rig.held().await.len(), 4);

@@ -52,13 +52,13 @@ async fn words_a_slug_and_an_id_lead_to_the_same_listing() {
 async fn an_event_has_every_candidate_and_a_search_only_those_that_fit() {
     let rig = Direct::start(Venue::Polymarket).await;
     let all = [
-        "will-ada-lind-win-the-regatta:Yes",
-        "will-ada-lind-win-the-regatta:No",
-        "will-bo-marsh-win-the-regatta:Yes",
-        "will-bo-marsh-win-the-regatta:No",
+        "will-arctic-tern-win-the-regatta:Yes",
+        "will-arctic-tern-win-the-regatta:No",
+        "will-blue-petrel-win-the-regatta:Yes",
+        "will-blue-petrel-win-the-regatta:No",
     ];
     assert_eq!(names(rig.adapter.outcomes("regatta-winner").await), all);
-    assert_eq!(names(rig.adapter.search("marsh", 10).await), all[2..]);
+    assert_eq!(names(rig.adapter.search("petrel", 10).await), all[2..]);
     assert_eq!(names(rig.adapter.search("regatta", 3).await), all[..3]);
 }
 

@@ -97,9 +97,9 @@ async fn a_name_is_taken_wherever_an_id_is() {
 #[tokio::test]
 async fn a_name_that_fits_none_or_several_is_refused_with_the_candidates() {
     let rig = start(Setup::default()).await;
-    for slug in ["mayor-ann", "mayor-bo"] {
+    for slug in ["bake-apple", "bake-bun"] {
         let names = NamedMarket {
-            event_slug: "mayor".to_owned(),
+            event_slug: "bake".to_owned(),
             ..NamedMarket::new("Who wins?", slug)
         };
         rig.sandbox.add_market(POLYMARKET, names).unwrap();
@@ -108,13 +108,13 @@ async fn a_name_that_fits_none_or_several_is_refused_with_the_candidates() {
     for (venue, name, expected) in [
         (
             POLYMARKET,
-            "mayor:Yes",
-            r#""mayor-ann:Yes", "mayor-bo:Yes""#,
+            "bake:Yes",
+            r#""bake-apple:Yes", "bake-bun:Yes""#,
         ),
         (
             POLYMARKET,
-            "mayor-bo:Ja",
-            r#""mayor-bo:Yes", "mayor-bo:No""#,
+            "bake-bun:Ja",
+            r#""bake-bun:Yes", "bake-bun:No""#,
         ),
         (POLYMARKET, "nothing:Yes", "GET /v1/markets"),
         (Venue::Xt, YES, "give the market's id"),
@@ -128,18 +128,18 @@ async fn a_name_that_fits_none_or_several_is_refused_with_the_candidates() {
     assert_eq!(rig.count(POLYMARKET, Route::Place), 0);
 
     let failures = [
-        (desk.get("/v1/orders?market=mayor:Yes").await, 422),
-        (desk.cancel_all(json!({"market": "mayor:Yes"})).await, 422),
+        (desk.get("/v1/orders?market=bake:Yes").await, 422),
+        (desk.cancel_all(json!({"market": "bake:Yes"})).await, 422),
         (
-            desk.get("/v1/venues/polymarket/markets/mayor:Yes").await,
+            desk.get("/v1/venues/polymarket/markets/bake:Yes").await,
             404,
         ),
     ];
     for (reply, status) in failures {
         let failure = reply.failed(status);
-        assert!(failure.text(&["detail"]).contains("mayor-ann:Yes"));
+        assert!(failure.text(&["detail"]).contains("bake-apple:Yes"));
     }
-    desk.placed(named(POLYMARKET, "a", "mayor-bo:Yes")).await;
+    desk.placed(named(POLYMARKET, "a", "bake-bun:Yes")).await;
 }
 
 #[tokio::test]
