@@ -1,11 +1,13 @@
 //! Every position, and which of them bear on today's limits.
 
+use std::cell::RefCell;
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use ordermux_core::Decimal;
 use ordermux_core::clock::Monotonic;
 
+use crate::order::record::Scope;
 use crate::order::{AccountId, Position, PositionKey};
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -45,6 +47,9 @@ pub struct Positions {
     pub active: BTreeSet<PositionKey>,
     /// For those markets of `active` that have changed since this engine started.
     pub activity: BTreeMap<MarketKey, Activity>,
+    /// Each holder's profit today, so that a batch adds it up once. It is forgotten at each step of
+    /// the engine, and whenever a position changes.
+    pub day_pnls: RefCell<BTreeMap<Scope, Result<Decimal, String>>>,
 }
 
 impl Positions {

@@ -43,6 +43,7 @@ impl Engine {
     ) {
         let market = MarketKey::of(&key);
         let positions = &mut self.positions;
+        positions.day_pnls.get_mut().clear();
         let position = positions.all.entry(key.clone());
         let position = position.or_insert_with(|| Position::new(key.clone(), venue.clone()));
         position.venue = venue.clone();

@@ -9,6 +9,7 @@ use super::position_table::MarketKey;
 use super::reply::{PositionTotals, ValuedPosition};
 use super::state::Engine;
 use super::totals::Holder;
+use crate::order::record::Scope;
 use crate::order::{Filter, Position, quote_asset};
 
 /// Besides every open position, a list has this many closed ones, the newest first.
@@ -97,6 +98,16 @@ impl Engine {
 
     /// In dollars, or else why it cannot be known.
     pub(super) fn day_pnl(&self, holder: Holder) -> Result<Decimal, String> {
+        let scope = match holder {
+            Holder::Client(name) => Scope::Client(name.clone()),
+            Holder::Venue(name, account) => Scope::Venue(name.clone(), Some(account.clone())),
+        };
+        let mut known = self.positions.day_pnls.borrow_mut();
+        let profit = known.entry(scope);
+        profit.or_insert_with(|| self.add_up_day(holder)).clone()
+    }
+
+    fn add_up_day(&self, holder: Holder) -> Result<Decimal, String> {
         let mut total = Decimal::ZERO;
         for position in self.active_positions_of(holder) {
             let market = &position.key.market;

@@ -16,6 +16,7 @@ impl Engine {
     pub fn handle(&mut self, now: Now, input: Input) -> Vec<Effect> {
         self.notice_freeze(now);
         self.now = now;
+        self.positions.day_pnls.get_mut().clear();
         if matches!(input, Input::Tick) {
             self.wake_at = Monotonic::NEVER;
         }
