@@ -283,14 +283,14 @@ async fn secrets_appear_nowhere_even_when_a_venue_echoes_our_request() {
         admin.place_all(&orders("")).await
     ])
     .to_string();
-    Venue::ALL.into_iter().for_each(|venue| {
+    for venue in Venue::ALL {
         stage
             .sandbox
-            .inject(venue, Route::Any, Fault::EchoHeaders, u32::MAX)
-    });
-    Venue::ALL
-        .into_iter()
-        .for_each(|venue| stage.sandbox.drop_streams(venue));
+            .inject(venue, Route::Any, Fault::EchoHeaders, u32::MAX);
+    }
+    for venue in Venue::ALL {
+        stage.sandbox.drop_streams(venue);
+    }
     let echoed = json!(admin.place_all(&orders("!")).await).to_string();
     assert!(echoed.contains("[redacted]"), "{echoed}");
     seen += &(echoed

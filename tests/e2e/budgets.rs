@@ -196,10 +196,10 @@ async fn a_failing_venue_is_cut_off_and_probed_until_it_returns() {
         .start()
         .await;
     rig.desk().placed(resting(Venue::Xt, "open")).await;
-    [Route::Place, Route::Time].into_iter().for_each(|route| {
+    for route in [Route::Place, Route::Time] {
         rig.sandbox
-            .inject(Venue::Xt, route, reply(502, ""), u32::MAX)
-    });
+            .inject(Venue::Xt, route, reply(502, ""), u32::MAX);
+    }
     let mut results = Vec::new();
     for order in many(Venue::Xt, "a", 4) {
         results.push(rig.desk().place(order).await);

@@ -84,12 +84,13 @@ impl Run {
     /// Its price and size name it at the venue.
     fn order(&self, rng: &mut Rng, venue: Venue) -> Value {
         let n = self.made.replace(self.made.get() + 1);
-        let (price, size) = match is_prediction(venue) {
-            true => (Decimal::new(10 + n % 30, 2), Decimal::new(1000 + n / 30, 2)),
-            false => (
+        let (price, size) = if is_prediction(venue) {
+            (Decimal::new(10 + n % 30, 2), Decimal::new(1000 + n / 30, 2))
+        } else {
+            (
                 Decimal::from(50_000 + n % 10_000),
                 Decimal::new(100 + n / 10_000, 2),
-            ),
+            )
         };
         with(
             resting(venue, &format!("{n}")),

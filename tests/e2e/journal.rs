@@ -152,10 +152,10 @@ async fn an_idempotency_key_gives_ids_and_holds_the_body(setup: Setup) {
 
 async fn what_was_in_flight_at_a_crash_is_found(setup: Setup) {
     let mut rig = setup.set("venues.*", "timeout_ms = 60000").start().await;
-    Venue::ALL.into_iter().for_each(|venue| {
+    for venue in Venue::ALL {
         rig.sandbox
-            .inject(venue, Route::Place, Fault::StallAfter(millis(50_000)), 1)
-    });
+            .inject(venue, Route::Place, Fault::StallAfter(millis(50_000)), 1);
+    }
     let (desk, orders) = (
         rig.desk(),
         Venue::ALL.map(|venue| resting(venue, venue.name())),

@@ -15,15 +15,16 @@ async fn a_thousand_shuffled_orders_come_back_in_order_and_the_venues_hold_what_
         .await;
     let order = |n: usize| {
         let (venue, buys) = (Venue::ALL[n % 5], n.is_multiple_of(2));
-        let (price, size) = match is_prediction(venue) {
-            true => (
+        let (price, size) = if is_prediction(venue) {
+            (
                 Decimal::new(if buys { 10 } else { 60 } + n as i64 % 30, 2),
                 Decimal::new(500 + n as i64, 2),
-            ),
-            false => (
+            )
+        } else {
+            (
                 Decimal::from(if buys { 60_000 } else { 70_000 } + n),
                 Decimal::new(10 + n as i64, 3),
-            ),
+            )
         };
         with(
             resting(venue, &format!("o{n}")),
