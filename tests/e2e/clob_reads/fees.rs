@@ -1,8 +1,8 @@
 //! Each trade's fee, liquidity and time, from lookups and from the stream.
 
 use ordermux_core::outcome::{Liquidity, Settlement};
-use ordermux_core::venue::{BatchMode, StreamEvent};
-use ordermux_core::{FeePaid, Finding, OrderRequest, Outcome, Placed, Side, Trade};
+use ordermux_core::venue::StreamEvent;
+use ordermux_core::{FeePaid, Finding, OrderRequest, Placed, Side, Trade};
 
 use super::*;
 
@@ -28,33 +28,7 @@ impl Direct {
     async fn place(&self, order: &OrderRequest) -> Placed {
         self.adapter.ready(Lane::Order).await.unwrap();
         let rules = self.rules(market(self.venue)).await;
-        let shaped = self.adapter.shape(order, &rules).unwrap();
-        let adapter = self.adapter.clone();
-        let staged = adapter.stage(&[&shaped], BatchMode::Independent).unwrap();
-        let outcome = staged.send(&[0]).await.remove(0);
-        let Outcome::Accepted(report) = outcome else {
-            panic!("{outcome:?}");
-        };
-        Placed {
-            market: rules.name.clone(),
-            native_id: rules.native_id.clone(),
-            side: order.side,
-            price: order.price,
-            size: order.size,
-            notional: None,
-            time_in_force: order.time_in_force,
-            builder: order.options.0.get("builder").cloned(),
-            handle: staged.handles().remove(0),
-            venue_order_id: Some(report.venue_order_id),
-            unconfirmed_venue_id: None,
-            filled: Decimal::ZERO,
-            settled: Decimal::ZERO,
-            cancel_requested: false,
-            ended: false,
-            fills_are_final: false,
-            quiet_ms: 0,
-            is_inherited: false,
-        }
+        direct::place(self.adapter.clone(), &rules, order).await
     }
 
     fn offer(&self, asks: &[(&str, &str)]) {

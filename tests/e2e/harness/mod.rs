@@ -1,6 +1,7 @@
 //! A sandbox, a configuration for it, and a proxy that runs on both.
 
 pub mod clob;
+pub mod direct;
 #[cfg(target_os = "linux")]
 pub mod host;
 pub mod kms;
@@ -77,6 +78,10 @@ impl Setup {
 
     /// Everything but the proxy.
     pub async fn stage(self) -> Stage {
+        let is_daily = |(_, lines): &(String, String)| lines.contains("max_daily_");
+        if self.settings.iter().any(is_daily) {
+            stay_within_one_day().await;
+        }
         let sandbox = Sandbox::start(Options {
             enforce_limits: self.limited,
             ..self.sandbox.clone()
@@ -343,6 +348,16 @@ impl Stopwatch {
 
     pub fn elapsed(self) -> Duration {
         self.0.elapsed()
+    }
+}
+
+/// Daily totals start again at midnight UTC, so a test of them waits for one that is near.
+async fn stay_within_one_day() {
+    const DAY_MS: i64 = 86_400_000;
+    let left = DAY_MS - ordermux_core::clock::now_ms() % DAY_MS;
+    let left = millis(left.unsigned_abs());
+    if left < PATIENCE * 2 {
+        sleep(left + millis(1000)).await;
     }
 }
 

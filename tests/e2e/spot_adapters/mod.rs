@@ -9,8 +9,7 @@ use std::sync::Arc;
 
 use ordermux_core::budget::OpenGate;
 use ordermux_core::settings::Source;
-use ordermux_core::venue::BatchMode;
-use ordermux_core::{Lane, Market, OrderRequest, Outcome, Placed, Side, Venue as Adapter};
+use ordermux_core::{Lane, Market, OrderRequest, Placed, Side, Venue as Adapter};
 
 use crate::harness::*;
 
@@ -84,33 +83,7 @@ impl Bench {
 
     async fn place(&self, market: &str, order: OrderRequest) -> Placed {
         let market = self.market(market).await;
-        let shaped = self.adapter.shape(&order, &market).unwrap();
-        let adapter = self.adapter.clone();
-        let staged = adapter.stage(&[&shaped], BatchMode::Independent).unwrap();
-        let outcome = staged.send(&[0]).await.remove(0);
-        let Outcome::Accepted(report) = outcome else {
-            panic!("{outcome:?}");
-        };
-        Placed {
-            market: market.name.clone(),
-            native_id: market.native_id.clone(),
-            side: order.side,
-            price: order.price,
-            size: order.size,
-            notional: None,
-            time_in_force: order.time_in_force,
-            builder: None,
-            handle: staged.handles().remove(0),
-            venue_order_id: Some(report.venue_order_id),
-            unconfirmed_venue_id: None,
-            filled: Decimal::ZERO,
-            settled: Decimal::ZERO,
-            cancel_requested: false,
-            ended: false,
-            fills_are_final: false,
-            quiet_ms: 0,
-            is_inherited: false,
-        }
+        direct::place(self.adapter.clone(), &market, &order).await
     }
 
     fn fill(&self, order: &Placed, size: &str) {

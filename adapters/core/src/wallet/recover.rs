@@ -35,7 +35,8 @@ pub fn complete(signature: &Signature, digest: &B256, address: Address) -> Optio
     None
 }
 
-/// The address whose key made this signature, r ‖ s ‖ v.
+/// The address whose key made this signature, r ‖ s ‖ v. On libsecp256k1, as local keys are,
+/// since a door checks every order of a batch in turn.
 pub fn signer_of(digest: &B256, signature: &[u8]) -> Option<Address> {
     static CONTEXT: LazyLock<Secp256k1<VerifyOnly>> = LazyLock::new(Secp256k1::verification_only);
     let (r_and_s, recovery) = match signature.split_last()? {
