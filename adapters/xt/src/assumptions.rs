@@ -103,7 +103,9 @@ impl Xt {
         let placement = placement(evidence, first)?;
         let delay = Duration::from_millis(self.settle_delay_ms.unsigned_abs());
         let mut missed_after = Duration::ZERO;
-        for exchange in evidence.exchanges() {
+        // A lost order is read by its client id, so only such reads count.
+        let by_client_id = |exchange: &&Exchange| exchange.mentions(&first.handle);
+        for exchange in evidence.exchanges().filter(by_client_id) {
             match read_in(exchange, first) {
                 Some(Read::Missing) => {
                     missed_after = exchange.asked_at.since(placement.answered_at)
@@ -234,6 +236,7 @@ fn read_after_the_end(evidence: &Evidence) -> Option<Read> {
 
 fn ended_is_readable(evidence: &Evidence) -> Option<Verdict> {
     Some(match read_after_the_end(evidence)? {
+        Read::Found(row) if progress(row.text(&["state"])) == Progress::Resting => return None,
         Read::Found(row) => Verdict::confirmed(format!(
             "just after its end it read {:?}",
             row.text(&["state"])

@@ -46,3 +46,15 @@ pub fn venue_words(order: &Order) -> String {
         .map(|words| format!(": {words:?}"))
         .unwrap_or_default()
 }
+
+pub fn describe(order: &Order) -> String {
+    let market = order.destination().map_or("", |own| &own.market);
+    let size = order.intent.size.unwrap_or_default();
+    let price = order.intent.price.unwrap_or_default();
+    let sent_at = jiff::Timestamp::from_millisecond(order.id.created_at()).unwrap_or_default();
+    format!(
+        "{}: buy {size} at {price} in {market}, sent {sent_at}, is {}",
+        venue_id(order),
+        order.status().name()
+    )
+}

@@ -1,20 +1,24 @@
-//! Cancelling whatever a trial has left, and saying exactly what could not be.
+//! Cancelling whatever a trial has left, and saying exactly what may still be live.
 
 use std::sync::Arc;
 use std::time::Duration;
 
-use ordermux_core::Decimal;
-use ordermux_core::holdings::OpenOrder;
+use ordermux_core::{Decimal, Finding, Lane, clock};
 
-use super::desk::{CLIENT, Desk, until, until_every};
+use super::answers::describe;
+use super::baseline::Baseline;
+use super::desk::{CLIENT, Desk, until};
+use super::listing::still_listed;
 use super::report::{Report, venue_id, warn};
+use super::trace::placed;
 use crate::cli::say;
 use crate::cli::table::plain;
 use crate::engine::{CancelAll, Command};
 use crate::order::{Delivery, Order};
 
 const STEP: &str = "clean-up";
-const BETWEEN_LISTINGS: Duration = Duration::from_secs(1);
+/// As long as `serve` watches an order that it has found absent.
+const READS_MAY_LAG_MS: i64 = 300_000;
 
 /// A line for each order that may be live.
 pub struct Left(Vec<String>);
@@ -38,48 +42,61 @@ impl Left {
 }
 
 pub async fn after_an_earlier_run(desk: &Desk, report: &mut Report) -> Option<Left> {
-    // The engine may have ended one already, and its fill must still be reported.
-    let is_unfinished =
-        |order: &&Arc<Order>| !order.status().is_final() || order.updated_at() >= desk.opened_at;
-    let unfinished: Vec<_> = desk.earlier.iter().filter(is_unfinished).collect();
-    if unfinished.is_empty() {
-        return None;
-    }
-    say!("An earlier trial left these orders, which are cancelled first:\n");
-    for order in &unfinished {
-        say!("  {}", plain(&describe(order)));
+    let baseline = match Baseline::load(&desk.folder) {
+        Some(baseline) => baseline,
+        // An order that was found absent can still turn up.
+        None if desk.earlier.iter().any(|own| !own.status().is_final()) => Baseline::default(),
+        None => return None,
+    };
+    say!("An earlier trial left these orders unchecked, so they are cancelled first:\n");
+    for order in &desk.earlier {
+        if !baseline.own_orders.contains(&order.id) {
+            say!("  {}", plain(&describe(order)));
+        }
     }
     say!();
-    let is_ours = |order: &Order| unfinished.iter().any(|own| own.id == order.id);
-    let left = clean_up(desk, None, report, is_ours).await;
+    let left = clean_up(desk, &baseline, None, report).await;
     say!();
     left
 }
 
-pub async fn after_this_run(
+/// `read_up_to` is the stamp of the newest order that a lookup has shown.
+pub async fn clean_up(
     desk: &Desk,
-    open_before: &[OpenOrder],
+    baseline: &Baseline,
+    read_up_to: Option<i64>,
     report: &mut Report,
 ) -> Option<Left> {
-    let is_new = |order: &Order| desk.earlier.iter().all(|old| old.id != order.id);
-    clean_up(desk, Some(open_before), report, is_new).await
+    let orders = match cancel_and_wait(desk, baseline).await {
+        Ok(orders) => orders,
+        Err(why) => {
+            report.failed(STEP, &why);
+            let line = format!("any that is named above, since it {why}");
+            return Some(Left(vec![line]));
+        }
+    };
+    let mut left = Vec::new();
+    for order in &orders {
+        left.extend(doubt_about(order, read_up_to));
+    }
+    left.extend(check_the_list(desk, &orders, baseline, report).await);
+    for order in &orders {
+        report_fill(desk, order, report).await;
+    }
+    if left.is_empty() {
+        Baseline::remove(&desk.folder);
+        report.step(STEP, Ok("none of the trial's orders is live".to_owned()));
+        return None;
+    }
+    report.failed(STEP, "some of the trial's orders may be live");
+    Some(Left(left))
 }
 
-async fn clean_up(
-    desk: &Desk,
-    open_before: Option<&[OpenOrder]>,
-    report: &mut Report,
-    is_ours: impl Fn(&Order) -> bool,
-) -> Option<Left> {
+/// Returns the orders that were placed since the baseline, as they then stand.
+async fn cancel_and_wait(desk: &Desk, baseline: &Baseline) -> Result<Vec<Arc<Order>>, String> {
     desk.witness.add_to_cancel.lock().take();
     // It also stops an order that has not left yet. The orders tell whether it worked.
-    let cancel_all = CancelAll {
-        by: CLIENT.into(),
-        client: Some(CLIENT.into()),
-        venue: None,
-        market: None,
-    };
-    let _ = desk.run(Command::CancelAll(cancel_all)).await;
+    cancel_all(desk).await;
 
     let mut orders = Ok(Vec::new());
     let have_ended = async || {
@@ -87,112 +104,98 @@ async fn clean_up(
         let Ok(orders) = &mut orders else {
             return false;
         };
-        orders.retain(|order| is_ours(order));
+        orders.retain(|order| !baseline.own_orders.contains(&order.id));
+        let has_turned_up =
+            |order: &Arc<Order>| !order.status().is_final() && !order.state.cancel_requested;
+        if orders.iter().any(has_turned_up) {
+            cancel_all(desk).await;
+        }
         // Until an order's fill is final, the trial cannot say what it cost.
         orders.iter().all(|order| order.is_gone())
     };
     until(desk.patience, have_ended).await;
-    let orders = match orders {
-        Ok(orders) => orders,
-        Err(why) => {
-            return Some(Left(vec![format!(
-                "any that is named above, since it {why}"
-            )]));
-        }
-    };
-
-    let mut left = Vec::new();
-    for order in &orders {
-        report_outcome(order, report);
-        if !order.status().is_final() {
-            left.push(describe(order));
-        }
-    }
-    match still_listed(desk, &orders, open_before).await {
-        Some(listed) => left.extend(listed),
-        None => report.skipped("open orders", "the venue's list could not be read"),
-    }
-    if left.is_empty() {
-        report.step(STEP, Ok("none of the trial's orders is live".to_owned()));
-        return None;
-    }
-    report.failed(
-        STEP,
-        &format!("{} of the trial's orders may be live", left.len()),
-    );
-    Some(Left(left))
+    orders
 }
 
-/// The engine's word rests on the adapter that is on trial, so the venue's list is read as well.
-async fn still_listed(
+async fn cancel_all(desk: &Desk) {
+    let cancel_all = CancelAll {
+        by: CLIENT.into(),
+        client: Some(CLIENT.into()),
+        venue: None,
+        market: None,
+    };
+    let _ = desk.run(Command::CancelAll(cancel_all)).await;
+}
+
+/// Why the order may be live, by what the engine knows.
+fn doubt_about(order: &Order, read_up_to: Option<i64>) -> Option<String> {
+    if !order.status().is_final() {
+        return Some(describe(order));
+    }
+    if order.is_presumed() {
+        return Some(format!("{}, with no proof", describe(order)));
+    }
+    // The proof of an absence takes reads to be prompt, which is one of the things on trial.
+    let stamped_at = order.destination()?.handle.stamped_at;
+    let reads_have_caught_up = read_up_to >= Some(stamped_at);
+    let is_recent = clock::now_ms() - order.id.created_at() < READS_MAY_LAG_MS;
+    if order.state.delivery == Delivery::NotPlaced && is_recent && !reads_have_caught_up {
+        return Some(format!(
+            "{}, unless the venue's reads lag; that is clear 5 minutes after it was sent",
+            describe(order)
+        ));
+    }
+    None
+}
+
+/// A line for each order that has ended, unless the venue's list bears that out.
+async fn check_the_list(
     desk: &Desk,
     orders: &[Arc<Order>],
-    open_before: Option<&[OpenOrder]>,
-) -> Option<Vec<String>> {
-    if !orders.iter().any(|order| order.status().is_final()) {
-        return Some(Vec::new());
+    baseline: &Baseline,
+    report: &mut Report,
+) -> Vec<String> {
+    let mut ended = orders.to_vec();
+    ended.retain(|order| order.status().is_final());
+    if ended.is_empty() {
+        return Vec::new();
     }
-    let mut listed = None;
-    let are_unlisted = async || {
-        if let Ok(open) = desk.witness.adapter.open_orders().await {
-            let lines = open
-                .iter()
-                .filter_map(|own| suspect(own, orders, open_before));
-            listed = Some(lines.collect::<Vec<_>>());
+    // A venue that does not take our signatures has refused the list and the orders alike.
+    let is_refused = |order: &Arc<Order>| order.state.delivery == Delivery::Rejected;
+    let refuses_everything = baseline.open_orders.is_none() && orders.iter().all(is_refused);
+    let patience = if refuses_everything {
+        Duration::ZERO
+    } else {
+        desk.patience
+    };
+    match still_listed(desk, orders, baseline, patience).await {
+        Some(lines) => lines,
+        None if refuses_everything => {
+            report.skipped("open orders", "the venue's list could not be read");
+            Vec::new()
         }
-        listed.as_ref().is_none_or(Vec::is_empty)
-    };
-    until_every(BETWEEN_LISTINGS, desk.patience, are_unlisted).await;
-    listed
-}
-
-/// Why this open order may be one that the engine takes to be gone. One that only looks like a
-/// refused order may be somebody else's, so it is named and never cancelled.
-fn suspect(
-    open: &OpenOrder,
-    orders: &[Arc<Order>],
-    open_before: Option<&[OpenOrder]>,
-) -> Option<String> {
-    let id = &open.venue_order_id;
-    if let Some(order) = orders.iter().find(|order| venue_id(order) == id) {
-        let line = format!(
-            "{}, but the venue lists it as open; cancel it there",
-            describe(order)
-        );
-        return order.status().is_final().then_some(line);
+        None => {
+            let why = "but the venue's list of open orders could not be read to confirm that";
+            let line = |order: &Arc<Order>| format!("{}, {why}", describe(order));
+            ended.iter().map(line).collect()
+        }
     }
-    if open_before?.iter().any(|old| old.venue_order_id == *id) {
-        return None;
-    }
-    let is_alike = |order: &&Arc<Order>| {
-        matches!(
-            order.state.delivery,
-            Delivery::Rejected | Delivery::NotPlaced
-        ) && order.intent.size == Some(open.remaining)
-            && order
-                .destination()
-                .is_some_and(|own| *own.market == open.market)
-    };
-    let refused = describe(orders.iter().find(is_alike)?);
-    Some(format!(
-        "{id} is new at the venue; cancel it there if it is this one: {refused}"
-    ))
 }
 
 /// Says nothing of an order that surely cost nothing.
-fn report_outcome(order: &Order, report: &mut Report) {
-    let filled = order.state.filled().unwrap_or_default();
+async fn report_fill(desk: &Desk, order: &Order, report: &mut Report) {
+    let known = order.state.filled().unwrap_or_default();
+    let filled = known
+        .max(filled_after_its_end(desk, order).await)
+        .normalize();
     let id = venue_id(order);
     if filled > Decimal::ZERO {
-        let filled = filled.normalize();
         let price = order.state.average_price().or(order.intent.price);
         let price = price.unwrap_or_default().normalize();
         report.failed(
             "fill",
             &format!("{id} BOUGHT {filled} at {price}; the account keeps that position"),
         );
-    } else if order.is_presumed() {
-        report.failed("presumed", &format!("{}, with no proof", describe(order)));
     } else if order.status().is_final() && !order.is_gone() {
         report.failed(
             "fill",
@@ -201,14 +204,15 @@ fn report_outcome(order: &Order, report: &mut Report) {
     }
 }
 
-fn describe(order: &Order) -> String {
-    let market = order.destination().map_or("", |own| &own.market);
-    let size = order.intent.size.unwrap_or_default();
-    let price = order.intent.price.unwrap_or_default();
-    let sent_at = jiff::Timestamp::from_millisecond(order.id.created_at()).unwrap_or_default();
-    format!(
-        "{}: buy {size} at {price} in {market}, sent {sent_at}, is {}",
-        venue_id(order),
-        order.status().name()
-    )
+/// An order whose cancel was confirmed and not carried out can trade unseen by the engine.
+async fn filled_after_its_end(desk: &Desk, order: &Order) -> Decimal {
+    let has_ended_unmatched = order.is_gone() && order.state.matched() == Some(Decimal::ZERO);
+    let Some(placed) = placed(order).filter(|_| has_ended_unmatched) else {
+        return Decimal::ZERO;
+    };
+    let findings = desk.witness.adapter.look_up(&[placed], Lane::Confirm).await;
+    match findings.first() {
+        Some(Finding::Seen(report)) => report.filled.unwrap_or_default(),
+        _ => Decimal::ZERO,
+    }
 }

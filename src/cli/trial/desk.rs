@@ -5,8 +5,10 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use ordermux_core::clock;
-use ordermux_core::settings::Source;
+use ordermux_core::settings::{ConfigError, Source};
+use url::Url;
 
+use super::baseline::Baseline;
 use super::witness::Witness;
 use crate::config::{self, Client, Config, VenueConfig};
 use crate::engine::{Caller, Command, OrderResult, Place, Refusal, Reply, VenuePolicy};
@@ -20,6 +22,13 @@ pub const MAX_WAIT: Duration = Duration::from_secs(30);
 const POLL_EVERY: Duration = Duration::from_millis(50);
 /// A run places four orders, and starts only once all earlier ones have ended.
 const RECENT_ORDERS: usize = 100;
+const URL_KEYS: [&str; 5] = [
+    "url",
+    "archive_url",
+    "catalogue_url",
+    "data_url",
+    "stream_url",
+];
 
 pub struct Desk {
     pub runtime: Arc<Runtime>,
@@ -28,29 +37,29 @@ pub struct Desk {
     /// Where the journal is.
     pub folder: PathBuf,
     pub patience: Duration,
-    /// Unix milliseconds, from before the engine started.
-    pub opened_at: i64,
+    /// The hosts and paths of the venue's URLs. A private gateway's may identify or admit its user.
+    pub url_parts: Vec<String>,
     /// The orders of earlier runs.
     pub earlier: Vec<Arc<Order>>,
 }
 
 impl Desk {
     pub async fn open(file: &Path, venue: &str, patience: Duration) -> Result<Self, String> {
-        let opened_at = clock::now_ms();
         let source = Source::open(file).map_err(|error| error.to_string())?;
         let adapt = |config: &mut Config| {
             let (venue, witness) = keep_one_venue(config, venue)?;
             let folder = move_journal(config, file, &venue)?;
+            *witness.baseline.lock() = Baseline::load(&folder).unwrap_or_default();
             Ok((venue, witness, folder))
         };
         let (runtime, (venue, witness, folder)) = Runtime::start_adapted(&source, adapt).await?;
         let mut desk = Self {
             runtime,
+            url_parts: url_parts(&source, &venue.name).unwrap_or_default(),
             venue,
             witness,
             folder,
             patience,
-            opened_at,
             earlier: Vec::new(),
         };
         desk.earlier = desk.recent_orders().await?;
@@ -139,6 +148,21 @@ pub async fn until_every(
         tokio::time::sleep(pause).await;
     }
     true
+}
+
+fn url_parts(source: &Source, venue: &str) -> Result<Vec<String>, ConfigError> {
+    let root = source.root();
+    let venues = root.table("venues")?;
+    let section = venues.table(venue)?;
+    let mut parts = Vec::new();
+    for key in URL_KEYS {
+        let url = section.text(key).ok().flatten();
+        if let Some(url) = url.and_then(|text| Url::parse(text).ok()) {
+            parts.extend(url.host_str().map(str::to_owned));
+            parts.push(url.path().trim_end_matches('/').to_owned());
+        }
+    }
+    Ok(parts)
 }
 
 /// The venue keeps its limits. Whatever could reach beyond the trial's own orders is off.

@@ -1,8 +1,10 @@
 //! `ordermux check --trade`: a few tiny orders on one venue, to see whether its adapter works.
 
 mod answers;
+mod baseline;
 mod clean_up;
 mod desk;
+mod listing;
 mod plan;
 mod report;
 mod scrub;
@@ -22,6 +24,7 @@ use tokio::signal::unix::{SignalKind, signal};
 
 use super::serve::stop_signal;
 use super::{Done, say, success_if};
+use baseline::Baseline;
 use desk::Desk;
 use plan::Plan;
 use report::Report;
@@ -64,53 +67,83 @@ pub async fn trial(file: PathBuf, args: TrialArgs) -> Done {
     let venue = args.venue.as_deref().unwrap_or_default();
     let patience = Duration::from_secs(args.patience.unwrap_or(60));
     tape::start();
-    let desk = Desk::open(&file, venue, patience).await?;
+    let desk = Desk::open(&file, venue, patience).await;
+    let desk =
+        desk.map_err(|why| format!("{why}\nNothing was placed, and nothing was cancelled."))?;
     let done = run(&desk, &args, stop).await;
     desk.runtime.drain().await;
     done
 }
 
+/// Why a trial placed nothing.
+enum Unstarted {
+    /// The user's own choice, which needs no bug report.
+    Declined(String),
+    Failed(String),
+}
+
 async fn run(desk: &Desk, args: &TrialArgs, stop: impl Future<Output = ()>) -> Done {
     let mut report = Report::default();
-    if let Some(left) = clean_up::after_an_earlier_run(desk, &mut report).await {
+    let left = clean_up::after_an_earlier_run(desk, &mut report).await;
+    let transcript = args.transcript.as_deref().map(Transcript::create);
+    if !report.has_passed() {
+        if let Some(transcript) = transcript {
+            save(transcript, desk, &report);
+        }
+        let Some(left) = left else {
+            return Err("an earlier trial's order may have traded, so nothing was placed".into());
+        };
         left.shout(desk);
         return Ok(ExitCode::from(ORDERS_LEFT));
     }
-    let transcript = args.transcript.as_deref().map(Transcript::create);
     let transcript = transcript.transpose()?;
 
     let mut stop = std::pin::pin!(stop);
     let agreed = tokio::select! {
         biased;
-        () = &mut stop => Err("interrupted; nothing was placed".to_owned()),
+        () = &mut stop => Err(Unstarted::Declined("interrupted; nothing was placed".to_owned())),
         agreed = agree(desk, args) => agreed,
     };
     let done = match agreed {
-        Ok(plan) => Ok(trade(desk, &plan, &mut report, stop).await),
-        Err(why) => Err(why),
-    };
-    if let Some(transcript) = transcript
-        && let Err(why) = transcript.save(desk, &report)
-    {
-        report::warn(&format!("ordermux: {why}"));
-        if done == Ok(ExitCode::SUCCESS) {
-            return Ok(ExitCode::FAILURE);
+        Ok((plan, baseline)) => Ok(trade(desk, &plan, &baseline, &mut report, stop).await),
+        Err(Unstarted::Failed(why)) => Err(why),
+        Err(Unstarted::Declined(why)) => {
+            if let Some(transcript) = transcript {
+                transcript.discard();
+            }
+            return Err(why);
         }
+    };
+    let is_saved = transcript.is_none_or(|own| save(Ok(own), desk, &report));
+    if !is_saved && done == Ok(ExitCode::SUCCESS) {
+        return Ok(ExitCode::FAILURE);
     }
     done
 }
 
-async fn agree(desk: &Desk, args: &TrialArgs) -> Result<Plan, String> {
+/// Returns whether it was saved, and warns if not.
+fn save(transcript: Result<Transcript, String>, desk: &Desk, report: &Report) -> bool {
+    let saved = transcript.and_then(|own| own.save(desk, report));
+    if let Err(why) = &saved {
+        report::warn(&format!("ordermux: {why}"));
+    }
+    saved.is_ok()
+}
+
+async fn agree(desk: &Desk, args: &TrialArgs) -> Result<(Plan, Baseline), Unstarted> {
+    let failed = |why| Unstarted::Failed(format!("{why}; nothing was placed"));
     let market = args.market.as_deref().unwrap_or_default();
-    let plan = Plan::make(desk, market).await;
-    let plan = plan.map_err(|why| format!("{why}; nothing was placed"))?;
+    let plan = Plan::make(desk, market).await.map_err(failed)?;
     plan.announce(desk);
     if !args.yes {
-        ask().await?;
+        ask().await.map_err(Unstarted::Declined)?;
         // The question may have waited for a long time.
-        plan.check_distance(desk).await?;
+        plan.check_distance(desk).await.map_err(Unstarted::Failed)?;
     }
-    Ok(plan)
+    let baseline = plan.take_baseline(desk).await;
+    baseline.save(&desk.folder).map_err(failed)?;
+    *desk.witness.baseline.lock() = baseline.clone();
+    Ok((plan, baseline))
 }
 
 async fn ask() -> Result<(), String> {
@@ -134,6 +167,7 @@ async fn ask() -> Result<(), String> {
 async fn trade(
     desk: &Desk,
     plan: &Plan,
+    baseline: &Baseline,
     report: &mut Report,
     stop: impl Future<Output = ()>,
 ) -> ExitCode {
@@ -147,7 +181,7 @@ async fn trade(
     if was_interrupted {
         report.failed("interrupted", "cancelling the trial's orders");
     }
-    let left = clean_up::after_this_run(desk, &plan.open_before, report).await;
+    let left = clean_up::clean_up(desk, baseline, trace.read_up_to, report).await;
     let evidence = trace.into_evidence(desk).await;
     report.assumptions(&desk.witness.adapter.assumptions(&evidence));
     if let Some(left) = left {
@@ -158,15 +192,17 @@ async fn trade(
     success_if(report.has_passed())
 }
 
-/// Ctrl-C, SIGTERM, or the terminal going away.
+/// Ctrl-C, Ctrl-\, SIGTERM, or the terminal going away.
 fn interruption() -> Result<impl Future<Output = ()>, String> {
     let stop = stop_signal()?;
-    let hangups = signal(SignalKind::hangup());
-    let mut hangups = hangups.map_err(|error| format!("cannot listen for signals: {error}"))?;
+    let listen = |kind| signal(kind).map_err(|error| format!("cannot listen for signals: {error}"));
+    let mut hangups = listen(SignalKind::hangup())?;
+    let mut quits = listen(SignalKind::quit())?;
     Ok(async move {
         tokio::select! {
             () = stop => {}
             _ = hangups.recv() => {}
+            _ = quits.recv() => {}
         }
     })
 }

@@ -10,6 +10,7 @@ use ordermux_core::venue::FoundBy;
 use ordermux_core::{Decimal, Lane, Market, Problem, Side, TimeInForce};
 use rust_decimal::RoundingStrategy;
 
+use super::baseline::Baseline;
 use super::desk::{Desk, until_every};
 use crate::cli::say;
 use crate::cli::table::plain;
@@ -23,6 +24,8 @@ const LEAST_DISTANCE_BPS: i64 = 100;
 const SOUND_ORDERS: i64 = 3;
 /// The names in a venue's `markets` limit are resolved in the background.
 const WAIT_FOR_LIMITS: Duration = Duration::from_secs(5);
+const WAIT_FOR_THE_LIST: Duration = Duration::from_secs(1);
+const BETWEEN_TRIES: Duration = Duration::from_millis(500);
 
 pub struct Plan {
     market: Arc<Market>,
@@ -33,8 +36,6 @@ pub struct Plan {
     pub flaw: &'static str,
     pub sound_order: NewOrder,
     pub unsound_order: NewOrder,
-    /// The account's open orders before the trial. Empty if they could not be read.
-    pub open_before: Vec<OpenOrder>,
 }
 
 #[derive(Clone, Copy)]
@@ -56,8 +57,8 @@ impl Plan {
             ));
         }
         let size = smallest_size(&market, price).ok_or("the market's minimum cannot be met")?;
-        let open_before = desk.witness.adapter.open_orders().await.unwrap_or_default();
-        let size = unlike_open_orders(desk, &market, &open_before, size);
+        let open = desk.witness.adapter.open_orders().await.unwrap_or_default();
+        let size = unlike_open_orders(desk, &market, &open, size);
         let sound = Terms { price, size };
         let (unsound, flaw, looser) = break_a_rule(&market, sound);
         *desk.witness.exemption.lock() = Some((unsound.price, unsound.size, Arc::new(looser)));
@@ -69,7 +70,6 @@ impl Plan {
             sound,
             unsound,
             flaw,
-            open_before,
         };
         plan.rehearse(desk).await?;
         Ok(plan)
@@ -83,7 +83,7 @@ impl Plan {
             outcome = desk.place(&orders, true).await.map(first_problem);
             !matches!(&outcome, Ok(Some(problem)) if problem.retryable)
         };
-        until_every(Duration::from_millis(500), WAIT_FOR_LIMITS, is_settled).await;
+        until_every(BETWEEN_TRIES, WAIT_FOR_LIMITS, is_settled).await;
         match outcome? {
             Some(problem) => Err(plain(&format!(
                 "the trial's orders cannot go to this market: {problem}"
@@ -100,6 +100,24 @@ impl Plan {
         Err(format!(
             "the market has fallen to {best_price}, so nothing was placed; start again"
         ))
+    }
+
+    /// Call it just before the first order.
+    pub async fn take_baseline(&self, desk: &Desk) -> Baseline {
+        let mut open_orders = None;
+        let is_read = async || {
+            let Ok(mut open) = desk.witness.adapter.open_orders().await else {
+                return false;
+            };
+            open.retain(|order| order.market == self.market.name);
+            open_orders = Some(open.into_iter().map(|order| order.venue_order_id).collect());
+            true
+        };
+        until_every(BETWEEN_TRIES, WAIT_FOR_THE_LIST, is_read).await;
+        Baseline {
+            own_orders: desk.earlier.iter().map(|order| order.id).collect(),
+            open_orders,
+        }
     }
 
     /// If every order filled, and paid a taker's fee.

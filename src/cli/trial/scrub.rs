@@ -1,6 +1,7 @@
 //! Takes out of a transcript whatever could move an account's money or tell whose it is.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::net::{IpAddr, Ipv4Addr};
 
 use ordermux_core::json;
 use ordermux_core::secret::{REDACTED, redact};
@@ -51,7 +52,8 @@ const TOKEN_DIGITS: std::ops::RangeInclusive<usize> = 65..=78;
 #[derive(Default)]
 pub struct Scrubber {
     /// Values that were seen under a private key, and are struck wherever else they stand.
-    sought: BTreeSet<String>,
+    /// By length, so that a value can go before any that it contains.
+    sought: BTreeSet<(usize, String)>,
     /// Each hex value keeps one number, so that a reader can follow an order.
     aliases: BTreeMap<String, usize>,
 }
@@ -61,7 +63,7 @@ impl Scrubber {
         // Hex gets its alias anyway.
         let is_hex = text.starts_with("0x");
         if text.len() >= SHORTEST_SOUGHT && !is_hex && self.sought.len() < MAX_SOUGHT {
-            self.sought.insert(text.to_owned());
+            self.sought.insert((text.len(), text.to_owned()));
         }
     }
 
@@ -88,7 +90,7 @@ impl Scrubber {
     pub fn value(&mut self, value: &Value) -> Value {
         match value {
             Value::String(text) => self.text(text).into(),
-            Value::Number(number) if self.sought.contains(number.as_str()) => REDACTED.into(),
+            Value::Number(number) if self.is_sought(number.as_str()) => REDACTED.into(),
             Value::Array(items) => items.iter().map(|item| self.value(item)).collect(),
             Value::Object(fields) => {
                 let mut clean = serde_json::Map::new();
@@ -106,6 +108,10 @@ impl Scrubber {
         }
     }
 
+    fn is_sought(&self, text: &str) -> bool {
+        self.sought.contains(&(text.len(), text.to_owned()))
+    }
+
     fn private(&mut self, value: &Value) -> Value {
         match value {
             Value::String(_) | Value::Number(_) => REDACTED.into(),
@@ -116,13 +122,12 @@ impl Scrubber {
 
     fn text(&mut self, text: &str) -> String {
         let mut text = redact(text);
-        // Backwards, so that a value goes before any that it begins with.
-        for value in self.sought.iter().rev() {
+        for (_, value) in self.sought.iter().rev() {
             if text.contains(value) {
                 text = text.replace(value, REDACTED);
             }
         }
-        self.without_hex(&text)
+        self.without_hex(&without_contacts(&text))
     }
 
     fn without_hex(&mut self, text: &str) -> String {
@@ -144,6 +149,30 @@ impl Scrubber {
         }
         clean
     }
+}
+
+/// An error's text may name the caller's IP address or email address.
+fn without_contacts(text: &str) -> String {
+    let is_in_word = |letter: char| letter.is_alphanumeric() || ".:@_+-".contains(letter);
+    let mut clean = String::with_capacity(text.len());
+    for piece in text.split_inclusive(|letter| !is_in_word(letter)) {
+        let word = piece.trim_end_matches(|letter: char| !letter.is_alphanumeric());
+        if is_a_contact(word) {
+            clean.push_str(REDACTED);
+            clean.push_str(piece.strip_prefix(word).unwrap_or_default());
+        } else {
+            clean.push_str(piece);
+        }
+    }
+    clean
+}
+
+fn is_a_contact(word: &str) -> bool {
+    let domain = word.split_once('@').map(|(_, domain)| domain);
+    let mut parts = word.split([':', '@', '_', '+', '-']);
+    domain.is_some_and(|domain| domain.contains('.'))
+        || word.parse::<IpAddr>().is_ok()
+        || parts.any(|part| part.parse::<Ipv4Addr>().is_ok())
 }
 
 fn is_identifying(digits: &str, is_prefixed: bool) -> bool {
@@ -190,5 +219,14 @@ mod tests {
             "token": token,
         });
         assert_eq!(scrubber.value(&entry), expected);
+    }
+
+    #[test]
+    fn ip_and_email_addresses_go_and_times_prices_and_topics_stay() {
+        let private = "ip:203.0.113.77, [2001:db8::7]:443 or ops+x@example.com.";
+        let expected = "[redacted], [[redacted]]:443 or [redacted].";
+        assert_eq!(without_contacts(private), expected);
+        let public = "2026-12-24T12:30:00.5Z 0.01 depth_update@btc_usdt 0.1.0";
+        assert_eq!(without_contacts(public), public);
     }
 }

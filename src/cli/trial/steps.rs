@@ -3,6 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use ordermux_core::venue::FoundBy;
 use ordermux_core::{End, Finding, Lane, Progress, clock};
 
 use super::answers::{check_resting, is_decided, sent, venue_words};
@@ -102,14 +103,17 @@ impl<'a> Steps<'a> {
         Ok(format!("{id} rests on the book"))
     }
 
-    async fn look_up(&self, id: Option<OrderId>) -> Outcome {
+    async fn look_up(&mut self, id: Option<OrderId>) -> Outcome {
         let order = self.get(id).await?;
         let id = venue_id(&order);
         match self
             .await_progress(&order, self.desk.patience, Progress::Resting)
             .await
         {
-            Some(Progress::Resting) => Ok(format!("the venue shows {id}")),
+            Some(Progress::Resting) => {
+                self.trace.read_up_to = order.destination().map(|own| own.handle.stamped_at);
+                Ok(format!("the venue shows {id}"))
+            }
             Some(Progress::Ended(_)) => Err(format!("{id} has already left the book")),
             _ => Err(format!("no lookup shows {id} on the book")),
         }
@@ -133,7 +137,13 @@ impl<'a> Steps<'a> {
 
     async fn progress_at_venue(&self, order: &Order) -> Option<Progress> {
         let adapter = &self.desk.witness.adapter;
-        let findings = adapter.look_up(&[placed(order)?], Lane::Confirm).await;
+        let mut placed = placed(order)?;
+        // The read that must be prompt is the one that would look for a lost order.
+        let found_by = self.desk.venue.policy.capabilities.found_by;
+        if found_by == FoundBy::ClientId && !placed.ended {
+            placed.venue_order_id = None;
+        }
+        let findings = adapter.look_up(&[placed], Lane::Confirm).await;
         match findings.first()? {
             Finding::Seen(report) => Some(report.progress),
             _ => None,

@@ -13,6 +13,8 @@ pub struct Trace {
     pub first: Option<OrderId>,
     pub batch: Option<[OrderId; 2]>,
     pub replacement: Option<OrderId>,
+    /// The stamp of the newest order that a lookup has shown.
+    pub read_up_to: Option<i64>,
     pub ended_in_cancel: Option<String>,
     pub cancelled: Option<(String, Monotonic)>,
 }

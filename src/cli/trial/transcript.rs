@@ -29,12 +29,17 @@ impl Transcript {
     pub fn create(path: &Path) -> Result<Self, String> {
         let file = File::create_new(path).map_err(|error| {
             format!(
-                "cannot make the transcript {}: {error}; nothing was placed",
+                "cannot make the transcript {}: {error}; nothing was placed, so choose another name",
                 path.display()
             )
         })?;
         let path = path.to_owned();
         Ok(Self { path, file })
+    }
+
+    /// Frees the name for the next run.
+    pub fn discard(self) {
+        let _ = std::fs::remove_file(self.path);
     }
 
     pub fn save(self, desk: &Desk, report: &Report) -> Result<(), String> {
@@ -49,6 +54,9 @@ impl Transcript {
 
         let mut scrubber = Scrubber::default();
         scrubber.seek(&desk.venue.policy.account);
+        for part in &desk.url_parts {
+            scrubber.seek(part);
+        }
         for entry in &entries {
             scrubber.learn(entry);
         }

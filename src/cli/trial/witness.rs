@@ -15,6 +15,8 @@ use parking_lot::Mutex;
 use serde_json::Value;
 use tokio::sync::mpsc;
 
+use super::baseline::Baseline;
+
 const MAX_PUSHED_IDS: usize = 100_000;
 const MAX_QUEUED_EVENTS: usize = 1024;
 
@@ -25,6 +27,8 @@ pub struct Witness {
     pub exemption: Mutex<Option<(Decimal, Decimal, Arc<Market>)>>,
     /// An order of the trial that has ended, to be named in the next cancel too.
     pub add_to_cancel: Mutex<Option<Placed>>,
+    /// No order that was open before the trial may be taken for a lost one of its own.
+    pub baseline: Mutex<Baseline>,
     profile: Profile,
 }
 
@@ -52,6 +56,7 @@ impl Witness {
             stream: Mutex::default(),
             exemption: Mutex::default(),
             add_to_cancel: Mutex::default(),
+            baseline: Mutex::default(),
             profile,
         }
     }
@@ -122,7 +127,15 @@ impl Venue for Witness {
     }
 
     async fn look_up(&self, orders: &[Placed], lane: Lane) -> Vec<Finding> {
-        self.adapter.look_up(orders, lane).await
+        let mut findings = self.adapter.look_up(orders, lane).await;
+        let baseline = self.baseline.lock();
+        for finding in &mut findings {
+            if let Finding::Candidates(search) = finding {
+                let candidates = &mut search.candidates;
+                candidates.retain(|report| !baseline.was_open(&report.venue_order_id));
+            }
+        }
+        findings
     }
 
     async fn cancel(&self, orders: &[Placed]) -> Vec<CancelAnswer> {

@@ -4,6 +4,8 @@ use alloy_primitives::hex;
 
 use super::*;
 
+const CALLER_IP: &str = "203.0.113.77";
+
 /// Each as it might stand in a file that was put into lower case.
 fn spellings(value: &str) -> Vec<String> {
     let bare = value.trim_start_matches("0x").trim_end_matches('=');
@@ -31,6 +33,7 @@ fn private_values(stage: &Stage, venue: Venue) -> Vec<String> {
         keys::XT_API_KEY,
         keys::XT_API_SECRET,
         ADMIN,
+        CALLER_IP,
     ];
     let mut all: Vec<_> = known.map(str::to_owned).into();
     for request in stage.sandbox.requests(venue) {
@@ -78,7 +81,7 @@ async fn it_has_every_placement_and_no_secret_signature_or_address() {
             .sandbox
             .inject(venue, Route::Cancel, Fault::EchoHeaders, 1);
         let leak = format!(
-            "{} {} of {}",
+            "{} {} of {} at {CALLER_IP}",
             keys::PRIVATE_KEY.to_uppercase(),
             keys::XT_API_SECRET,
             keys::ADDRESS
@@ -122,6 +125,29 @@ async fn it_has_every_placement_and_no_secret_signature_or_address() {
         assert!(text.contains("That it takes orders"));
     })
     .await;
+}
+
+#[tokio::test]
+async fn it_hides_the_path_of_a_private_gateway() {
+    let stage = Setup::default().stage().await;
+    let url = format!("url = '{}/k/private-token'", stage.sandbox.url(Venue::Xt));
+    stage.write(&Setup::default().set("venues.xt", &url));
+    let file = stage.folder.path().join("trial.jsonl");
+    let trial = start(&stage, Venue::Xt, &["--transcript", file.to_str().unwrap()]);
+    Run::of(trial).await.exits(1).says("The transcript is in");
+    let text = std::fs::read_to_string(file).unwrap();
+    assert!(text.contains("[redacted]/v4/"), "{text}");
+    assert!(!text.contains("private-token"), "{text}");
+}
+
+#[tokio::test]
+async fn a_no_leaves_the_name_free() {
+    let stage = Setup::default().stage().await;
+    let file = stage.folder.path().join("trial.jsonl");
+    let mut trial = asking(&stage, Venue::Xt, "btc_usdt");
+    trial.arg("--transcript").arg(&file);
+    answer(trial, "no\n").await.exits(1).says("Type yes");
+    assert!(!file.exists());
 }
 
 #[tokio::test]

@@ -30,10 +30,11 @@ async fn each_of_a_venues_ways_gets_its_own_verdict() {
             .exits(0)
             .finds("confirmed", ENDED, "CANCELED")
             .finds("confirmed", "That an order's id", "")
-            .finds("confirmed", "The new engine's reasons", "")
+            .finds("confirmed", "That its reasons for not", "")
+            .finds("not tested", "Whether the new engine", "")
             .finds(
                 "confirmed",
-                "Whether the new engine",
+                "That its refusal texts",
                 "lower than the minimum",
             );
         run(
@@ -193,7 +194,7 @@ async fn an_unfamiliar_refusal_leaves_an_order_in_doubt_and_says_so() {
     run.exits(ORDERS_LEFT)
         .finds(
             "contradicted",
-            "Whether the new engine",
+            "That its refusal texts",
             "presume_absent_after",
         )
         .says("buy 2.5 at 0.01");
@@ -215,4 +216,21 @@ async fn results_out_of_order_are_told_from_results_that_are_missing() {
             .exits(code)
             .finds("contradicted", "The shape of a", advice);
     }
+}
+
+#[tokio::test]
+async fn xts_delay_is_judged_by_the_read_that_would_find_a_lost_order() {
+    const DELAY: &str = "That a new order can be read";
+    let venue = Venue::Xt;
+    let stage = stage_with(venue, &[]).await;
+    run(&stage, venue).await.finds("confirmed", DELAY, "");
+    let mut requests = stage.sandbox.requests(venue).into_iter();
+    assert!(requests.any(|own| own.method == "GET" && own.path.ends_with("/order")));
+
+    stage.write(&Setup::default().set("venues.xt", "settle_delay_ms = 100"));
+    stage.sandbox.set_lookup_lag(venue, millis(4000));
+    run(&stage, venue)
+        .await
+        .exits(1)
+        .finds("contradicted", DELAY, "Raise `settle_delay_ms`");
 }

@@ -12,6 +12,7 @@ use crate::dialect::Family;
 use verdicts::Judge;
 
 const FORMAT: &str = "That it takes orders as they are signed and sent";
+const REFUSALS: &str = "That its refusal texts are the documented ones";
 
 impl Clob {
     pub(crate) fn judge_trial(&self, evidence: &Evidence) -> Vec<Assumption> {
@@ -35,12 +36,13 @@ fn polymarket(judge: &Judge) -> Vec<Assumption> {
     let untested = Assumption::untested;
     vec![
         judged(FORMAT, judge.format()),
-        judged(
-            "Whether the new engine is live, and its refusal texts",
-            judge.refusal_text(),
+        untested(
+            "Whether the new engine is live",
+            "both engines may answer the trial alike",
         ),
+        judged(REFUSALS, judge.refusal_text()),
         judged(
-            "The new engine's reasons for not cancelling",
+            "That its reasons for not cancelling are the documented ones",
             judge.cancel_reason(),
         ),
         judged(
@@ -81,10 +83,7 @@ fn kuest(judge: &Judge) -> Vec<Assumption> {
     let untested = Assumption::untested;
     vec![
         judged(FORMAT, judge.format()),
-        judged(
-            "That its refusal texts are the documented ones",
-            judge.refusal_text(),
-        ),
+        judged(REFUSALS, judge.refusal_text()),
         judged(
             "That results are in request order",
             judge.results_are_in_order(),

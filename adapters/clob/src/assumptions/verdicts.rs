@@ -100,7 +100,7 @@ impl Judge<'_> {
             if self.dialect.words.refusal(text).is_none() {
                 return Some(Verdict::contradicted(
                     format!("{text:?} is not a known refusal, so such an order stays unknown"),
-                    "Set `presume_absent_after`, and report the text",
+                    "Report the text. Until it is known, `presume_absent_after` lets `serve` settle such orders",
                 ));
             }
             let seen = format!("the one refusal seen, {text:?}, is a known one");
@@ -142,7 +142,11 @@ impl Judge<'_> {
     fn read_after_the_end(&self) -> Option<Read> {
         let (id, _) = self.evidence.cancelled.as_ref()?;
         let mut exchanges = self.evidence.asked_after_the_end();
-        exchanges.find_map(|exchange| self.read_in(exchange, id))
+        match exchanges.find_map(|exchange| self.read_in(exchange, id))? {
+            // Then it has not ended, and shows nothing of an order that has.
+            Read::Status(word) if self.dialect.words.status(&word) == Status::Live => None,
+            read => Some(read),
+        }
     }
 
     fn read_in(&self, exchange: &Exchange, id: &str) -> Option<Read> {
@@ -194,7 +198,7 @@ impl Judge<'_> {
             (_, Some(false)) => Verdict::tolerated("there is no bulk read"),
             (Some(true), Some(true)) => Verdict::confirmed("both answered"),
             (None, Some(true)) if !self.dialect.routes.full => {
-                Verdict::confirmed("the bulk read answered, and bulk cancel is not used here")
+                Verdict::NotTested("the bulk read answered, but bulk cancel is not used here")
             }
             _ => return None,
         })
