@@ -291,7 +291,9 @@ impl Diagnosis {
             Code::VenueAuth => {
                 Self::WrongKey(format!("the venue does not accept these credentials{said}"))
             }
-            Code::SignerUnavailable => Self::WrongKey(problem.message.clone()),
+            Code::SignerUnavailable if !problem.retryable => {
+                Self::WrongKey(problem.message.clone())
+            }
             Code::VenueBlocked => {
                 Self::GeoBlocked(format!("the venue bars this address or region{said}"))
             }

@@ -159,6 +159,14 @@ async fn softhsm_signs_for_every_wallet_venue_and_check_names_its_refusals() {
         assert_eq!(is_well, expected.starts_with("signs"), "{text}");
         assert!(text.contains(&expected), "{text}");
     }
+
+    // Whichever venue logs in first, the other's PIN does not pass unchecked.
+    let other_pin = token_key("known").replace("'PIN'", "'OTHER_PIN'");
+    let setup = Setup::default().set("venues.kuest", &token_key("known"));
+    stage.write(&setup.set("venues.nado", &other_pin));
+    let [conf, pin] = with_pin("1234");
+    let (is_well, text) = check(&stage, &[conf, pin, ("OTHER_PIN", "4321")]).await;
+    assert!(!is_well && text.contains("the PIN is"), "{text}");
 }
 
 #[tokio::test]
@@ -177,6 +185,15 @@ async fn a_wrong_pin_is_tried_once_through_batches_and_reloads() {
         ("PKCS11SPY", SOFTHSM),
         ("PKCS11SPY_OUTPUT", calls.to_str().unwrap()),
     ];
+    // A start that fails is repeated by whatever runs the service, so it must try no PIN.
+    let mislabelled = token_key("absent").replace(SOFTHSM, spy.to_str().unwrap());
+    stage.write(&signing_by(&mislabelled));
+    let refused = Proxy::try_start(&stage.file(), &exports(&variables)).await;
+    assert!(refused.err().unwrap().contains("0 public keys"));
+    let so_far = std::fs::read_to_string(&calls).unwrap();
+    assert!(so_far.contains(": C_FindObjects") && !so_far.contains(": C_Login"));
+
+    stage.write(&setup);
     let proxy = Proxy::start_after(&stage.file(), &exports(&variables)).await;
     let rig = Rig { proxy, stage };
     for timeout_ms in [4000, 4500] {

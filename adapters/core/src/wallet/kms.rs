@@ -24,6 +24,8 @@ use crate::transport::{Call, Reply, Transport};
 
 /// How the DER of a public key starts if its curve is secp256k1.
 const SECP256K1_PREFIX: [u8; 23] = hex!("3056301006072a8648ce3d020106052b8104000a034200");
+/// Enough for a full batch on every venue that may share the key.
+const ORDERS_SIDE_BY_SIDE: usize = 128;
 const WRONG_KIND: &str = "the key is not a signing key on the curve secp256k1; create it with \
                           KeySpec ECC_SECG_P256K1 and KeyUsage SIGN_VERIFY";
 
@@ -165,6 +167,14 @@ fn fault_in(reply: &Reply, action: &str) -> Fault {
 impl Signer for Kms {
     fn kind(&self) -> &'static str {
         "AWS KMS"
+    }
+
+    fn device(&self) -> String {
+        format!("{} {}", self.key.endpoint, self.key.arn)
+    }
+
+    fn width(&self) -> usize {
+        ORDERS_SIDE_BY_SIDE
     }
 
     async fn address(&self) -> Result<Address, Fault> {

@@ -24,6 +24,8 @@ use crate::Lane;
 use crate::secret::Secret;
 
 const SECP256K1: [u8; 7] = hex!("06052b8104000a");
+/// A token may work through its requests one at a time, so it gets only a usual batch at once.
+const ORDERS_SIDE_BY_SIDE: usize = 16;
 const WRONG_PIN: &str = "the PIN is wrong; it will not be tried again, since the token would lock";
 
 /// A module is initialized once for the process, whatever is reloaded.
@@ -31,9 +33,15 @@ static MODULES: Mutex<BTreeMap<PathBuf, Arc<Module>>> = Mutex::new(BTreeMap::new
 
 struct Module {
     context: Pkcs11,
-    /// Digests of a token's label with a PIN that it refused. It is held during a login, so that a
-    /// batch's sessions cannot each try a wrong PIN.
-    refused_pins: Mutex<BTreeSet<B256>>,
+    /// Held during a login, so that a batch's sessions cannot each try a wrong PIN.
+    pins: Mutex<TriedPins>,
+}
+
+/// Digests of a token's label with a PIN.
+#[derive(Default)]
+struct TriedPins {
+    accepted: BTreeSet<B256>,
+    refused: BTreeSet<B256>,
 }
 
 pub struct KeyName {
@@ -46,6 +54,8 @@ pub struct KeyName {
 #[derive(Clone)]
 pub struct Token {
     key: Arc<KeyName>,
+    /// Whether it may use the PIN to read the public key.
+    may_log_in: bool,
     /// Sessions that are logged in, each with the private key's handle.
     idle: Arc<Mutex<Vec<(Session, ObjectHandle)>>>,
 }
@@ -82,7 +92,7 @@ impl KeyName {
         }
         let module = Arc::new(Module {
             context,
-            refused_pins: Mutex::default(),
+            pins: Mutex::default(),
         });
         modules.insert(path, module.clone());
         Ok(module)
@@ -102,10 +112,14 @@ impl KeyName {
         )))
     }
 
+    fn pin_digest(&self) -> B256 {
+        keccak256([&self.token, "\n", self.pin.expose()].concat())
+    }
+
     fn log_in(&self, module: &Module, slot: Slot, session: &Session) -> Result<(), Fault> {
-        let attempt = keccak256([&self.token, "\n", self.pin.expose()].concat());
-        let mut refused = module.refused_pins.lock();
-        if refused.contains(&attempt) {
+        let attempt = self.pin_digest();
+        let mut pins = module.pins.lock();
+        if pins.refused.contains(&attempt) {
             return Err(Fault::lasting(WRONG_PIN));
         }
         // A process that is restarted forgets what was refused, and the token does not.
@@ -117,12 +131,16 @@ impl KeyName {
         }
         let pin = AuthPin::from(self.pin.expose());
         match session.login(UserType::User, Some(&pin)) {
-            Ok(()) | Err(Error::Pkcs11(RvError::UserAlreadyLoggedIn, _)) => Ok(()),
+            Ok(()) => {
+                pins.accepted.insert(attempt);
+                Ok(())
+            }
+            Err(Error::Pkcs11(RvError::UserAlreadyLoggedIn, _)) => Ok(()),
             Err(Error::Pkcs11(
                 RvError::PinIncorrect | RvError::PinInvalid | RvError::PinLenRange,
                 _,
             )) => {
-                refused.insert(attempt);
+                pins.refused.insert(attempt);
                 Err(Fault::lasting(WRONG_PIN))
             }
             Err(Error::Pkcs11(RvError::PinLocked | RvError::PinExpired, _)) => {
@@ -151,16 +169,22 @@ impl KeyName {
         }
     }
 
-    fn read_address(&self) -> Result<Address, Fault> {
+    fn read_address(&self, may_log_in: bool) -> Result<Address, Fault> {
         let module = self.module()?;
         let slot = self.slot(&module)?;
         let session = module.context.open_ro_session(slot).map_err(fault)?;
-        // Most tokens show a public key with no PIN. A wrong one then stops no start, so a service
-        // that restarts on failure does not try it again and again.
-        let handle = self.find(&session, ObjectClass::PUBLIC_KEY).or_else(|_| {
-            self.log_in(&module, slot, &session)?;
-            self.find(&session, ObjectClass::PUBLIC_KEY)
-        })?;
+        let handle = self
+            .find(&session, ObjectClass::PUBLIC_KEY)
+            .or_else(|fault| {
+                if !may_log_in {
+                    return Err(Fault::lasting(format!(
+                        "{}. If it hides its keys until a login, set `address`",
+                        fault.cause
+                    )));
+                }
+                self.log_in(&module, slot, &session)?;
+                self.find(&session, ObjectClass::PUBLIC_KEY)
+            })?;
         let wanted = [AttributeType::EcParams, AttributeType::EcPoint];
         let attributes = session.get_attributes(handle, &wanted).map_err(fault)?;
         let wrong_curve = || Fault::lasting("the key is not on the curve secp256k1");
@@ -187,7 +211,17 @@ impl Token {
     pub fn new(key: Arc<KeyName>) -> Self {
         Self {
             key,
+            may_log_in: true,
             idle: Arc::default(),
+        }
+    }
+
+    /// For reading the configuration. A wrong PIN would stop the start, and a service that
+    /// restarts on failure would then try it until the token locks.
+    pub fn without_login(key: Arc<KeyName>) -> Self {
+        Self {
+            may_log_in: false,
+            ..Self::new(key)
         }
     }
 
@@ -218,9 +252,28 @@ impl Signer for Token {
         "the PKCS#11 token"
     }
 
+    fn device(&self) -> String {
+        format!("{:?} {:?}", self.key.module, self.key.token)
+    }
+
+    fn width(&self) -> usize {
+        ORDERS_SIDE_BY_SIDE
+    }
+
     async fn address(&self) -> Result<Address, Fault> {
-        let key = self.key.clone();
-        on_thread(move || key.read_address()).await
+        let token = self.clone();
+        on_thread(move || token.key.read_address(token.may_log_in)).await
+    }
+
+    /// A token that is logged in takes any PIN.
+    fn check_settings(&self) -> Result<(), Fault> {
+        let module = self.key.module()?;
+        if module.pins.lock().accepted.contains(&self.key.pin_digest()) {
+            return Ok(());
+        }
+        Err(Fault::lasting(
+            "the PIN is not the one with which another venue logged in to this token",
+        ))
     }
 
     async fn sign(

@@ -1,6 +1,7 @@
 //! A key that another system holds. Every wait for it is bounded, cancels go first, and no
 //! signature is used until it has recovered the key's address.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -24,9 +25,10 @@ const CANCEL_LIMIT: Duration = Duration::from_secs(5);
 pub const PATIENT_LIMIT: Duration = Duration::from_secs(10);
 /// A second signature of one digest is the same order, so asking again is safe.
 const RETRY_WAITS: [Duration; 2] = [Duration::from_millis(20), Duration::from_millis(100)];
-/// More than any venue's batch.
-const ORDERS_SIDE_BY_SIDE: usize = 64;
 const CANCELS_SIDE_BY_SIDE: usize = 8;
+
+/// By device, so that a cancel also goes before the orders of other venues, and of older adapters.
+static QUEUES: Mutex<BTreeMap<String, Arc<Queue>>> = Mutex::new(BTreeMap::new());
 
 #[derive(Clone, Debug)]
 pub struct Fault {
@@ -57,7 +59,18 @@ pub trait Signer: Send + Sync {
     /// Such as "AWS KMS".
     fn kind(&self) -> &'static str;
 
+    /// The same for all signers whose work may wait for each other's.
+    fn device(&self) -> String;
+
+    /// How many orders the device is given at once. A cancel may have to wait for these.
+    fn width(&self) -> usize;
+
     async fn address(&self) -> Result<Address, Fault>;
+
+    /// What is wrong even though it signs.
+    fn check_settings(&self) -> Result<(), Fault> {
+        Ok(())
+    }
 
     /// `turn` is held for as long as the signer works on it, even if nobody waits any more.
     async fn sign(
@@ -71,7 +84,7 @@ pub trait Signer: Send + Sync {
 #[derive(Clone, Copy, Debug, Default)]
 pub struct SignerHealth {
     pub is_failing: bool,
-    /// A cancel could not be signed, and nothing has been signed since.
+    /// A cancel could not be signed, and nothing has since been signed quickly enough for one.
     pub blocks_cancels: bool,
     /// How long the last signature took.
     pub latency: Duration,
@@ -80,11 +93,37 @@ pub struct SignerHealth {
 pub struct RemoteKey {
     pub address: Address,
     signer: Box<dyn Signer>,
+    queue: Arc<Queue>,
+    health: Mutex<SignerHealth>,
+}
+
+struct Queue {
     orders: Arc<Semaphore>,
     cancels: Arc<Semaphore>,
     /// No order is sent to the signer while this is above zero.
     waiting_cancels: watch::Sender<usize>,
-    health: Mutex<SignerHealth>,
+}
+
+impl Queue {
+    fn of(signer: &dyn Signer) -> Arc<Self> {
+        let mut queues = QUEUES.lock();
+        let queue = queues.entry(signer.device()).or_insert_with(|| {
+            Arc::new(Self {
+                orders: Arc::new(Semaphore::new(signer.width())),
+                cancels: Arc::new(Semaphore::new(CANCELS_SIDE_BY_SIDE)),
+                waiting_cancels: watch::Sender::new(0),
+            })
+        });
+        queue.clone()
+    }
+}
+
+fn too_slow(latency: Duration) -> Fault {
+    Fault::passing(format!(
+        "a signature took {} ms, and an order can wait only {} s",
+        latency.as_millis(),
+        SIGNING_LIMIT.as_secs()
+    ))
 }
 
 pub async fn within<T>(
@@ -115,10 +154,8 @@ impl RemoteKey {
     pub fn new(signer: Box<dyn Signer>, address: Address) -> Self {
         Self {
             address,
+            queue: Queue::of(&*signer),
             signer,
-            orders: Arc::new(Semaphore::new(ORDERS_SIDE_BY_SIDE)),
-            cancels: Arc::new(Semaphore::new(CANCELS_SIDE_BY_SIDE)),
-            waiting_cancels: watch::Sender::new(0),
             health: Mutex::default(),
         }
     }
@@ -149,27 +186,28 @@ impl RemoteKey {
         lane: Lane,
     ) -> Result<Vec<u8>, Fault> {
         let is_cancel = lane == Lane::Cancel;
-        let _waiting = is_cancel.then(|| WaitingCancel::new(&self.waiting_cancels));
+        let _waiting = is_cancel.then(|| WaitingCancel::new(&self.queue.waiting_cancels));
         let started_at = monotonic();
         let signed = within(limit, self.sign_with_retries(digest, lane)).await;
+        let latency = monotonic().since(started_at);
 
         let mut health = self.health.lock();
-        match &signed {
+        let fault = match &signed {
             Ok(_) => {
-                *health = SignerHealth {
-                    latency: monotonic().since(started_at),
-                    ..SignerHealth::default()
-                };
+                health.latency = latency;
+                health.blocks_cancels &= latency > CANCEL_LIMIT;
+                (latency > SIGNING_LIMIT).then(|| too_slow(latency))
             }
             Err(fault) => {
-                if !health.is_failing {
-                    let address = self.address;
-                    tracing::error!(%address, cause = fault.cause, "the remote signer fails");
-                }
-                health.is_failing = true;
                 health.blocks_cancels |= is_cancel;
+                Some(fault.clone())
             }
+        };
+        if let Some(fault) = fault.as_ref().filter(|_| !health.is_failing) {
+            let address = self.address;
+            tracing::error!(%address, cause = fault.cause, "the remote signer fails");
         }
+        health.is_failing = fault.is_some();
         signed
     }
 
@@ -186,14 +224,14 @@ impl RemoteKey {
     async fn sign_once(&self, digest: &B256, lane: Lane) -> Result<Vec<u8>, Fault> {
         let is_cancel = lane == Lane::Cancel;
         let turns = if is_cancel {
-            &self.cancels
+            &self.queue.cancels
         } else {
-            &self.orders
+            &self.queue.orders
         };
         let turn = turns.clone().acquire_owned().await;
         let turn = turn.map_err(|_| Fault::passing("ordermux is shutting down"))?;
         if !is_cancel {
-            let mut cancels = self.waiting_cancels.subscribe();
+            let mut cancels = self.queue.waiting_cancels.subscribe();
             let _ = cancels.wait_for(|count| *count == 0).await;
         }
         let signature = self.signer.sign(*digest, lane, turn).await?;
@@ -227,7 +265,12 @@ impl RemoteKey {
                 let cause = format!("its key is that of {actual}; correct `address`");
                 return Err(Fault::lasting(cause));
             }
-            self.sign_probe().await
+            self.sign_probe().await?;
+            let latency = self.health().latency;
+            if latency > SIGNING_LIMIT {
+                return Err(too_slow(latency));
+            }
+            self.signer.check_settings()
         };
         match check.await {
             Ok(()) => Diagnosis::Fine(format!("{kind} signs as {address}")),
@@ -240,5 +283,65 @@ impl RemoteKey {
                 }
             }
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use futures_util::FutureExt;
+
+    use super::*;
+
+    /// Notes the lane of each request, and never answers.
+    struct Stalled(Arc<Mutex<Vec<Lane>>>);
+
+    #[async_trait]
+    impl Signer for Stalled {
+        fn kind(&self) -> &'static str {
+            "a stalled signer"
+        }
+
+        fn device(&self) -> String {
+            "one device".to_owned()
+        }
+
+        fn width(&self) -> usize {
+            1
+        }
+
+        async fn address(&self) -> Result<Address, Fault> {
+            Ok(Address::ZERO)
+        }
+
+        async fn sign(
+            &self,
+            _: B256,
+            lane: Lane,
+            _turn: OwnedSemaphorePermit,
+        ) -> Result<Signature, Fault> {
+            self.0.lock().push(lane);
+            std::future::pending().await
+        }
+    }
+
+    #[tokio::test]
+    async fn a_cancel_goes_before_the_waiting_orders_of_every_venue_on_its_device() {
+        let asked = Arc::new(Mutex::new(Vec::new()));
+        let key = || RemoteKey::new(Box::new(Stalled(asked.clone())), Address::ZERO);
+        let (one_venue, another) = (key(), key());
+        let mut first = Box::pin(one_venue.sign(&B256::ZERO, Lane::Order));
+        let mut second = Box::pin(one_venue.sign(&B256::ZERO, Lane::Order));
+        let mut cancel = Box::pin(another.sign(&B256::ZERO, Lane::Cancel));
+        assert!((&mut first).now_or_never().is_none());
+        assert!((&mut second).now_or_never().is_none());
+        assert!((&mut cancel).now_or_never().is_none());
+
+        drop(first);
+        assert!((&mut second).now_or_never().is_none());
+        assert_eq!(*asked.lock(), [Lane::Order, Lane::Cancel]);
+
+        drop(cancel);
+        assert!((&mut second).now_or_never().is_none());
+        assert_eq!(*asked.lock(), [Lane::Order, Lane::Cancel, Lane::Order]);
     }
 }

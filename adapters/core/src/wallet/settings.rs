@@ -41,7 +41,10 @@ impl Place {
             return Ok(*address);
         }
         // A signer of its own, since its connections end with the thread's runtime.
-        let signer = self.signer()?;
+        let signer = match self {
+            Self::Kms(_) => self.signer()?,
+            Self::Token(key) => Box::new(pkcs11::Token::without_login(key.clone())),
+        };
         let kind = signer.kind();
         let asked = std::thread::scope(|scope| scope.spawn(|| ask_for_address(&*signer)).join());
         match asked.unwrap_or_else(|_| Err(Fault::lasting("the call failed"))) {
