@@ -19,7 +19,7 @@ groups:
         expr: max(ordermux_stranded_orders) > 0
         for: 1m
         labels: {severity: page}
-        annotations: {summary: "Live orders belong to an account that is no longer configured"}
+        annotations: {summary: "Live orders belong to an account or to API credentials that are no longer configured"}
       - alert: OrdermuxVenueCutOff
         expr: max by (venue) (ordermux_venue_cut_off) == 1
         for: 1m

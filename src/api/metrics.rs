@@ -11,6 +11,7 @@ use super::holdings_metrics;
 use super::problem::Failure;
 use super::venues::{VenueView, venue_views};
 use crate::engine::{AccountOverview, Overview};
+use crate::runtime::Runtime;
 
 /// Prometheus metrics
 #[utoipa::path(
@@ -67,7 +68,7 @@ pub async fn metrics(caller: Caller<READ>) -> impl IntoResponse {
     });
     page.budgets(&venues);
     holdings_metrics::add(&mut page, &runtime.config(), &overview, &caller.client);
-    page.single("stranded_orders", stranded_orders(&overview));
+    page.single("stranded_orders", stranded_orders(runtime, &overview));
     page.single("halts", overview.halts.len() as i64);
     page.single("ready", i64::from(runtime.not_ready().is_none()));
     let is_config_broken = runtime.config_status().error.is_some();
@@ -84,10 +85,17 @@ fn oldest_unknown_seconds(orders: &AccountOverview) -> i64 {
     }
 }
 
-fn stranded_orders(overview: &Overview) -> i64 {
-    let accounts = overview.accounts.values();
-    let stranded = accounts.filter(|account| account.stranded);
-    stranded.map(|account| account.live).sum()
+/// The live orders that nothing here can cancel, and that no other alert covers.
+fn stranded_orders(runtime: &Runtime, overview: &Overview) -> i64 {
+    let mut count = 0;
+    for (id, account) in &overview.accounts {
+        if account.stranded || runtime.is_removed_and_cannot_sign(id) {
+            count += account.live;
+        } else {
+            count += account.hidden;
+        }
+    }
+    count
 }
 
 impl Page {

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use ordermux_core::clock::Monotonic;
 use ordermux_core::venue::FoundBy;
-use ordermux_core::{Problem, Report};
+use ordermux_core::{Lane, Problem, Report};
 
 use super::policy::VenuePolicy;
 use super::tracked::{Duty, Timer};
@@ -32,6 +32,8 @@ pub struct Account {
     pub in_doubt: BTreeSet<OrderId>,
     /// The orders that are presumed absent, and still watched.
     pub presumed: BTreeSet<OrderId>,
+    /// The live orders that the venue hides from the present credentials.
+    pub hidden: BTreeSet<OrderId>,
     /// When presumed orders turned up, within the last hour.
     pub turned_up_at: Vec<Monotonic>,
     /// When one of its orders last changed.
@@ -40,6 +42,8 @@ pub struct Account {
     pub unfinished: i64,
     due: BTreeMap<Duty, BTreeSet<(Monotonic, OrderId)>>,
     pub rounds: BTreeMap<Duty, Rounds>,
+    /// A read of an ended order's figures has just found no budget.
+    pub settlement_is_starved: bool,
     pub stream_since: Option<Monotonic>,
     /// Not every venue acknowledges a subscription, so only a report shows that it works.
     pub stream_is_proven: bool,
@@ -86,6 +90,7 @@ impl Account {
         self.unfinished -= i64::from(stage < Stage::Done);
         self.in_doubt.remove(&order.id);
         self.presumed.remove(&order.id);
+        self.hidden.remove(&order.id);
         if let Some(name) = name(order, stage)
             && self.names.get(&name) == Some(&order.id)
         {
@@ -116,6 +121,15 @@ impl Account {
             self.due.entry(duty).or_default().insert((at, id));
         }
         timer.due = due;
+    }
+
+    /// Other reads can use up settlement's share of a budget for good, and a fill would then stay
+    /// unknown. So a round that found no budget is followed by one that ranks with those reads.
+    pub fn take_lane(&mut self, duty: Duty) -> Lane {
+        if duty == Duty::Settle && std::mem::take(&mut self.settlement_is_starved) {
+            return Lane::Background;
+        }
+        duty.lane()
     }
 
     /// Soonest first.

@@ -65,6 +65,11 @@ impl Engine {
                     continue;
                 }
             };
+            if ask.lane == Lane::Settlement
+                && let Some(account) = self.accounts.get_mut(&ask.account)
+            {
+                account.settlement_is_starved = true;
+            }
             self.effects.push(Effect::Grant(waiting.id, Err(problem)));
         }
     }

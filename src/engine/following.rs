@@ -7,7 +7,7 @@ use ordermux_core::clock::Monotonic;
 use ordermux_core::{Finding, Progress, Report};
 
 use super::account::Account;
-use super::io::Effect;
+use super::io::{Effect, Notice};
 use super::state::{Engine, Job, Lookup, Phase};
 use super::tracked::{CancelResult, Duty, SWEEP};
 use crate::order::{AccountId, Change, OrderId, Stage};
@@ -192,6 +192,8 @@ impl Engine {
             .filter_map(|own| own.placed(self.now.monotonic))
             .collect();
         let stream = self.accounts.get(account).and_then(|own| own.stream_since);
+        let own = self.accounts.get_mut(account);
+        let lane = own.map_or(duty.lane(), |own| own.take_lane(duty));
         let job = self.start_job(Job::LookUp(Lookup {
             account: account.clone(),
             duty,
@@ -201,7 +203,7 @@ impl Engine {
         self.effects.push(Effect::LookUp {
             job,
             account: account.clone(),
-            lane: duty.lane(),
+            lane,
             orders,
         });
     }
@@ -229,8 +231,11 @@ impl Engine {
                 tracked.covered_by = tracked.covered_by.max(lookup.stream);
             }
         }
+        if !matches!(finding, Finding::Nothing) {
+            self.set_hidden(&lookup.account, id, matches!(finding, Finding::Hidden));
+        }
         match finding {
-            Finding::Nothing => self.restart_search(id),
+            Finding::Nothing | Finding::Hidden => self.restart_search(id),
             Finding::Silent => self.take_silence(id),
             Finding::Absent => self.apply(id, &Change::Absent),
             Finding::Candidates(search) => self.take_candidates(id, search),
@@ -247,6 +252,20 @@ impl Engine {
             self.apply(id, &Change::Retired);
         } else if was_running {
             self.plan_lookup(id);
+        }
+    }
+
+    fn set_hidden(&mut self, account_id: &AccountId, id: OrderId, is_hidden: bool) {
+        let tracked = self.orders.get(&id);
+        let is_live = tracked.is_some_and(|own| own.stage <= Stage::Working);
+        let Some(account) = self.accounts.get_mut(account_id) else {
+            return;
+        };
+        if !is_hidden || !is_live {
+            account.hidden.remove(&id);
+        } else if account.hidden.insert(id) {
+            let notice = Notice::Hidden(account_id.clone(), id);
+            self.effects.push(Effect::Log(notice));
         }
     }
 

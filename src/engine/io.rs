@@ -283,6 +283,8 @@ pub enum Notice {
     Abandoned(usize),
     /// No venue here can follow this many orders.
     Stranded(AccountId, usize),
+    /// The venue hides this order from the present credentials.
+    Hidden(AccountId, OrderId),
     CutOff(AccountId, Problem),
     AnswersAgain(AccountId),
     /// The cancel of this many orders failed, and will be tried again.

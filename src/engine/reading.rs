@@ -106,6 +106,7 @@ impl Engine {
                 presumed: account.presumed.len(),
                 turned_up: account.turned_up_at.len(),
                 stranded: account.venue.is_none(),
+                hidden: i64::try_from(account.hidden.len()).unwrap_or(i64::MAX),
             };
             overview.accounts.insert(id.clone(), figures);
         }

@@ -181,6 +181,9 @@ pub struct AccountOverview {
     pub turned_up: usize,
     /// No adapter can follow or cancel its orders.
     pub stranded: bool,
+    /// Live orders that the venue hides from the present credentials.
+    #[serde(default)]
+    pub hidden: i64,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]

@@ -160,6 +160,18 @@ impl Runtime {
         Some(format!("the journal cannot be written: {trouble}"))
     }
 
+    /// Whether a reload has removed the account, and its signer now holds up a cancel.
+    pub fn is_removed_and_cannot_sign(&self, account: &str) -> bool {
+        let config = self.config();
+        let mut venues = config.venues.values();
+        if venues.any(|venue| *venue.policy.account == *account) {
+            return false;
+        }
+        let client = self.services.venues.newest_for(account);
+        let health = client.and_then(|client| client.adapter.wallet()?.health());
+        health.is_some_and(|health| health.blocks_cancels)
+    }
+
     /// Finishes what is in flight, and closes the journal.
     pub async fn drain(&self) {
         self.stopping.cancel();

@@ -15,6 +15,11 @@ pub fn log(notice: Notice) {
             orders,
             "no venue here can follow these orders; restore it, or set `account` on its successor"
         ),
+        Notice::Hidden(account, order) => tracing::error!(
+            %account,
+            %order,
+            "this order was placed with other API credentials, and cannot be followed until they are back"
+        ),
         Notice::CutOff(account, problem) => {
             tracing::error!(%account, %problem, "the venue is cut off");
         }

@@ -53,6 +53,16 @@ impl VenueClients {
         }
     }
 
+    /// Of all that have reached the account. It is the one that follows its orders.
+    pub fn newest_for(&self, account: &str) -> Option<Arc<VenueClient>> {
+        let entries = self.0.read();
+        let own = entries
+            .iter()
+            .filter(|(_, entry)| entry.client.adapter.profile().account == account);
+        let (_, newest) = own.max_by_key(|(number, _)| **number)?;
+        Some(newest.client.clone())
+    }
+
     pub fn forget_unused(&self) {
         self.0.write().retain(|_, entry| {
             entry.policies.retain(|policy| policy.strong_count() > 0);

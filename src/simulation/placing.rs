@@ -215,6 +215,7 @@ impl World {
             key,
             stamped_at,
             deadline: venue.has_deadline.then_some(stamped_at + STAMP_LASTS_MS),
+            placed_by: None,
         }
     }
 

@@ -271,3 +271,28 @@ async fn a_halt_or_a_cancel_stops_orders_that_wait_for_budget() {
     );
     assert_eq!(rig.count(Venue::Kuest, Route::Place), 1);
 }
+
+#[tokio::test]
+async fn a_search_for_lost_orders_does_not_keep_an_ended_orders_fill_unknown() {
+    let venue = Venue::Polymarket;
+    // For their first minute, seven lost orders take over half of these reads.
+    let setup = Setup::default().polled().limited();
+    let setup = setup.set("venues.polymarket", "rate_limit = { ledger_reads = 110 }");
+    let rig = setup
+        .set("venues.polymarket", "poll_ms = 5000")
+        .start()
+        .await;
+    let unreadable = clob::Quirk::EndedOrdersUnreadable;
+    rig.sandbox.set_quirk(venue, unreadable, true);
+    let order = rig.rest(venue, "ended").await;
+    rig.sandbox
+        .inject(venue, Route::Place, Fault::DropBefore, 1);
+    let lost = rig.desk().place_all(&many_resting(venue, "lost", 7)).await;
+    assert_eq!(verdicts(&lost), ["unknown no_answer"; 7]);
+
+    rig.desk().cancel(order.text(&["client_order_id"])).await;
+    within(millis(45_000), "the final figure", async || {
+        rig.desk().order(&order).await["filled_size"] == "0"
+    })
+    .await;
+}

@@ -39,6 +39,7 @@ mod replacing;
 mod replica_networks;
 mod replicas;
 mod risk;
+mod rotating;
 mod routing;
 mod signers;
 mod spot_adapters;

@@ -89,7 +89,7 @@ async fn a_signer_that_stalls_sends_nothing_and_holds_up_only_what_it_must_sign(
         assert_eq!(rig.count(venue, Route::Place), 1);
     }
 
-    // This gives each venue a new adapter, which cannot derive its credentials now.
+    // This gives each venue a new adapter, which could not derive its credentials now.
     let reloaded = signing_by(&kms.private_key("")).set("venues.*", "poll_ms = 300");
     rig.reconfigure(&reloaded).await;
     desk.cancel_all(json!({})).await.ok();
@@ -112,9 +112,32 @@ async fn a_signer_that_stalls_sends_nothing_and_holds_up_only_what_it_must_sign(
         !metric(&rig, "signer_blocks_cancels").await
     })
     .await;
+    assert!(metric(&rig, "signer_failing").await);
     kms.behaviour.lock().latency = millis(0);
     // The ids are free again.
     assert_eq!(verdicts(&desk.place_all(&orders).await), ["accepted"; 5]);
+}
+
+#[tokio::test]
+async fn an_unsigned_cancel_on_a_removed_venue_raises_an_alert() {
+    let kms = Kms::start().await;
+    let setup = Setup::default().set("venues.nado", &kms.private_key(""));
+    let rig = setup.start().await;
+    rig.desk().placed(resting(Venue::Nado, "left")).await;
+    rig.reconfigure(&Setup::default().set("venues.nado", "-"))
+        .await;
+    let has_stranded = async |count: u8| {
+        let page = rig.admin().get("/metrics").await.text;
+        page.contains(&format!("ordermux_stranded_orders {count}\n"))
+    };
+    assert!(has_stranded(0).await);
+
+    kms.behaviour.lock().lasting_error = Some("DisabledException");
+    rig.desk().cancel("left").await;
+    assert!(has_stranded(1).await);
+    kms.behaviour.lock().lasting_error = None;
+    until("the end of the alert", async || has_stranded(0).await).await;
+    until("the cancel", async || rig.open_at(Venue::Nado) == 0).await;
 }
 
 #[tokio::test]
@@ -194,6 +217,10 @@ async fn check_names_the_address_and_what_is_wrong() {
         );
     }
     kms.behaviour.lock().lasting_error = None;
+    kms.behaviour.lock().latency = millis(2100);
+    let (is_well, text) = check(&stage, &[]).await;
+    assert!(!is_well && text.contains("can wait only 2 s"), "{text}");
+    kms.behaviour.lock().latency = millis(0);
     stage.write(&signing_by(&given(keys::NADO_LINKED_OWNER)));
     let (is_well, text) = check(&stage, &[]).await;
     assert!(!is_well && text.contains("correct `address`"), "{text}");

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
 
 use alloy_primitives::{Address, B256, U256, hex};
 use alloy_sol_types::{Eip712Domain, SolStruct, sol};
@@ -11,14 +12,14 @@ use http::{HeaderName, Method};
 use ordermux_core::clock::monotonic;
 use ordermux_core::secret::hmac_sha256;
 use ordermux_core::transport::{Call, Reply};
-use ordermux_core::{Code, Cost, Lane, Problem};
+use ordermux_core::{Code, Cost, Lane, Placed, Problem};
 use parking_lot::Mutex;
 
 use crate::client::Clob;
 use crate::credentials::Credentials;
 use crate::dialect::MacEncoding;
 
-/// They outlive their adapter, so that a reload while the signer is down stops no cancel.
+/// They outlive their adapter, so that after a reload no cancel waits for the signer.
 static DERIVED: Mutex<BTreeMap<String, Arc<Credentials>>> = Mutex::new(BTreeMap::new());
 
 sol! {
@@ -39,6 +40,14 @@ impl Clob {
             )
         };
         self.credentials.read().clone().ok_or_else(lacking)
+    }
+
+    /// A venue may show an order only to the credentials that placed it. To any others, a live
+    /// order then looks like one that has ended.
+    pub(crate) fn may_be_hidden(&self, order: &Placed) -> bool {
+        let ours = self.credentials.read().as_ref().map(|own| own.tag);
+        let theirs = order.handle.placed_by;
+        theirs.is_some() && theirs != ours
     }
 
     /// The wallet's proof that it controls its address at this time.
@@ -68,6 +77,11 @@ impl Clob {
     }
 
     pub(crate) async fn derive_credentials(&self, lane: Lane) -> Result<(), Problem> {
+        let earlier = DERIVED.lock().get(&self.credentials_name()).cloned();
+        if earlier.is_some_and(|own| !own.were_refused.load(Relaxed)) {
+            self.reuse_credentials();
+            return Ok(());
+        }
         let routes = [
             (Method::GET, "/auth/derive-api-key"),
             (Method::POST, "/auth/api-key"),
@@ -213,8 +227,13 @@ impl Clob {
     /// Notes what any reply says of the venue's state.
     pub(crate) fn heed(&self, reply: &Reply) {
         match reply.status {
-            // The clocks may have drifted apart.
-            401 => self.clock.distrust(),
+            401 => {
+                // The clocks may have drifted apart.
+                self.clock.distrust();
+                if let Ok(credentials) = self.credentials() {
+                    credentials.were_refused.store(true, Relaxed);
+                }
+            }
             425 | 503 => self.memory.lock().unhealthy_at = monotonic(),
             _ => {}
         }

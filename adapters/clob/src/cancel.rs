@@ -7,7 +7,7 @@ use http::Method;
 use ordermux_core::json::{self, Fields};
 use ordermux_core::transport::Reply;
 use ordermux_core::venue::CancelAnswer;
-use ordermux_core::{End, Lane, Problem, Progress, Report};
+use ordermux_core::{Code, End, Lane, Placed, Problem, Progress, Report};
 use serde_json::{Value, json};
 
 use crate::client::Clob;
@@ -29,7 +29,25 @@ pub enum Said {
     Failed(Problem),
 }
 
+fn placed_with_other_credentials() -> Problem {
+    let message = "the order was placed with other API credentials, and the venue did not cancel it \
+                   for these; put those back, or cancel it at the venue and resolve it";
+    Problem::new(Code::VenueAuth, message)
+}
+
 impl Clob {
+    pub(crate) async fn cancel_orders(&self, orders: &[Placed]) -> Vec<CancelAnswer> {
+        let ids = orders.iter().map(|order| order.venue_order_id.as_deref());
+        let ids: Vec<&str> = ids.map(Option::unwrap_or_default).collect();
+        let mut answers = self.cancel_ids(&ids, Lane::Cancel).await;
+        for (order, answer) in orders.iter().zip(&mut answers) {
+            if matches!(answer, CancelAnswer::Unconfirmed) && self.may_be_hidden(order) {
+                *answer = CancelAnswer::Failed(placed_with_other_credentials());
+            }
+        }
+        answers
+    }
+
     pub(crate) async fn cancel_ids(&self, ids: &[&str], lane: Lane) -> Vec<CancelAnswer> {
         let all_said = self.send_cancels(ids, lane).await;
         let answer = |(id, said): (&&str, Said)| self.take_cancel_answer(id, said);

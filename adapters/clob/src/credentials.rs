@@ -1,5 +1,8 @@
 //! API credentials, and the names of the headers that carry them.
 
+use std::sync::atomic::AtomicBool;
+
+use alloy_primitives::keccak256;
 use base64::Engine;
 use base64::engine::general_purpose::URL_SAFE_NO_PAD;
 use http::HeaderName;
@@ -13,6 +16,10 @@ pub struct Credentials {
     pub secret: Secret,
     pub passphrase: Secret,
     pub mac_key: Vec<u8>,
+    /// Tells one set from another, and is no secret.
+    pub tag: u32,
+    /// The venue has answered 401 to them, so they may have been revoked.
+    pub were_refused: AtomicBool,
 }
 
 impl Credentials {
@@ -28,7 +35,10 @@ impl Credentials {
             .ok()
             .filter(|key| !key.is_empty())?;
         let key_json = Secret::new(&serde_json::Value::from(key.expose()).to_string());
+        let [a, b, c, d, ..] = keccak256(key.expose()).0;
         Some(Self {
+            tag: u32::from_be_bytes([a, b, c, d]),
+            were_refused: AtomicBool::new(false),
             key,
             key_json,
             secret,

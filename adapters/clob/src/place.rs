@@ -77,7 +77,7 @@ impl Entry {
         }
     }
 
-    fn handle(&self, stamped_at: i64) -> Handle {
+    fn handle(&self, stamped_at: i64, credentials: &Credentials) -> Handle {
         let key = match &self.fingerprint {
             Some(fingerprint) => fingerprint.to_string(),
             None => self.sent.digest.clone(),
@@ -87,6 +87,7 @@ impl Entry {
             key,
             stamped_at,
             deadline: (end > 0).then(|| end.saturating_mul(1000)),
+            placed_by: Some(credentials.tag),
         }
     }
 }
@@ -226,7 +227,7 @@ impl Batch {
 #[async_trait]
 impl Staged for Batch {
     fn handles(&self) -> Vec<Handle> {
-        let handle = |entry: &Entry| entry.handle(self.stamped_at);
+        let handle = |entry: &Entry| entry.handle(self.stamped_at, &self.credentials);
         self.entries.iter().map(handle).collect()
     }
 

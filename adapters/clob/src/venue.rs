@@ -161,11 +161,7 @@ impl Venue for Clob {
     }
 
     async fn cancel(&self, orders: &[Placed]) -> Vec<CancelAnswer> {
-        let ids: Vec<&str> = orders
-            .iter()
-            .map(|order| order.venue_order_id.as_deref().unwrap_or_default())
-            .collect();
-        self.cancel_ids(&ids, Lane::Cancel).await
+        self.cancel_orders(orders).await
     }
 
     async fn wipe(&self, market: Option<&Market>) -> Result<(), Problem> {

@@ -206,6 +206,9 @@ pub struct Handle {
     /// After this the order can no longer enter the book.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub deadline: Option<i64>,
+    /// A short hash of the credentials that placed it, where a venue may hide it from others.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub placed_by: Option<u32>,
 }
 
 /// An order that was, or may have been, sent.
@@ -261,4 +264,6 @@ pub enum Finding {
     Candidates(Search),
     /// The venue's own standard of evidence is met: not live, never will be, nothing filled.
     Absent,
+    /// It was placed with other credentials, and the reads of these ones do not show it.
+    Hidden,
 }

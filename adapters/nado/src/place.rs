@@ -161,6 +161,7 @@ impl Staged for Batch {
             key: entry.id.clone(),
             stamped_at: self.stamped_at,
             deadline: Some(nonce::deadline_ms(entry.nonce)),
+            placed_by: None,
         };
         self.entries.iter().map(handle).collect()
     }

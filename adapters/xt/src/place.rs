@@ -137,6 +137,7 @@ impl Staged for Batch {
             key: entry.client_id.clone(),
             stamped_at: self.stamped_at,
             deadline: Some(self.stamped_at + self.xt.signer.recv_window_ms),
+            placed_by: None,
         };
         self.entries.iter().map(handle).collect()
     }

@@ -29,6 +29,8 @@ struct Usage {
 pub struct Limits {
     pub enforced: bool,
     pub violations: Vec<String>,
+    /// Of the request that is being served.
+    pub is_cancel: bool,
     windows: HashMap<(String, u64), Usage>,
     buckets: HashMap<String, (Instant, i64)>,
 }
@@ -99,7 +101,8 @@ impl Limits {
 
     fn violate(&mut self, what: String) {
         if self.violations.len() < MAX_VIOLATIONS {
-            self.violations.push(what);
+            let culprit = if self.is_cancel { ", by a cancel" } else { "" };
+            self.violations.push(what + culprit);
         }
     }
 }

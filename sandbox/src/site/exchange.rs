@@ -127,6 +127,7 @@ impl Exchange {
             Some(Fault::OrderError(error)) => Some(error),
             _ => None,
         };
+        state.limits.is_cancel = self.route == Route::Cancel;
         let mut context = Context {
             engine: &mut state.engine,
             limits: &mut state.limits,

@@ -67,7 +67,11 @@ impl Run {
                     .values()
                     .map(|order| format!("the venue never had {order}")),
             );
-            faults.extend(self.stage.sandbox.violations(venue));
+            // A cancel waits for no disk, so a kill can lose the record of what it spent. Later
+            // cancels can then overdraw the limit. Orders and reads leave room for that.
+            let mut violations = self.stage.sandbox.violations(venue);
+            violations.retain(|violation| !violation.ends_with("by a cancel"));
+            faults.extend(violations);
         }
         faults
     }

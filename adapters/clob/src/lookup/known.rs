@@ -44,6 +44,10 @@ impl Clob {
         let is_steady = began.since(self.memory.lock().unhealthy_at) >= MISSES_ARE_PATIENT;
         for (position, order) in orders.iter().enumerate() {
             let evidence = self.evidence(order, &reads).with_trades(&trades);
+            if self.may_be_hidden(order) {
+                findings.push(stated_finding(&evidence));
+                continue;
+            }
             let case = self.remember(&evidence, unlisted.contains(evidence.id), began);
             if case.has_ended() && !is_told_final(&evidence) {
                 let report = evidence.final_report().or_else(|| evidence.report());
@@ -228,6 +232,14 @@ fn needs_trades(evidence: &Evidence) -> bool {
     }
     let is_overdue = order.ended && order.quiet_ms > RECORDS_ARE_AWAITED_MS;
     evidence.record.is_none() || evidence.is_in_doubt() || is_overdue
+}
+
+/// Only what the venue states, for an order whose absence from a read would show nothing.
+fn stated_finding(evidence: &Evidence) -> Finding {
+    match interim_finding(evidence) {
+        Finding::Nothing if evidence.is_in_doubt() => Finding::Hidden,
+        finding => finding,
+    }
 }
 
 /// While an order is in doubt, a read with no news is no sighting. A sighting would leave the

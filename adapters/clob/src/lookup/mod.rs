@@ -31,7 +31,14 @@ impl Clob {
             } else {
                 &mut lost
             };
-            let finding = source.next().unwrap_or_default();
+            let mut finding = source.next().unwrap_or_default();
+            let rests_on_a_search = matches!(
+                finding,
+                Finding::Silent | Finding::Absent | Finding::Candidates(_)
+            );
+            if rests_on_a_search && self.may_be_hidden(order) {
+                finding = Finding::Hidden;
+            }
             match &finding {
                 Finding::Seen(report) => self.note_fees(order, report),
                 Finding::Candidates(search) => {

@@ -1,0 +1,82 @@
+//! New API credentials, on venues that show an order only to those that placed it.
+
+use crate::harness::clob::{CLOBS, on, order};
+use crate::harness::*;
+
+async fn await_stranded(rig: &Rig, count: usize) {
+    let line = format!("ordermux_stranded_orders {count}\n");
+    let is_shown = async || rig.admin().get("/metrics").await.text.contains(&line);
+    until(&line, is_shown).await;
+}
+
+#[tokio::test]
+async fn an_order_of_the_old_credentials_is_never_taken_to_have_ended() {
+    let setup = Setup::default().set("venues.*", "presume_absent_after = '8s'");
+    let mut rotated = setup.clone();
+    for venue in CLOBS {
+        rotated = rotated.set(&format!("venues.{}", venue.name()), "api_key_nonce = 1");
+    }
+    let mut rig = setup.clone().start().await;
+    let mut resting = Vec::new();
+    for venue in CLOBS {
+        resting.push((venue, rig.rest(venue, "old").await));
+    }
+    // The new credentials come with a restart, and one order's answer is lost in it.
+    let venue = Venue::Kuest;
+    rig.sandbox
+        .inject(venue, Route::Lookup, reply(500, "down"), 100_000);
+    rig.sandbox.hold_pushes(venue);
+    let lost = order(venue, "lost", json!({"price": "0.2"}));
+    let lost = rig.lose(venue, Fault::DropAfter, lost).await;
+    rig.proxy.kill().await;
+    rig.sandbox.clear_faults();
+    rig.write(&rotated);
+    rig.proxy = Proxy::start(&rig.file()).await;
+    // The lost one, and Polymarket's. The others can still be read by id, but not cancelled.
+    await_stranded(&rig, 2).await;
+
+    for (venue, old) in &resting {
+        rig.fill(*venue, old, "6");
+        let answer = rig.desk().cancel(old.text(&["client_order_id"])).await;
+        let message = answer["error"].text(&["message"]);
+        assert!(message.contains("other API credentials"), "{answer}");
+    }
+    // Longer than it takes to conclude an end, or an absence, from empty reads.
+    sleep(millis(12_000)).await;
+    assert_eq!(rig.status_of(&lost).await, "unknown");
+    on(CLOBS, async |venue| {
+        let (_, old) = resting.iter().find(|(own, _)| *own == venue).unwrap();
+        let both = rig.replace(old, order(venue, "new", json!({}))).await;
+        assert_eq!(verdict(&both["place"]), "not_sent skipped", "{both}");
+        assert_eq!(rig.status_of(old).await, "open");
+    })
+    .await;
+
+    rig.reconfigure(&setup).await;
+    for (_, old) in &resting {
+        let ended = json!({"status": "cancelled", "filled_size": "6"});
+        rig.desk().sees(old, ended).await;
+    }
+    rig.desk().sees(&lost, json!({"status": "open"})).await;
+    await_stranded(&rig, 0).await;
+}
+
+#[tokio::test]
+async fn a_reload_keeps_the_credentials_until_the_venue_refuses_them() {
+    let rig = Setup::default().polled().start().await;
+    let venue = Venue::Forkast;
+    let reload = async |timeout_ms: u32| {
+        let changed = format!("timeout_ms = {timeout_ms}");
+        let setup = Setup::default().polled().set("venues.forkast", &changed);
+        rig.reconfigure(&setup).await;
+        rig.rest(venue, &changed).await;
+        rig.count(venue, Route::Auth)
+    };
+    rig.rest(venue, "first").await;
+    assert_eq!(reload(6000).await, 1);
+
+    let refusal = reply(401, r#"{"error": "Unauthorized/Invalid api key"}"#);
+    rig.place_into(venue, refusal, order(venue, "refused", json!({})))
+        .await;
+    assert_eq!(reload(7000).await, 2);
+}
