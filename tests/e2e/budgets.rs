@@ -278,19 +278,19 @@ async fn a_search_for_lost_orders_does_not_keep_an_ended_orders_fill_unknown() {
     // For their first minute, seven lost orders take over half of these reads.
     let setup = Setup::default().polled().limited();
     let setup = setup.set("venues.polymarket", "rate_limit = { ledger_reads = 110 }");
-    let rig = setup
-        .set("venues.polymarket", "poll_ms = 5000")
-        .start()
-        .await;
-    let unreadable = clob::Quirk::EndedOrdersUnreadable;
-    rig.sandbox.set_quirk(venue, unreadable, true);
-    let order = rig.rest(venue, "ended").await;
+    let rig = setup.start().await;
+    // No read shows the order, so only its trades can give its figure, 10 s after its end.
+    rig.sandbox.set_lookup_lag(venue, millis(600_000));
+    let order = resting(venue, "ended");
+    let order = rig.lose(venue, Fault::DropAfter, order).await;
     rig.sandbox
         .inject(venue, Route::Place, Fault::DropBefore, 1);
     let lost = rig.desk().place_all(&many_resting(venue, "lost", 7)).await;
     assert_eq!(verdicts(&lost), ["unknown no_answer"; 7]);
 
-    rig.desk().cancel(order.text(&["client_order_id"])).await;
+    let ended = rig.desk().cancel("ended").await;
+    assert_eq!(ended["status"], "cancelled");
+    assert_eq!(ended["filled_size"], Value::Null);
     within(millis(45_000), "the final figure", async || {
         rig.desk().order(&order).await["filled_size"] == "0"
     })

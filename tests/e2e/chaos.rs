@@ -340,9 +340,10 @@ async fn chaos(engine: Engine, replicas: usize, kills: u64) {
         sleep(millis(1000)).await;
     };
     println!(
-        "seed {seed}: {} orders, {kills} kills, {replicas} replicas, {} s",
+        "seed {seed}: {} orders, {kills} kills, {replicas} replicas, {} s, of which {} s to settle",
         known.len(),
-        started.elapsed().as_secs()
+        started.elapsed().as_secs(),
+        calm_since.elapsed().as_secs()
     );
     let in_doubt: HashSet<_> = run
         .told
