@@ -85,7 +85,7 @@ fn oldest_unknown_seconds(orders: &AccountOverview) -> i64 {
     }
 }
 
-/// The live orders that nothing here can cancel, and that no other alert covers.
+/// The orders that nothing here can follow or cancel, and that no other alert covers.
 fn stranded_orders(runtime: &Runtime, overview: &Overview) -> i64 {
     let mut count = 0;
     for (id, account) in &overview.accounts {

@@ -32,7 +32,7 @@ pub struct Account {
     pub in_doubt: BTreeSet<OrderId>,
     /// The orders that are presumed absent, and still watched.
     pub presumed: BTreeSet<OrderId>,
-    /// The live orders that the venue hides from the present credentials.
+    /// The orders of other credentials that are live, or whose fill is not final.
     pub hidden: BTreeSet<OrderId>,
     /// When presumed orders turned up, within the last hour.
     pub turned_up_at: Vec<Monotonic>,

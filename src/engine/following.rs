@@ -256,12 +256,12 @@ impl Engine {
     }
 
     fn set_hidden(&mut self, account_id: &AccountId, id: OrderId, is_hidden: bool) {
-        let tracked = self.orders.get(&id);
-        let is_live = tracked.is_some_and(|own| own.stage <= Stage::Working);
+        // One that has ended may still have a fill to tell of.
+        let may_change = self.order(id).is_some_and(|order| !order.is_gone());
         let Some(account) = self.accounts.get_mut(account_id) else {
             return;
         };
-        if !is_hidden || !is_live {
+        if !is_hidden || !may_change {
             account.hidden.remove(&id);
         } else if account.hidden.insert(id) {
             let notice = Notice::Hidden(account_id.clone(), id);

@@ -283,7 +283,7 @@ pub enum Notice {
     Abandoned(usize),
     /// No venue here can follow this many orders.
     Stranded(AccountId, usize),
-    /// The venue hides this order from the present credentials.
+    /// This order was placed with credentials that are no longer configured.
     Hidden(AccountId, OrderId),
     CutOff(AccountId, Problem),
     AnswersAgain(AccountId),

@@ -90,7 +90,8 @@ impl Engine {
                 .insert(name.clone(), self.venue_overview(venue));
         }
         for (id, account) in &self.accounts {
-            if account.live == 0 && account.presumed.is_empty() && account.turned_up_at.is_empty() {
+            let is_watched = !account.presumed.is_empty() || !account.hidden.is_empty();
+            if account.live == 0 && !is_watched && account.turned_up_at.is_empty() {
                 continue;
             }
             let is_lost = |id: &&OrderId| {

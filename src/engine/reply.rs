@@ -181,7 +181,7 @@ pub struct AccountOverview {
     pub turned_up: usize,
     /// No adapter can follow or cancel its orders.
     pub stranded: bool,
-    /// Live orders that the venue hides from the present credentials.
+    /// Orders of other credentials that are live, or whose fill is not final.
     #[serde(default)]
     pub hidden: i64,
 }

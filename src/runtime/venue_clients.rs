@@ -19,18 +19,24 @@ pub struct VenueClients(RwLock<HashMap<u64, Entry>>);
 struct Entry {
     client: Arc<VenueClient>,
     policies: Vec<Weak<VenuePolicy>>,
+    is_configured: bool,
 }
 
 impl VenueClients {
     /// Call it before an engine hears of the configuration.
     pub fn add(&self, config: &Config, policy: &Policy, pins: &Pins) {
         let mut entries = self.0.write();
+        for entry in entries.values_mut() {
+            entry.is_configured = false;
+        }
         for venue in config.venues.values() {
             let entry = entries.entry(venue.policy.adapter_number);
             let entry = entry.or_insert_with(|| Entry {
                 client: Arc::new(VenueClient::new(&venue.name, venue.adapter.clone())),
                 policies: Vec::new(),
+                is_configured: true,
             });
+            entry.is_configured = true;
             entry.policies.push(Arc::downgrade(&venue.policy));
             // The engine's is a copy, if its limits gave markets by name.
             let for_engine = policy.venues.get(&venue.name);
@@ -51,6 +57,17 @@ impl VenueClients {
                 Err(Problem::new(Code::UnknownVenue, message))
             }
         }
+    }
+
+    pub fn configured_for(&self, account: &str) -> Vec<Arc<VenueClient>> {
+        let entries = self.0.read();
+        let mut clients = Vec::new();
+        for entry in entries.values().filter(|entry| entry.is_configured) {
+            if entry.client.adapter.profile().account == account {
+                clients.push(entry.client.clone());
+            }
+        }
+        clients
     }
 
     /// Of all that have reached the account. It is the one that follows its orders.

@@ -75,6 +75,7 @@ impl World {
             orders.push(OpenOrder {
                 venue_order_id: booking.id.clone(),
                 market: MARKETS[sent.market].to_owned(),
+                price: sent.order.intent.price,
                 remaining: signed(sent.order.intent.side, remaining.into()),
             });
         }

@@ -32,8 +32,7 @@ async fn an_order_of_the_old_credentials_is_never_taken_to_have_ended() {
     rig.sandbox.clear_faults();
     rig.write(&rotated);
     rig.proxy = Proxy::start(&rig.file()).await;
-    // The lost one, and Polymarket's. The others can still be read by id, but not cancelled.
-    await_stranded(&rig, 2).await;
+    await_stranded(&rig, 4).await;
 
     for (venue, old) in &resting {
         rig.fill(*venue, old, "6");
@@ -75,8 +74,79 @@ async fn a_reload_keeps_the_credentials_until_the_venue_refuses_them() {
     rig.rest(venue, "first").await;
     assert_eq!(reload(6000).await, 1);
 
+    // Once they work again, the 401 was only the clock's.
     let refusal = reply(401, r#"{"error": "Unauthorized/Invalid api key"}"#);
-    rig.place_into(venue, refusal, order(venue, "refused", json!({})))
-        .await;
-    assert_eq!(reload(7000).await, 2);
+    let refused = order(venue, "refused", json!({}));
+    rig.place_into(venue, refusal.clone(), refused).await;
+    rig.rest(venue, "accepted").await;
+    assert_eq!(reload(7000).await, 1);
+
+    for route in [Route::Place, Route::Lookup] {
+        rig.sandbox.inject(venue, route, refusal.clone(), 100_000);
+    }
+    let reads = rig.count(venue, Route::Lookup);
+    until("refused reads", async || {
+        rig.count(venue, Route::Lookup) > reads + 2
+    })
+    .await;
+    let setup = Setup::default()
+        .polled()
+        .set("venues.forkast", "timeout_ms = 8000");
+    rig.reconfigure(&setup).await;
+    until("new credentials", async || {
+        rig.count(venue, Route::Auth) == 2
+    })
+    .await;
+}
+
+#[tokio::test]
+async fn an_ended_order_whose_fill_is_unread_counts_as_stranded() {
+    let venue = Venue::Polymarket;
+    let setup = Setup::default().polled();
+    let mut rig = setup.clone().start().await;
+    let old = rig.rest(venue, "old").await;
+    rig.sandbox
+        .inject(venue, Route::Lookup, reply(502, "down"), 100_000);
+    rig.fill(venue, &old, "4");
+    let ended = rig.desk().cancel(old.text(&["client_order_id"])).await;
+    assert_eq!(ended["status"], "cancelled");
+
+    rig.proxy.kill().await;
+    rig.sandbox.clear_faults();
+    rig.write(&setup.clone().set("venues.polymarket", "api_key_nonce = 1"));
+    rig.proxy = Proxy::start(&rig.file()).await;
+    await_stranded(&rig, 1).await;
+    rig.reconfigure(&setup).await;
+    rig.desk().sees(&old, json!({"filled_size": "4"})).await;
+    await_stranded(&rig, 0).await;
+}
+
+#[tokio::test]
+async fn two_venues_on_one_account_each_follow_and_cancel_their_own_orders() {
+    let venue = Venue::Polymarket;
+    let stage = Setup::default().polled().stage().await;
+    let second = format!(
+        "kind = 'polymarket'\nurl = '{}'\nprivate_key = {{ env = 'KEY' }}\n\
+         api_key_nonce = 1\nstream = false",
+        stage.sandbox.url(venue)
+    );
+    stage.write(&Setup::default().polled().set("venues.second", &second));
+    let proxy = Proxy::start(&stage.file()).await;
+    let mut rig = Rig { proxy, stage };
+    let mut placed = Vec::new();
+    for name in ["polymarket", "second"] {
+        let order = order(venue, name, json!({"venue": name}));
+        placed.push(rig.desk().placed(order).await);
+    }
+    rig.crash_and_restart().await;
+    for order in &placed {
+        rig.fill(venue, order, "3");
+        rig.desk().sees(order, json!({"filled_size": "3"})).await;
+    }
+    rig.desk().cancel_all(json!({})).await.ok();
+    for order in &placed {
+        rig.desk().sees(order, json!({"status": "cancelled"})).await;
+    }
+    assert_eq!(rig.open_at(venue), 0);
+    await_stranded(&rig, 0).await;
 }

@@ -12,7 +12,7 @@ use http::{HeaderName, Method};
 use ordermux_core::clock::monotonic;
 use ordermux_core::secret::hmac_sha256;
 use ordermux_core::transport::{Call, Reply};
-use ordermux_core::{Code, Cost, Lane, Placed, Problem};
+use ordermux_core::{Code, Cost, Lane, Problem};
 use parking_lot::Mutex;
 
 use crate::client::Clob;
@@ -40,14 +40,6 @@ impl Clob {
             )
         };
         self.credentials.read().clone().ok_or_else(lacking)
-    }
-
-    /// A venue may show an order only to the credentials that placed it. To any others, a live
-    /// order then looks like one that has ended.
-    pub(crate) fn may_be_hidden(&self, order: &Placed) -> bool {
-        let ours = self.credentials.read().as_ref().map(|own| own.tag);
-        let theirs = order.handle.placed_by;
-        theirs.is_some() && theirs != ours
     }
 
     /// The wallet's proof that it controls its address at this time.
@@ -226,14 +218,15 @@ impl Clob {
 
     /// Notes what any reply says of the venue's state.
     pub(crate) fn heed(&self, reply: &Reply) {
+        let is_refusal = reply.status == 401;
+        if (is_refusal || reply.is_success())
+            && let Ok(credentials) = self.credentials()
+        {
+            credentials.were_refused.store(is_refusal, Relaxed);
+        }
         match reply.status {
-            401 => {
-                // The clocks may have drifted apart.
-                self.clock.distrust();
-                if let Ok(credentials) = self.credentials() {
-                    credentials.were_refused.store(true, Relaxed);
-                }
-            }
+            // The clocks may have drifted apart.
+            401 => self.clock.distrust(),
             425 | 503 => self.memory.lock().unhealthy_at = monotonic(),
             _ => {}
         }

@@ -85,8 +85,8 @@ impl Clob {
         let record = Record::read(row, self.dialect.words)?;
         let left = row.amount(records::SIZE)?.saturating_sub(record.filled?);
         let left = left.max(Decimal::ZERO).normalize();
+        let price = row.amount(&["price"]);
         let (remaining, held) = if records::buys(row)? {
-            let price = row.amount(&["price"]);
             (left, price.map(|price| price.saturating_mul(left)))
         } else {
             (-left, Some(Decimal::ZERO))
@@ -94,6 +94,7 @@ impl Clob {
         let order = OpenOrder {
             venue_order_id: record.id,
             market: row.id(records::TOKEN)?.to_owned(),
+            price,
             remaining,
         };
         Some(Resting { order, held })

@@ -7,7 +7,7 @@ use http::Method;
 use ordermux_core::json::{self, Fields};
 use ordermux_core::transport::Reply;
 use ordermux_core::venue::CancelAnswer;
-use ordermux_core::{Code, End, Lane, Placed, Problem, Progress, Report};
+use ordermux_core::{Code, End, Lane, Placed, Problem, Progress, Report, Venue};
 use serde_json::{Value, json};
 
 use crate::client::Clob;

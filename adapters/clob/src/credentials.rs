@@ -18,7 +18,7 @@ pub struct Credentials {
     pub mac_key: Vec<u8>,
     /// Tells one set from another, and is no secret.
     pub tag: u32,
-    /// The venue has answered 401 to them, so they may have been revoked.
+    /// The venue has answered 401 and accepted nothing since, so they may have been revoked.
     pub were_refused: AtomicBool,
 }
 

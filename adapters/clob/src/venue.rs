@@ -156,6 +156,12 @@ impl Venue for Clob {
         Ok(Arc::new(place::Batch::new(self, orders)?))
     }
 
+    fn may_be_hidden(&self, order: &Placed) -> bool {
+        let ours = self.credentials.read().as_ref().map(|own| own.tag);
+        let theirs = order.handle.placed_by;
+        theirs.is_some() && theirs != ours
+    }
+
     async fn look_up(&self, orders: &[Placed], lane: Lane) -> Vec<Finding> {
         self.find(orders, lane).await
     }

@@ -29,6 +29,7 @@ pub struct OpenOrder {
     pub venue_order_id: String,
     /// As in [`Market::name`](crate::Market::name).
     pub market: String,
+    pub price: Option<Decimal>,
     /// What is left to fill. Negative for a sell.
     pub remaining: Decimal,
 }

@@ -264,6 +264,6 @@ pub enum Finding {
     Candidates(Search),
     /// The venue's own standard of evidence is met: not live, never will be, nothing filled.
     Absent,
-    /// It was placed with other credentials, and the reads of these ones do not show it.
+    /// It was placed with other credentials, so these ones may be unable to see its end or cancel it.
     Hidden,
 }

@@ -246,6 +246,11 @@ pub trait Venue: Send + Sync {
         batch_mode: BatchMode,
     ) -> Result<Arc<dyn Staged>, Problem>;
 
+    /// Whether the order was placed with other credentials, to which alone the venue may show it.
+    fn may_be_hidden(&self, _order: &Placed) -> bool {
+        false
+    }
+
     /// One finding for each order. Where each needs its own request, the first ones go first.
     async fn look_up(&self, orders: &[Placed], lane: Lane) -> Vec<Finding>;
 

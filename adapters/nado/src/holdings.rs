@@ -87,6 +87,7 @@ fn open_order(record: &Value, catalogue: &Catalogue) -> Option<OpenOrder> {
     Some(OpenOrder {
         venue_order_id: digest_of(record)?,
         market: catalogue.get(&product_id(record)?)?.market.clone(),
+        price: signed(record.at("price_x18")),
         remaining: signed(record.at("unfilled_amount"))?,
     })
 }

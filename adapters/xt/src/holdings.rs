@@ -87,6 +87,7 @@ fn open_order(row: &Value) -> Option<OpenOrder> {
     Some(OpenOrder {
         venue_order_id: row.id(&["orderId"])?.to_owned(),
         market: row.id(&["symbol"])?.to_ascii_lowercase(),
+        price: row.amount(&["price"]),
         remaining: match row.text(&["side"]) {
             "BUY" => left,
             "SELL" => -left,

@@ -32,7 +32,7 @@ impl Left {
         for line in &self.0 {
             warn(&format!("!!!   {}", plain(line)));
         }
-        warn("\n!!! Run the same command again: before anything else, it goes on cancelling them.");
+        warn("\n!!! Run the same command again: it first cancels those that are surely its own.");
         warn("!!! Or cancel them at the venue itself. If you have seen there that none is live,");
         warn(&format!(
             "!!! and the trial still names one, delete {}",

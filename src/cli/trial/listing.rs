@@ -75,6 +75,7 @@ fn suspect(
         let market = order.destination().map(|own| &*own.market);
         (may_be_doubled || order.state.delivery != Delivery::Placed)
             && order.intent.size == Some(open.remaining)
+            && (open.price.is_none() || open.price == order.intent.price)
             && market == Some(&open.market)
     };
     let original = describe(orders.iter().find(is_alike)?);

@@ -68,8 +68,9 @@ pub async fn trial(file: PathBuf, args: TrialArgs) -> Done {
     let patience = Duration::from_secs(args.patience.unwrap_or(60));
     tape::start();
     let desk = Desk::open(&file, venue, patience).await;
-    let desk =
-        desk.map_err(|why| format!("{why}\nNothing was placed, and nothing was cancelled."))?;
+    let desk = desk.map_err(|why| {
+        format!("{why}\nNothing was placed. If an earlier trial left orders, they are still there.")
+    })?;
     let done = run(&desk, &args, stop).await;
     desk.runtime.drain().await;
     done

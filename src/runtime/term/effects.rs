@@ -11,6 +11,7 @@ use ordermux_core::{Code, Problem};
 use tokio::sync::oneshot;
 
 use super::follow::Follower;
+use super::reach::Reach;
 use super::{Job, State, Term};
 use super::{holdings, prepare, sending, venue_jobs};
 use crate::engine::{Effect, Hold, Input, JobId, Notice, Reply};
@@ -119,7 +120,7 @@ impl Todo {
                 lane,
                 orders,
             } => {
-                let found = venue_jobs::look_up(job, followed(state, &account), orders, lane);
+                let found = venue_jobs::look_up(job, reach(term, state, &account), orders, lane);
                 let given_up = move || Input::Found(job, Vec::new());
                 self.slow_jobs
                     .push(job_until_deposed(term, found, given_up));
@@ -130,7 +131,7 @@ impl Todo {
                 orders,
             } => {
                 let count = orders.len();
-                let answered = venue_jobs::cancel(job, followed(state, &account), orders);
+                let answered = venue_jobs::cancel(job, reach(term, state, &account), orders);
                 let given_up = move || left_to_successor(job, count);
                 self.slow_jobs
                     .push(job_until_deposed(term, answered, given_up));
@@ -236,6 +237,13 @@ fn left_to_successor(job: JobId, count: usize) -> Input {
     let message = "another replica has taken over, and goes on with the cancel";
     let failed = CancelAnswer::Failed(Problem::new(Code::VenueUnavailable, message));
     Input::CancelAnswered(job, vec![failed; count])
+}
+
+fn reach(term: &Term, state: &State, account: &AccountId) -> Reach {
+    Reach {
+        follower: followed(state, account),
+        configured: term.services.venues.configured_for(account),
+    }
 }
 
 fn followed(state: &State, account: &AccountId) -> Result<Arc<VenueClient>, Problem> {

@@ -10,6 +10,7 @@ mod follow;
 mod holdings;
 mod listener;
 mod prepare;
+mod reach;
 mod sending;
 mod signing;
 mod venue_jobs;

@@ -5,8 +5,9 @@ use std::time::Duration;
 
 use futures_util::future::join_all;
 use ordermux_core::venue::CancelAnswer;
-use ordermux_core::{Lane, Placed, Problem};
+use ordermux_core::{Finding, Lane, Placed, Problem};
 
+use super::reach::Reach;
 use crate::engine::{Input, JobId, Quote};
 use crate::runtime::bounds::{self, guarded};
 use crate::runtime::venue_client::VenueClient;
@@ -34,38 +35,46 @@ pub async fn quote(job: JobId, client: Client, market: String, timeout: Duration
     Input::Quoted(job, guarded(timeout, read).await.flatten())
 }
 
-pub async fn look_up(job: JobId, client: Client, orders: Vec<Placed>, lane: Lane) -> Input {
+pub async fn look_up(job: JobId, reach: Reach, orders: Vec<Placed>, lane: Lane) -> Input {
+    let read = |client, orders| look_up_with(client, orders, lane);
+    let findings = reach.ask(orders, read).await;
+    // None at all tells the engine that the venue may be down.
+    if findings.iter().all(Option::is_none) {
+        return Input::Found(job, Vec::new());
+    }
+    let findings = findings.into_iter().map(Option::unwrap_or_default);
+    Input::Found(job, findings.collect())
+}
+
+async fn look_up_with(client: Client, orders: Vec<Placed>, lane: Lane) -> Vec<Finding> {
     let limit = bounds::for_many_requests(timeout_of(&client));
     let read = async {
         let adapter = &client?.adapter;
         adapter.ready(lane).await?;
         Ok(adapter.look_up(&orders, lane).await)
     };
-    let mut findings = guarded(limit, read).await.flatten().unwrap_or_default();
-    // With one missing, any of the others might be for the wrong order.
-    if findings.len() != orders.len() {
-        findings.clear();
-    }
-    Input::Found(job, findings)
+    guarded(limit, read).await.flatten().unwrap_or_default()
 }
 
-pub async fn cancel(job: JobId, client: Client, orders: Vec<Placed>) -> Input {
+pub async fn cancel(job: JobId, reach: Reach, orders: Vec<Placed>) -> Input {
+    let answers = reach.ask(orders, cancel_with).await;
+    let fault = || CancelAnswer::Failed(bounds::adapter_fault());
+    let answers = answers.into_iter().map(|own| own.unwrap_or_else(fault));
+    Input::CancelAnswered(job, answers.collect())
+}
+
+async fn cancel_with(client: Client, orders: Vec<Placed>) -> Vec<CancelAnswer> {
     let limit = bounds::for_many_requests(timeout_of(&client));
     let cancel = async {
         let adapter = &client?.adapter;
         // A cancel is worth trying on a doubtful clock too.
         let _ = adapter.ready(Lane::Cancel).await;
-        let answers = adapter.cancel(&orders).await;
-        if answers.len() != orders.len() {
-            return Err(bounds::adapter_fault());
-        }
-        Ok(answers)
+        Ok(adapter.cancel(&orders).await)
     };
-    let answers = match guarded(limit, cancel).await.flatten() {
+    match guarded(limit, cancel).await.flatten() {
         Ok(answers) => answers,
         Err(problem) => vec![CancelAnswer::Failed(problem); orders.len()],
-    };
-    Input::CancelAnswered(job, answers)
+    }
 }
 
 pub async fn wipe(job: JobId, client: Client, market: Option<String>) -> Input {

@@ -71,6 +71,7 @@ async fn open_orders_are_read_to_the_last_page_or_not_at_all() {
         assert!(orders.contains(&OpenOrder {
             venue_order_id: sell,
             market: market(venue).into(),
+            price: Some(dec("0.7")),
             remaining: dec("-42.5"),
         }));
 

@@ -223,12 +223,14 @@ async fn what_may_be_a_copy_of_its_order_is_named_and_left_alone() {
     let venue = Venue::Kuest;
     let child = start_held_with(&stage, venue, &["--patience", "6"]).await;
     let copy = rest_a_twin(&stage, venue);
+    let sandbox = &stage.sandbox;
+    let unlike = sandbox.rest_outside_order(venue, market(venue), true, dec("0.4"), dec("5"));
     stage.sandbox.clear_faults();
-    Run::of(child)
-        .await
-        .exits(ORDERS_LEFT)
+    let run = Run::of(child).await;
+    run.exits(ORDERS_LEFT)
         .says(&format!("!!!   {copy} is new at the venue"));
-    assert_eq!(stage.open_at(venue), 1);
+    assert!(!run.text.contains(&unlike.unwrap()), "{}", run.text);
+    assert_eq!(stage.open_at(venue), 2);
 }
 
 #[tokio::test]

@@ -4,7 +4,7 @@ use std::collections::HashSet;
 
 use ordermux_core::clock::{Monotonic, monotonic};
 use ordermux_core::venue::CancelAnswer;
-use ordermux_core::{Finding, Lane, Placed, Progress};
+use ordermux_core::{Finding, Lane, Placed, Progress, Venue};
 use serde_json::Value;
 
 use super::ending::{Case, MISSES_ARE_PATIENT, YOUNG_MS};
@@ -234,12 +234,19 @@ fn needs_trades(evidence: &Evidence) -> bool {
     evidence.record.is_none() || evidence.is_in_doubt() || is_overdue
 }
 
-/// Only what the venue states, for an order whose absence from a read would show nothing.
+/// For an order of other credentials. To these a live order can look like one that has ended, so
+/// only an end or a fill that the venue states counts.
 fn stated_finding(evidence: &Evidence) -> Finding {
-    match interim_finding(evidence) {
-        Finding::Nothing if evidence.is_in_doubt() => Finding::Hidden,
-        finding => finding,
+    let order = evidence.order;
+    let has_ended = evidence.progress() > Some(Progress::Resting);
+    let has_unsettled_trade = !evidence.trades.is_empty() && evidence.filled() > order.settled;
+    if has_ended || has_unsettled_trade || evidence.filled() > order.filled {
+        return evidence.report().map_or(Finding::Nothing, Finding::Seen);
     }
+    if evidence.is_missing || evidence.record.is_some() {
+        return Finding::Hidden;
+    }
+    Finding::Nothing
 }
 
 /// While an order is in doubt, a read with no news is no sighting. A sighting would leave the

@@ -6,7 +6,7 @@ mod evidence;
 mod known;
 mod search;
 
-use ordermux_core::{Finding, Lane, Placed, Report};
+use ordermux_core::{Finding, Lane, Placed, Report, Venue};
 
 use crate::client::Clob;
 use crate::payer::Payer;
