@@ -1,13 +1,14 @@
 //! The REST reads of orders and trades, with their paging and their several ways to say "none".
 
 use std::collections::HashMap;
+use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 
 use futures_util::{StreamExt, stream};
 use http::Method;
 use ordermux_core::json::Fields;
 use ordermux_core::transport::Reply;
-use ordermux_core::{Cost, Lane, Problem};
+use ordermux_core::{Code, Cost, Lane, Problem};
 use serde_json::{Value, json};
 
 use crate::client::Clob;
@@ -61,7 +62,8 @@ impl Clob {
             }
         }
         let ids = ids.iter().take(MAX_SINGLE_READS);
-        let singles: Vec<_> = ids.map(|id| self.read_one(id, lane)).collect();
+        let is_starved = AtomicBool::new(false);
+        let singles: Vec<_> = ids.map(|id| self.read_one(id, lane, &is_starved)).collect();
         // Replacements wait for these. Only one round at a time goes all at once, which leaves
         // room on the connection for cancels and heartbeats.
         let is_urgent = lane == Lane::Confirm && singles.len() > SIDE_BY_SIDE;
@@ -75,12 +77,24 @@ impl Clob {
         answers.into_iter().flatten().collect()
     }
 
-    async fn read_one(&self, id: &str, lane: Lane) -> Option<(String, Read)> {
+    async fn read_one(
+        &self,
+        id: &str,
+        lane: Lane,
+        is_starved: &AtomicBool,
+    ) -> Option<(String, Read)> {
+        // A settlement round with no budget ends at once, since the next one ranks higher.
+        if lane == Lane::Settlement && is_starved.load(Relaxed) {
+            return None;
+        }
         let target = format!("/data/order/{id}");
-        let reply = self
-            .get_signed(lane, &self.costs.orders, target)
-            .await
-            .ok()?;
+        let reply = match self.get_signed(lane, &self.costs.orders, target).await {
+            Ok(reply) => reply,
+            Err(problem) => {
+                is_starved.fetch_or(problem.code == Code::RateLimited, Relaxed);
+                return None;
+            }
+        };
         if self.denies_order(&reply) {
             return Some((id.to_owned(), Read::Missing));
         }
