@@ -9,7 +9,7 @@ use ordermux_core::{Finding, Progress, Report};
 use super::account::Account;
 use super::io::{Effect, Notice};
 use super::state::{Engine, Job, Lookup, Phase};
-use super::tracked::{CancelResult, Duty, SWEEP};
+use super::tracked::{CancelResult, Duty, SWEEP, Tracked};
 use crate::order::{AccountId, Change, OrderId, Stage};
 
 /// Lets orders gather into one request.
@@ -307,7 +307,25 @@ impl Engine {
             account.stream_is_proven = true;
         }
         for report in reports {
+            // It may stand for a fill whose size it leaves out.
+            let is_bare = report.progress == Progress::Resting
+                && report.filled.is_none()
+                && report.trades.is_empty();
+            let owner = self.accounts.get(id).and_then(|own| own.owner_of(&report));
             self.hear(id, report);
+            if is_bare && let Some(owner) = owner {
+                self.read_if_working(owner);
+            }
+        }
+    }
+
+    fn read_if_working(&mut self, id: OrderId) {
+        let working = self
+            .orders
+            .get(&id)
+            .filter(|own| own.stage == Stage::Working);
+        if let Some(duty) = working.map(Tracked::lookup_duty) {
+            self.look_now(id, duty);
         }
     }
 

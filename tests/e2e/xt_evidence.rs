@@ -218,3 +218,19 @@ async fn a_listen_key_that_has_lapsed_is_replaced_whether_or_not_the_venue_tells
         assert_fills_are_pushed(&rig).await;
     }
 }
+
+#[tokio::test]
+async fn a_push_without_figures_has_the_order_read_at_once() {
+    let rig = Setup::default().start().await;
+    rig.sandbox.set_quirk(XT, Quirk::ShortOrderPushes, true);
+    rig.streams_up().await;
+    let order = open(&rig, "a").await;
+    // A streamed order is read once a minute anyway, which could explain one of these.
+    for total in ["1", "2", "3"] {
+        rig.fill(XT, &order, "1");
+        within(millis(15_000), "the fill", async || {
+            rig.desk().order(&order).await["filled_size"] == total
+        })
+        .await;
+    }
+}
