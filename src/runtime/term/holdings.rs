@@ -6,7 +6,8 @@ use std::time::Duration;
 use futures_util::future::{join, join_all};
 use ordermux_core::{Lane, Problem};
 
-use super::venue_jobs::{Client, timeout_of};
+use super::reach::Client;
+use super::venue_jobs::timeout_of;
 use crate::engine::{BestPrices, Input, JobId, Statement};
 use crate::runtime::bounds::{self, guarded};
 

@@ -8,7 +8,8 @@ use futures_util::{StreamExt, stream};
 use ordermux_core::clock::{self, Monotonic};
 use ordermux_core::{Book, Code, Decimal, Lane, Market, OrderRequest, Problem, Side};
 
-use super::venue_jobs::{Client, timeout_of};
+use super::reach::Client;
+use super::venue_jobs::timeout_of;
 use crate::engine::{BestPrices, Draft, Input, JobId, Prepare, Prepared, slip};
 use crate::runtime::bounds::{self, guarded};
 use crate::runtime::rules::Rules;

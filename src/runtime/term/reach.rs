@@ -4,10 +4,12 @@
 use std::sync::Arc;
 
 use futures_util::future::join_all;
-use ordermux_core::Placed;
+use ordermux_core::{Placed, Problem};
 
-use super::venue_jobs::Client;
 use crate::runtime::venue_client::VenueClient;
+
+/// A job whose venue has no client fails like any other.
+pub type Client = Result<Arc<VenueClient>, Problem>;
 
 pub struct Reach {
     pub follower: Client,

@@ -1,21 +1,16 @@
 //! The requests to a venue that place nothing. Each gives the input that answers its effect.
 
-use std::sync::Arc;
 use std::time::Duration;
 
 use futures_util::future::join_all;
 use ordermux_core::venue::CancelAnswer;
 use ordermux_core::{Finding, Lane, Placed, Problem};
 
-use super::reach::Reach;
+use super::reach::{Client, Reach};
 use crate::engine::{Input, JobId, Quote};
 use crate::runtime::bounds::{self, guarded};
-use crate::runtime::venue_client::VenueClient;
 
 const LONGEST_REFRESH: Duration = Duration::from_secs(60);
-
-/// A job whose venue has no client fails like any other.
-pub type Client = Result<Arc<VenueClient>, Problem>;
 
 pub async fn find_markets(job: JobId, client: Client, names: Vec<String>) -> Input {
     let found = match &client {
