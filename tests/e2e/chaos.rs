@@ -80,6 +80,8 @@ struct Run {
     journaled: Cell<u64>,
     made: Cell<i64>,
     over: Cell<bool>,
+    /// By venue and position: the rate limits that were exceeded while two replicas may have led.
+    under_two_leaders: RefCell<HashSet<(&'static str, usize)>>,
 }
 
 impl Run {
@@ -226,6 +228,15 @@ impl Run {
         }
     }
 
+    fn violations(&self) -> HashSet<(&'static str, usize)> {
+        let mut all = HashSet::new();
+        for venue in Venue::ALL {
+            let count = self.stage.sandbox.violations(venue).len();
+            all.extend((0..count).map(|position| (venue.name(), position)));
+        }
+        all
+    }
+
     async fn nemesis(&self, mut rng: Rng, proxies: &mut [Proxy], orders: u64, kills: u64) {
         for kill in 1..=kills {
             while self.journaled.get() < orders * kill / (kills + 1) {
@@ -237,6 +248,7 @@ impl Run {
             proxies[victim].kill().await;
             proxies[victim] = start_proxy(&self.stage).await;
             self.apis.borrow_mut()[victim] = proxies[victim].api("");
+            let violations_before = self.violations();
             match &self.stage.postgres {
                 Some(_) if kill % 3 == 1 => {
                     let frozen = &proxies[pick(&mut rng, proxies, aims_at_leader).await];
@@ -249,8 +261,13 @@ impl Run {
                     sleep(millis(1500)).await;
                     cluster.up();
                 }
-                _ => {}
+                _ => continue,
             }
+            // Time for a leader that was deposed meanwhile to learn of it.
+            sleep(millis(3000)).await;
+            let violations = self.violations();
+            let new = violations.difference(&violations_before);
+            self.under_two_leaders.borrow_mut().extend(new);
         }
         while self.journaled.get() < orders {
             sleep(millis(10)).await;
@@ -299,6 +316,7 @@ async fn chaos(engine: Engine, replicas: usize, kills: u64) {
         journaled: Cell::new(0),
         made: Cell::new(0),
         over: Cell::new(false),
+        under_two_leaders: RefCell::default(),
     };
     let clients = join_all((0..CLIENTS).map(|n| {
         run.client(
@@ -345,6 +363,11 @@ async fn chaos(engine: Engine, replicas: usize, kills: u64) {
         started.elapsed().as_secs(),
         calm_since.elapsed().as_secs()
     );
+    for venue in Venue::ALL {
+        for violation in run.stage.sandbox.violations(venue) {
+            println!("allowed on {}: {violation}", venue.name());
+        }
+    }
     let in_doubt: HashSet<_> = run
         .told
         .borrow()

@@ -4,6 +4,7 @@ use std::collections::{HashMap, VecDeque};
 use std::time::{Duration, Instant};
 
 use crate::clock;
+use crate::types::Route;
 
 const MAX_VIOLATIONS: usize = 10_000;
 /// Buckets count millionths of a token, which is what one microsecond adds at one token a second.
@@ -30,7 +31,7 @@ pub struct Limits {
     pub enforced: bool,
     pub violations: Vec<String>,
     /// Of the request that is being served.
-    pub is_cancel: bool,
+    pub route: Option<Route>,
     windows: HashMap<(String, u64), Usage>,
     buckets: HashMap<String, (Instant, i64)>,
 }
@@ -101,7 +102,11 @@ impl Limits {
 
     fn violate(&mut self, what: String) {
         if self.violations.len() < MAX_VIOLATIONS {
-            let culprit = if self.is_cancel { ", by a cancel" } else { "" };
+            let culprit = match self.route {
+                Some(Route::Place) => ", by an order",
+                Some(Route::Cancel) => ", by a cancel",
+                _ => ", by a read",
+            };
             self.violations.push(what + culprit);
         }
     }

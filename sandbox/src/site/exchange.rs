@@ -127,7 +127,7 @@ impl Exchange {
             Some(Fault::OrderError(error)) => Some(error),
             _ => None,
         };
-        state.limits.is_cancel = self.route == Route::Cancel;
+        state.limits.route = Some(self.route);
         let mut context = Context {
             engine: &mut state.engine,
             limits: &mut state.limits,

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use futures_util::future::join_all;
 use ordermux_core::venue::CancelAnswer;
-use ordermux_core::{Finding, Lane, Placed, Problem};
+use ordermux_core::{Finding, Lane, Placed};
 
 use super::reach::{Client, Reach};
 use crate::engine::{Input, JobId, Quote};

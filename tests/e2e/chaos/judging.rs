@@ -67,11 +67,25 @@ impl Run {
                     .values()
                     .map(|order| format!("the venue never had {order}")),
             );
-            // A cancel waits for no disk, so a kill can lose the record of what it spent. Later
-            // cancels can then overdraw the limit. Orders and reads leave room for that.
-            let mut violations = self.stage.sandbox.violations(venue);
-            violations.retain(|violation| !violation.ends_with("by a cancel"));
-            faults.extend(violations);
+            faults.extend(self.judge_rates(venue));
+        }
+        faults
+    }
+
+    /// The limits that were exceeded, but for the exceptions in docs/reliability.md.
+    fn judge_rates(&self, venue: Venue) -> Vec<String> {
+        let mut faults = Vec::new();
+        let violations = self.stage.sandbox.violations(venue);
+        for (position, violation) in violations.into_iter().enumerate() {
+            let had_two_leaders = self
+                .under_two_leaders
+                .borrow()
+                .contains(&(venue.name(), position));
+            let is_allowed = violation.ends_with("by a cancel")
+                || (violation.ends_with("by a read") && had_two_leaders);
+            if !is_allowed {
+                faults.push(violation);
+            }
         }
         faults
     }
