@@ -18,6 +18,7 @@ put lib/systemd/system/ordermux.service < deploy/ordermux.service
 { cat LICENSE; printf '\n%s\n' "The binary includes yawc, under MPL-2.0. Its source is the Rust crate of that name."; } \
     | put usr/share/doc/ordermux/copyright
 sed 's|sqlite:ordermux.db" *|sqlite:/var/lib/ordermux/ordermux.db" |' config/ordermux.toml | put etc/ordermux/ordermux.toml
+mkdir -p "$root/var/lib/ordermux"
 "$binary" completions bash | put usr/share/bash-completion/completions/ordermux
 "$binary" completions zsh | put usr/share/zsh/vendor-completions/_ordermux
 "$binary" completions fish | put usr/share/fish/vendor_completions.d/ordermux.fish
@@ -41,6 +42,8 @@ put DEBIAN/postinst <<'SCRIPT'
 #!/bin/sh
 set -e
 getent passwd ordermux > /dev/null || useradd --system --user-group --home-dir /var/lib/ordermux --shell /usr/sbin/nologin ordermux
+chown ordermux:ordermux /var/lib/ordermux
+chmod 700 /var/lib/ordermux
 if [ ! -e /etc/ordermux/admin.token ]; then
     (umask 027 && od -An -N24 -tx1 /dev/urandom | tr -d ' \n' > /etc/ordermux/admin.token)
     chgrp ordermux /etc/ordermux/admin.token

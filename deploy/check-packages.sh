@@ -16,6 +16,7 @@ for binary in cargo/bin/ordermux debian/usr/bin/ordermux; do
     env -i "$binary" demo --once
 done
 echo "a-token-for-this-check" > debian/etc/ordermux/admin.token
+sed -i "s|sqlite:/var/lib|sqlite:$work/debian/var/lib|" debian/etc/ordermux/ordermux.toml
 debian/usr/bin/ordermux check --config debian/etc/ordermux/ordermux.toml
 bash -n debian/usr/share/bash-completion/completions/ordermux
 sed "s|/usr/bin/ordermux|$work/debian&|" debian/lib/systemd/system/ordermux.service > ordermux.service
