@@ -221,7 +221,7 @@ impl World {
             Task::Cancel(_) | Task::LookUp(_) => call.granted,
         };
         let cost = self.cost_of(&call);
-        self.check_rate(call.epoch, call.venue, call.lane(), &cost, weight);
+        self.check_rate(call.epoch, self.now, call.venue, call.lane(), &cost, weight);
         let delay = self.answer_delay();
         if call.is_answered {
             let spent = Input::Spent(call.hold.clone());

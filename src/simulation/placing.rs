@@ -77,6 +77,7 @@ impl Placement {
 /// One request's orders on their way.
 pub struct Shipment {
     epoch: Epoch,
+    sent_at: Time,
     job: JobId,
     venue: usize,
     placements: Vec<usize>,
@@ -243,6 +244,7 @@ impl World {
         if let Some(delay) = passage.arrives_after {
             let shipment = Shipment {
                 epoch,
+                sent_at: self.now,
                 job,
                 venue: staging.venue,
                 placements,
@@ -293,7 +295,8 @@ impl World {
         self.pending_at_venues -= 1;
         let Shipment { epoch, venue, .. } = *shipment;
         let cost = self.venues[venue].policy.order_cost.clone();
-        self.check_rate(epoch, venue, Lane::Order, &cost, shipment.placements.len());
+        let weight = shipment.placements.len();
+        self.check_rate(epoch, shipment.sent_at, venue, Lane::Order, &cost, weight);
 
         let is_throttled = self.has_fault(3);
         let mut obstacle = None;

@@ -45,6 +45,7 @@ pub struct RateLog {
 
 struct Use {
     at: Time,
+    sent_at: Time,
     epoch: Epoch,
     amount: i64,
     is_order: bool,
@@ -74,7 +75,7 @@ impl RateLog {
         for earlier in self.uses.iter().rev() {
             // Exception: budgets pass from one process to the next on the wall clock, so a step of
             // that clock between the two can age them.
-            let may_have_aged = earlier.epoch != epoch && earlier.at < clock_stepped_at;
+            let may_have_aged = earlier.epoch != epoch && earlier.sent_at < clock_stepped_at;
             if earlier.is_order && !may_have_aged {
                 by_orders += earlier.amount;
             }
@@ -95,6 +96,7 @@ impl World {
     pub fn check_rate(
         &mut self,
         epoch: Epoch,
+        sent_at: Time,
         venue: usize,
         lane: Lane,
         cost: &Cost,
@@ -116,6 +118,7 @@ impl World {
             };
             let new = Use {
                 at: self.now,
+                sent_at,
                 epoch,
                 amount,
                 is_order: lane == Lane::Order,

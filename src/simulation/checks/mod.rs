@@ -49,6 +49,8 @@ pub struct Ledger {
     timers: BTreeMap<usize, Timer>,
     /// For each client, the epoch in which it first armed a timer.
     first_armed_in: BTreeMap<usize, Epoch>,
+    /// By client: the latest that a timer which has run out may be fired.
+    may_fire_until: BTreeMap<usize, Time>,
     /// The placements that a stop covers, and that may still be live.
     unwanted: BTreeSet<usize>,
     /// The placements that were sent in each order's place.

@@ -7,6 +7,10 @@ use crate::simulation::process::Epoch;
 use crate::simulation::setup::CLIENTS;
 use crate::simulation::world::{Event, World};
 
+/// Exception: a leader that wakes waits this long for the journal before it fires a timer, and
+/// then also stops what has arrived meanwhile.
+const WAIT_AFTER_A_FREEZE: Time = SECOND + MS;
+
 #[derive(Clone, Copy)]
 pub struct Timer {
     epoch: Epoch,
@@ -58,6 +62,10 @@ impl World {
         );
         self.counts.add(Count::TimersRunOut);
         self.ledger.timers.remove(&client);
+        if let Some(process) = self.processes.get(&timer.epoch) {
+            let latest = process.frozen_until + WAIT_AFTER_A_FREEZE;
+            self.ledger.may_fire_until.insert(client, latest);
+        }
         self.add_sweep(Scope::of_client(client), timer.earliest, Some(timer.epoch));
     }
 
@@ -83,10 +91,12 @@ impl World {
 
     /// Exception: once an engine has been replaced, a timer may fire early. The wall clock may
     /// have stepped, a later arming may be lost, or a deposed leader may not hear of one.
-    pub(super) fn may_timer_have_fired(&self, client: usize) -> bool {
+    pub(super) fn may_timer_have_fired(&self, client: usize, since: Time) -> bool {
         let timer = self.ledger.timers.get(&client);
         let first_armed_in = self.ledger.first_armed_in.get(&client);
+        let may_fire_until = self.ledger.may_fire_until.get(&client);
         timer.is_some_and(|timer| timer.earliest <= self.now)
+            || may_fire_until.is_some_and(|until| *until >= since)
             || first_armed_in.is_some_and(|epoch| *epoch < self.journal.epoch)
     }
 }
