@@ -151,12 +151,12 @@ impl Engine {
     }
 
     /// Takes a predecessor's timer if it is the newer one. Only the wall clock can tell that, and
-    /// it may have been set back, so a timer that was armed here is never put off.
+    /// it may have been set back, so a timer that was armed here is never replaced. The client
+    /// counts on that one, and one that fired sooner would leave its later orders unguarded.
     pub(super) fn learn_dead_man(&mut self, theirs: &DeadManTimer) {
-        if let Some((due, ours)) = self.dead_man.get(&theirs.client) {
+        if let Some((_, ours)) = self.dead_man.get(&theirs.client) {
             let is_newer = theirs.armed_at() > ours.armed_at();
-            let would_put_off = self.deadline_of(theirs) > *due;
-            if !is_newer || (would_put_off && self.armed_here.contains(&theirs.client)) {
+            if !is_newer || self.armed_here.contains(&theirs.client) {
                 return;
             }
         }
