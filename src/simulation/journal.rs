@@ -95,7 +95,10 @@ impl Journal {
             if next.is_some_and(|(_, next)| next.follows < commit.number) {
                 continue;
             }
-            for record in &commit.records {
+            // As in the real fold, a withdrawn order first frees its client's id.
+            let mut records: Vec<_> = commit.records.iter().collect();
+            records.sort_by_key(|record| !matches!(record, Record::Withdrawn(_)));
+            for record in records {
                 self.tables.apply(record);
             }
         }

@@ -85,6 +85,12 @@ impl World {
                     had_time: false,
                 });
             }
+            for trade in &report.trades {
+                if !trade.id.starts_with(LATE_TRADE) {
+                    let heard = self.ledger.heard_trades.entry(booking).or_default();
+                    heard.insert(trade.id.clone());
+                }
+            }
             told.push(Told { booking, matched });
         }
         told
@@ -119,9 +125,18 @@ impl World {
     }
 
     /// Exception: an order that has its final figure is looked up no more. So a later fill is lost
-    /// if it is pushed while no leader listens, or to one that dies before it can record it.
+    /// if it is pushed while no leader listens, or to one that dies before it can record it. It
+    /// can also pass for an earlier trade of the same size, of which no push or lookup has told.
     pub(super) fn is_late_fill_owed(&self, booking: usize) -> bool {
         let fill = self.ledger.late_fills.get(&booking);
-        fill.is_some_and(|fill| fill.had_time || fill.epoch == self.journal.epoch)
+        let trades = self.bookings[booking].matches.iter();
+        let earlier = trades.filter(|trade| !trade.is_late).count();
+        let heard = self
+            .ledger
+            .heard_trades
+            .get(&booking)
+            .map_or(0, |ids| ids.len());
+        heard >= earlier
+            && fill.is_some_and(|fill| fill.had_time || fill.epoch == self.journal.epoch)
     }
 }

@@ -49,8 +49,6 @@ pub struct Ledger {
     timers: BTreeMap<usize, Timer>,
     /// For each client, the epoch in which it first armed a timer.
     first_armed_in: BTreeMap<usize, Epoch>,
-    /// By client: the latest that a timer which has run out may be fired.
-    may_fire_until: BTreeMap<usize, Time>,
     /// The placements that a stop covers, and that may still be live.
     unwanted: BTreeSet<usize>,
     /// The placements that were sent in each order's place.
@@ -66,6 +64,8 @@ pub struct Ledger {
     /// Commits are searched for the secret until then.
     preview_fresh_until: Time,
     late_fills: BTreeMap<usize, LateFill>,
+    /// By booking: the trades before its end that any engine has heard of.
+    heard_trades: BTreeMap<usize, BTreeSet<String>>,
     /// The placements before this one have been seen at rest.
     at_rest: usize,
 }

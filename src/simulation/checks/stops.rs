@@ -355,7 +355,7 @@ impl World {
             .sweeps
             .iter()
             .any(|at| covers(&self.ledger.stops[*at]))
-            || self.may_timer_have_fired(client, since)
+            || self.may_timer_have_fired(client)
     }
 
     /// Whether the engine has a reason to skip this copy of the order.

@@ -3,12 +3,12 @@
 use super::stops::Scope;
 use crate::simulation::counts::Count;
 use crate::simulation::dice::{LONG_AGO, MS, SECOND, Time};
-use crate::simulation::process::Epoch;
+use crate::simulation::process::{Epoch, Process};
 use crate::simulation::setup::CLIENTS;
 use crate::simulation::world::{Event, World};
 
-/// Exception: a leader that wakes waits this long for the journal before it fires a timer, and
-/// then also stops what has arrived meanwhile.
+/// Exception: a leader that wakes waits this long for the journal before it fires a timer. An
+/// order that comes meanwhile is stopped too, and a new arming puts the timer off.
 const WAIT_AFTER_A_FREEZE: Time = SECOND + MS;
 
 #[derive(Clone, Copy)]
@@ -54,6 +54,11 @@ impl World {
         if self.leader().is_none() || timer.epoch != self.journal.epoch {
             return self.after(SECOND / 10, Event::TimerRunsOut(client));
         }
+        let is_checking_its_lease =
+            |leader: &Process| self.now < leader.frozen_until + WAIT_AFTER_A_FREEZE;
+        if self.leader().is_some_and(is_checking_its_lease) {
+            return self.after(SECOND / 10, Event::TimerRunsOut(client));
+        }
         note!(
             self,
             [],
@@ -62,10 +67,6 @@ impl World {
         );
         self.counts.add(Count::TimersRunOut);
         self.ledger.timers.remove(&client);
-        if let Some(process) = self.processes.get(&timer.epoch) {
-            let latest = process.frozen_until + WAIT_AFTER_A_FREEZE;
-            self.ledger.may_fire_until.insert(client, latest);
-        }
         self.add_sweep(Scope::of_client(client), timer.earliest, Some(timer.epoch));
     }
 
@@ -91,12 +92,10 @@ impl World {
 
     /// Exception: once an engine has been replaced, a timer may fire early. The wall clock may
     /// have stepped, a later arming may be lost, or a deposed leader may not hear of one.
-    pub(super) fn may_timer_have_fired(&self, client: usize, since: Time) -> bool {
+    pub(super) fn may_timer_have_fired(&self, client: usize) -> bool {
         let timer = self.ledger.timers.get(&client);
         let first_armed_in = self.ledger.first_armed_in.get(&client);
-        let may_fire_until = self.ledger.may_fire_until.get(&client);
         timer.is_some_and(|timer| timer.earliest <= self.now)
-            || may_fire_until.is_some_and(|until| *until >= since)
             || first_armed_in.is_some_and(|epoch| *epoch < self.journal.epoch)
     }
 }
