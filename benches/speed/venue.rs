@@ -185,10 +185,12 @@ fn answer(target: &str, body: &str, separator: &B256) -> String {
             ))
         }
         "v4/public/depth" => xt(r#"{"bids":[["0.48","1000"]],"asks":[["0.52","1000"]]}"#.into()),
-        "book" => {
-            r#"{"bids":[{"price":"0.48","size":"1000"}],"asks":[{"price":"0.52","size":"1000"}]}"#
-                .into()
-        }
+        // Forkast states a market's rules only here.
+        "book" => format!(
+            r#"{{"market":"{}","tick_size":"0.01","min_order_size":"5",
+            "bids":[{{"price":"0.48","size":"1000"}}],"asks":[{{"price":"0.52","size":"1000"}}]}}"#,
+            B256::repeat_byte(1),
+        ),
         "query" => {
             let rules = r#""type":"perp","product_id":2,"price_increment_x18":"1","size_increment":"1","min_size":"1""#;
             format!(r#"{{"status":"success","data":{{"symbols":{{"BTC-PERP":{{{rules}}}}}}}}}"#)
