@@ -202,6 +202,18 @@ impl Engine {
         commit
     }
 
+    /// A successor stops only the copies that arrived before a `not_sent` was recorded. More may
+    /// have arrived during a pause, so the answer waits for a new record.
+    pub(super) fn renew_held_stops(&mut self) {
+        let mut replies = std::mem::take(&mut self.held_replies);
+        for held in &mut replies {
+            if self.stops.has_unsent(held.request) {
+                held.answer.commit = held.answer.commit.max(self.note_stop());
+            }
+        }
+        self.held_replies = replies;
+    }
+
     pub(super) fn release_replies(&mut self) {
         for held in std::mem::take(&mut self.held_replies) {
             self.release_reply(held);

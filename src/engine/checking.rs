@@ -25,6 +25,10 @@ impl Engine {
             None => String::new(),
         };
         let id = SubmissionId(self.next_number());
+        let name = order.client_order_id.as_ref();
+        let is_overtaken = self
+            .stops
+            .stops_order(&origin.client, name, origin.arrived_at);
         if let Some(name) = &order.client_order_id
             && !origin.dry_run
         {
@@ -38,6 +42,7 @@ impl Engine {
             deduct_filled,
             replaces: None,
             was_reduced: false,
+            is_overtaken,
             step: Step::Checking,
             legs: Vec::new(),
             route: None,
@@ -110,13 +115,9 @@ impl Engine {
             return;
         };
         let origin = &submission.origin;
-        let name = submission.order.client_order_id.as_ref();
-        let stops_all = self
-            .stops
-            .stops_order(&origin.client, name, origin.arrived_at);
         for leg in &mut submission.legs {
             let mut filters = self.stops.filters_since(origin.arrived_at);
-            leg.is_stopped |= stops_all
+            leg.is_stopped |= submission.is_overtaken
                 || filters.any(|own| own.covers_client(&origin.client) && leg.is_covered_by(own));
         }
     }

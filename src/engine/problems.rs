@@ -71,8 +71,5 @@ pub fn asked_for_quiet(left: Duration) -> Problem {
 
 /// These say nothing about whether the id is in use, so they stop no other copy of the order.
 pub fn promises_nothing(problem: &Problem) -> bool {
-    matches!(
-        problem.code,
-        Code::JournalUnavailable | Code::IdConflict | Code::InvalidOrder
-    )
+    matches!(problem.code, Code::JournalUnavailable | Code::InvalidOrder)
 }

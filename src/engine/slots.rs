@@ -116,6 +116,13 @@ impl Engine {
             return Slot::refused(order, problems::id_conflict());
         };
         if let Err(problem) = check_copy(submission, &order, deduct_filled) {
+            // The first order may yet leave the id free, and a copy of this one must not take it.
+            if let Some(name) = order.client_order_id.clone()
+                && !submission.origin.dry_run
+            {
+                let client = submission.origin.client.clone();
+                self.stops.add_unsent(request.id, (client, name));
+            }
             return Slot::refused(order, problem);
         }
         if !submission.requests.contains(&request.id) {

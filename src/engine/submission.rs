@@ -98,6 +98,8 @@ pub struct Submission {
     pub replaces: Option<OrderId>,
     /// What the old order had filled has been taken off its size.
     pub was_reduced: bool,
+    /// A stop of its id, or of all its client's orders, reached the engine before it did.
+    pub is_overtaken: bool,
     pub step: Step,
     pub legs: Vec<Leg>,
     pub route: Option<Box<Route>>,

@@ -16,6 +16,7 @@ mod holdings;
 mod journal;
 mod placing;
 mod process;
+mod races;
 mod requests;
 mod run;
 mod setup;

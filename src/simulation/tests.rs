@@ -49,12 +49,6 @@ fn keeps_every_promise_through_every_fault() {
     }
 }
 
-/// The usual run does not reach this world, in which the wall clock is set back during a takeover.
-#[test]
-fn a_deposed_leaders_timer_does_not_replace_one_that_was_armed_at_its_successor() {
-    replay(5910);
-}
-
 #[test]
 fn a_seed_replays_exactly() {
     for seed in 1..=2 {

@@ -246,11 +246,6 @@ impl World {
         if own.replaces.is_some() && (id.is_none() || is_named_after_nothing) {
             return;
         }
-        // Exception: a conflict stops no copy, or it would stop the order that has the id.
-        let is_conflict = error.code == Code::IdConflict;
-        if is_conflict && own.copies.len() > 1 {
-            return;
-        }
         let has_left = |at: &usize| self.placements[*at].fate != Fate::NotSent;
         if own.placements.iter().any(has_left) {
             fail!(
@@ -259,9 +254,7 @@ impl World {
                 "#{ticket} is answered as not sent, though it left"
             );
         }
-        if !is_conflict {
-            self.tickets[ticket].not_sent_at = Some(self.now);
-        }
+        self.tickets[ticket].not_sent_at = Some(self.now);
     }
 
     fn check_replaced(&mut self, request: usize, ticket: usize, result: &ReplaceResult) {
