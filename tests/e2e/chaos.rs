@@ -5,6 +5,7 @@ mod judging;
 
 use std::cell::{Cell, RefCell};
 use std::collections::{HashMap, HashSet};
+use std::time::Duration;
 
 use fastrand::Rng;
 use futures_util::future::join_all;
@@ -82,6 +83,10 @@ struct Run {
     over: Cell<bool>,
     /// By venue and position: the rate limits that were exceeded while two replicas may have led.
     under_two_leaders: RefCell<HashSet<(&'static str, usize)>>,
+    /// Since a leader last may have lost count of what its cancels spent.
+    upset: Cell<Option<Stopwatch>>,
+    /// By venue and position: how long after an upset each rate limit was exceeded.
+    after_upset: RefCell<HashMap<(&'static str, usize), Option<Duration>>>,
 }
 
 impl Run {
@@ -237,6 +242,26 @@ impl Run {
         all
     }
 
+    fn date_violations(&self) {
+        let since_upset = self.upset.get().map(Stopwatch::elapsed);
+        let mut dates = self.after_upset.borrow_mut();
+        for violation in self.violations() {
+            dates.entry(violation).or_insert(since_upset);
+        }
+    }
+
+    async fn watch_violations(&self) {
+        while !self.over.get() {
+            self.date_violations();
+            sleep(millis(100)).await;
+        }
+    }
+
+    fn note_upset(&self) {
+        self.date_violations();
+        self.upset.set(Some(Stopwatch::start()));
+    }
+
     async fn nemesis(&self, mut rng: Rng, proxies: &mut [Proxy], orders: u64, kills: u64) {
         for kill in 1..=kills {
             while self.journaled.get() < orders * kill / (kills + 1) {
@@ -246,6 +271,7 @@ impl Run {
             let aims_at_leader = kill % 2 == 1;
             let victim = pick(&mut rng, proxies, aims_at_leader).await;
             proxies[victim].kill().await;
+            self.note_upset();
             proxies[victim] = start_proxy(&self.stage).await;
             self.apis.borrow_mut()[victim] = proxies[victim].api("");
             let violations_before = self.violations();
@@ -268,6 +294,7 @@ impl Run {
             let violations = self.violations();
             let new = violations.difference(&violations_before);
             self.under_two_leaders.borrow_mut().extend(new);
+            self.note_upset();
         }
         while self.journaled.get() < orders {
             sleep(millis(10)).await;
@@ -317,6 +344,8 @@ async fn chaos(engine: Engine, replicas: usize, kills: u64) {
         made: Cell::new(0),
         over: Cell::new(false),
         under_two_leaders: RefCell::default(),
+        upset: Cell::default(),
+        after_upset: RefCell::default(),
     };
     let clients = join_all((0..CLIENTS).map(|n| {
         run.client(
@@ -326,6 +355,7 @@ async fn chaos(engine: Engine, replicas: usize, kills: u64) {
     }));
     tokio::join!(
         clients,
+        run.watch_violations(),
         run.nemesis(Rng::with_seed(seed), &mut proxies, orders, kills)
     );
     run.stage.sandbox.clear_faults();
@@ -336,6 +366,7 @@ async fn chaos(engine: Engine, replicas: usize, kills: u64) {
         let known = admin.all_orders("").await;
         let is_unsettled =
             |order: &&Value| order["status"] == "pending" || order["status"] == "unknown";
+        run.date_violations();
         let mut faults = run.judge(&known);
         faults.extend(
             known
