@@ -15,7 +15,21 @@ cd "$work"
 for binary in cargo/bin/ordermux debian/usr/bin/ordermux; do
     env -i "$binary" demo --once
 done
-echo "a-token-for-this-check" > debian/etc/ordermux/admin.token
+
+# The script that follows an install, with its paths in this folder and without its changes of owner.
+dpkg-deb --control "$package" control
+{
+    echo 'useradd() { :; }; chown() { :; }; chgrp() { :; }'
+    sed -E "s# /(etc|var|run)/# $work/debian/\1/#g" control/postinst
+} > postinst
+token=debian/etc/ordermux/admin.token
+sh postinst configure
+grep -Eqx '[0-9a-f]{48}' "$token"
+[ "$(stat -c %a "$token" debian/var/lib/ordermux | xargs)" = "640 700" ]
+cp "$token" first.token
+sh postinst configure
+cmp "$token" first.token
+
 sed -i "s|sqlite:/var/lib|sqlite:$work/debian/var/lib|" debian/etc/ordermux/ordermux.toml
 debian/usr/bin/ordermux check --config debian/etc/ordermux/ordermux.toml
 bash -n debian/usr/share/bash-completion/completions/ordermux
