@@ -97,3 +97,4 @@ pub use reply::{
 
 pub use routing::slip;
 pub use state::Engine;
+pub use tracked::ABSENCE_IS_WATCHED;

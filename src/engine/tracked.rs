@@ -14,7 +14,7 @@ pub const SWEEP: Duration = Duration::from_secs(60);
 const SECOND: Duration = Duration::from_secs(1);
 /// Evidence tends to come within this time, or hardly ever.
 const YOUNG: Duration = Duration::from_secs(60);
-const ABSENCE_IS_WATCHED: Duration = Duration::from_secs(300);
+pub const ABSENCE_IS_WATCHED: Duration = Duration::from_secs(300);
 const PRESUMPTION_IS_WATCHED: Duration = Duration::from_secs(24 * 3600);
 const SETTLEMENT_IS_AWAITED: Duration = Duration::from_secs(3600);
 /// An order that the venue never mentions again is retired after this many lookups.

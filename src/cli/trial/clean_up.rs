@@ -13,12 +13,10 @@ use super::report::{Report, venue_id, warn};
 use super::trace::placed;
 use crate::cli::say;
 use crate::cli::table::plain;
-use crate::engine::{CancelAll, Command};
+use crate::engine::{ABSENCE_IS_WATCHED, CancelAll, Command};
 use crate::order::{Delivery, Order};
 
 const STEP: &str = "clean-up";
-/// As long as `serve` watches an order that it has found absent.
-const READS_MAY_LAG_MS: i64 = 300_000;
 
 /// A line for each order that may be live.
 pub struct Left(Vec<String>);
@@ -42,12 +40,13 @@ impl Left {
 }
 
 pub async fn after_an_earlier_run(desk: &Desk, report: &mut Report) -> Option<Left> {
-    let baseline = match Baseline::load(&desk.folder) {
-        Some(baseline) => baseline,
-        // An order that was found absent can still turn up.
-        None if desk.earlier.iter().any(|own| !own.status().is_final()) => Baseline::default(),
-        None => return None,
-    };
+    let baseline = desk.witness.baseline.lock().clone();
+    // An order that was found absent can still turn up.
+    let has_live_order = desk.earlier.iter().any(|own| !own.status().is_final());
+    if baseline.is_none() && !has_live_order {
+        return None;
+    }
+    let baseline = baseline.unwrap_or_default();
     say!("An earlier trial left these orders unchecked, so they are cancelled first:\n");
     for order in &desk.earlier {
         if !baseline.own_orders.contains(&order.id) {
@@ -55,19 +54,15 @@ pub async fn after_an_earlier_run(desk: &Desk, report: &mut Report) -> Option<Le
         }
     }
     say!();
-    let left = clean_up(desk, &baseline, None, report).await;
+    let left = clean_up(desk, None, report).await;
     say!();
     left
 }
 
 /// `read_up_to` is the stamp of the newest order that a lookup has shown.
-pub async fn clean_up(
-    desk: &Desk,
-    baseline: &Baseline,
-    read_up_to: Option<i64>,
-    report: &mut Report,
-) -> Option<Left> {
-    let orders = match cancel_and_wait(desk, baseline).await {
+pub async fn clean_up(desk: &Desk, read_up_to: Option<i64>, report: &mut Report) -> Option<Left> {
+    let baseline = desk.witness.baseline.lock().clone().unwrap_or_default();
+    let orders = match cancel_and_wait(desk, &baseline).await {
         Ok(orders) => orders,
         Err(why) => {
             report.failed(STEP, &why);
@@ -79,7 +74,7 @@ pub async fn clean_up(
     for order in &orders {
         left.extend(doubt_about(order, read_up_to));
     }
-    left.extend(check_the_list(desk, &orders, baseline, report).await);
+    left.extend(check_the_list(desk, &orders, &baseline, report).await);
     for order in &orders {
         report_fill(desk, order, report).await;
     }
@@ -138,11 +133,13 @@ fn doubt_about(order: &Order, read_up_to: Option<i64>) -> Option<String> {
     // The proof of an absence takes reads to be prompt, which is one of the things on trial.
     let stamped_at = order.destination()?.handle.stamped_at;
     let reads_have_caught_up = read_up_to >= Some(stamped_at);
-    let is_recent = clock::now_ms() - order.id.created_at() < READS_MAY_LAG_MS;
+    let age_ms = clock::now_ms() - order.id.created_at();
+    let is_recent = age_ms < clock::whole_millis(ABSENCE_IS_WATCHED);
     if order.state.delivery == Delivery::NotPlaced && is_recent && !reads_have_caught_up {
         return Some(format!(
-            "{}, unless the venue's reads lag; that is clear 5 minutes after it was sent",
-            describe(order)
+            "{}, unless the venue's reads lag; that is clear {} minutes after it was sent",
+            describe(order),
+            ABSENCE_IS_WATCHED.as_secs() / 60
         ));
     }
     None

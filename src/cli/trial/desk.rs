@@ -49,7 +49,7 @@ impl Desk {
         let adapt = |config: &mut Config| {
             let (venue, witness) = keep_one_venue(config, venue)?;
             let folder = move_journal(config, file, &venue)?;
-            *witness.baseline.lock() = Baseline::load(&folder).unwrap_or_default();
+            *witness.baseline.lock() = Baseline::load(&folder);
             Ok((venue, witness, folder))
         };
         let (runtime, (venue, witness, folder)) = Runtime::start_adapted(&source, adapt).await?;

@@ -24,7 +24,6 @@ use tokio::signal::unix::{SignalKind, signal};
 
 use super::serve::stop_signal;
 use super::{Done, say, success_if};
-use baseline::Baseline;
 use desk::Desk;
 use plan::Plan;
 use report::Report;
@@ -106,7 +105,7 @@ async fn run(desk: &Desk, args: &TrialArgs, stop: impl Future<Output = ()>) -> D
         agreed = agree(desk, args) => agreed,
     };
     let done = match agreed {
-        Ok((plan, baseline)) => Ok(trade(desk, &plan, &baseline, &mut report, stop).await),
+        Ok(plan) => Ok(trade(desk, &plan, &mut report, stop).await),
         Err(Unstarted::Failed(why)) => Err(why),
         Err(Unstarted::Declined(why)) => {
             if let Some(transcript) = transcript {
@@ -131,7 +130,7 @@ fn save(transcript: Result<Transcript, String>, desk: &Desk, report: &Report) ->
     saved.is_ok()
 }
 
-async fn agree(desk: &Desk, args: &TrialArgs) -> Result<(Plan, Baseline), Unstarted> {
+async fn agree(desk: &Desk, args: &TrialArgs) -> Result<Plan, Unstarted> {
     let failed = |why| Unstarted::Failed(format!("{why}; nothing was placed"));
     let market = args.market.as_deref().unwrap_or_default();
     let plan = Plan::make(desk, market).await.map_err(failed)?;
@@ -143,8 +142,8 @@ async fn agree(desk: &Desk, args: &TrialArgs) -> Result<(Plan, Baseline), Unstar
     }
     let baseline = plan.take_baseline(desk).await;
     baseline.save(&desk.folder).map_err(failed)?;
-    *desk.witness.baseline.lock() = baseline.clone();
-    Ok((plan, baseline))
+    *desk.witness.baseline.lock() = Some(baseline);
+    Ok(plan)
 }
 
 async fn ask() -> Result<(), String> {
@@ -168,7 +167,6 @@ async fn ask() -> Result<(), String> {
 async fn trade(
     desk: &Desk,
     plan: &Plan,
-    baseline: &Baseline,
     report: &mut Report,
     stop: impl Future<Output = ()>,
 ) -> ExitCode {
@@ -182,7 +180,7 @@ async fn trade(
     if was_interrupted {
         report.failed("interrupted", "cancelling the trial's orders");
     }
-    let left = clean_up::clean_up(desk, baseline, trace.read_up_to, report).await;
+    let left = clean_up::clean_up(desk, trace.read_up_to, report).await;
     let evidence = trace.into_evidence(desk).await;
     report.assumptions(&desk.witness.adapter.assumptions(&evidence));
     if let Some(left) = left {

@@ -27,8 +27,9 @@ pub struct Witness {
     pub exemption: Mutex<Option<(Decimal, Decimal, Arc<Market>)>>,
     /// An order of the trial that has ended, to be named in the next cancel too.
     pub add_to_cancel: Mutex<Option<Placed>>,
-    /// No order that was open before the trial may be taken for a lost one of its own.
-    pub baseline: Mutex<Baseline>,
+    /// Of the latest run that was not finished. No order that was open before that run may be
+    /// taken for a lost one of its own.
+    pub baseline: Mutex<Option<Baseline>>,
     profile: Profile,
 }
 
@@ -128,7 +129,9 @@ impl Venue for Witness {
 
     async fn look_up(&self, orders: &[Placed], lane: Lane) -> Vec<Finding> {
         let mut findings = self.adapter.look_up(orders, lane).await;
-        let baseline = self.baseline.lock();
+        let Some(baseline) = &*self.baseline.lock() else {
+            return findings;
+        };
         for finding in &mut findings {
             if let Finding::Candidates(search) = finding {
                 let candidates = &mut search.candidates;

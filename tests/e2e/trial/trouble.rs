@@ -200,6 +200,29 @@ async fn a_cancel_that_was_confirmed_and_not_carried_out_is_sent_again() {
 }
 
 #[tokio::test]
+async fn a_fill_of_an_order_that_was_wrongly_read_as_cancelled_is_reported() {
+    let stage = Setup::default().polled().stage().await;
+    let venue = Venue::Polymarket;
+    let child = start_held_with(&stage, venue, &["--patience", "6"]).await;
+    let id = stage.sandbox.orders(venue).remove(0).id;
+    let record = json!({"id": id, "status": "CANCELED", "original_size": "5", "size_matched": "0"});
+    let confirmation = json!({"canceled": [id]});
+    stage.sandbox.clear_faults();
+    for (route, body) in [(Route::Cancel, confirmation), (Route::Lookup, record)] {
+        let untruth = reply(200, &body.to_string());
+        stage.sandbox.inject(venue, route, untruth, 100_000);
+    }
+    Run::of(child).await.exits(ORDERS_LEFT);
+
+    stage.sandbox.clear_faults();
+    stage.sandbox.fill(venue, &id, dec("5")).unwrap();
+    answer(asking(&stage, venue, market(venue)), "no\n")
+        .await
+        .exits(1)
+        .finds("FAILED", "fill", &format!("{id} BOUGHT 5 at"));
+}
+
+#[tokio::test]
 async fn an_absence_that_rests_on_untried_reads_or_on_silence_is_not_taken_as_proof() {
     let setup = Setup::default()
         .polled()
