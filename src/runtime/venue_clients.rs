@@ -22,6 +22,12 @@ struct Entry {
     is_configured: bool,
 }
 
+impl Entry {
+    fn reaches(&self, account: &str) -> bool {
+        self.client.adapter.profile().account == account
+    }
+}
+
 impl VenueClients {
     /// Call it before an engine hears of the configuration.
     pub fn add(&self, config: &Config, policy: &Policy, pins: &Pins) {
@@ -62,8 +68,8 @@ impl VenueClients {
     pub fn configured_for(&self, account: &str) -> Vec<Arc<VenueClient>> {
         let entries = self.0.read();
         let mut clients = Vec::new();
-        for entry in entries.values().filter(|entry| entry.is_configured) {
-            if entry.client.adapter.profile().account == account {
+        for entry in entries.values() {
+            if entry.is_configured && entry.reaches(account) {
                 clients.push(entry.client.clone());
             }
         }
@@ -73,9 +79,7 @@ impl VenueClients {
     /// Of all that have reached the account. It is the one that follows its orders.
     pub fn newest_for(&self, account: &str) -> Option<Arc<VenueClient>> {
         let entries = self.0.read();
-        let own = entries
-            .iter()
-            .filter(|(_, entry)| entry.client.adapter.profile().account == account);
+        let own = entries.iter().filter(|(_, entry)| entry.reaches(account));
         let (_, newest) = own.max_by_key(|(number, _)| **number)?;
         Some(newest.client.clone())
     }

@@ -69,9 +69,9 @@ impl Clob {
     }
 
     pub(crate) async fn derive_credentials(&self, lane: Lane) -> Result<(), Problem> {
-        let earlier = DERIVED.lock().get(&self.credentials_name()).cloned();
-        if earlier.is_some_and(|own| !own.were_refused.load(Relaxed)) {
-            self.reuse_credentials();
+        let earlier = self.earlier_credentials();
+        if let Some(earlier) = earlier.filter(|own| !own.were_refused.load(Relaxed)) {
+            *self.credentials.write() = Some(earlier);
             return Ok(());
         }
         let routes = [
@@ -86,7 +86,11 @@ impl Clob {
             let seconds = self.clock.now_ms() / 1000;
             let proof = match self.wallet_proof(seconds, lane).await {
                 Ok(proof) => proof,
-                Err(problem) => return self.reuse_credentials().ok_or(problem),
+                Err(problem) => {
+                    let earlier = self.earlier_credentials().ok_or(problem)?;
+                    *self.credentials.write() = Some(earlier);
+                    return Ok(());
+                }
             };
             let reply = self
                 .transport
@@ -116,10 +120,8 @@ impl Clob {
         )
     }
 
-    fn reuse_credentials(&self) -> Option<()> {
-        let earlier = DERIVED.lock().get(&self.credentials_name())?.clone();
-        *self.credentials.write() = Some(earlier);
-        Some(())
+    fn earlier_credentials(&self) -> Option<Arc<Credentials>> {
+        DERIVED.lock().get(&self.credentials_name()).cloned()
     }
 
     fn wallet_call(&self, method: Method, path: &str, seconds: i64, proof: &str) -> Call {

@@ -57,6 +57,10 @@ impl KeyName {
             endpoint: endpoint.parse().ok()?,
         })
     }
+
+    pub fn with_endpoint(&self) -> String {
+        format!("{} {}", self.endpoint, self.arn)
+    }
 }
 
 /// A call that is given up before the transport's own timeout may have met a dead connection, and
@@ -170,7 +174,7 @@ impl Signer for Kms {
     }
 
     fn device(&self) -> String {
-        format!("{} {}", self.key.endpoint, self.key.arn)
+        self.key.with_endpoint()
     }
 
     fn width(&self) -> usize {

@@ -23,7 +23,7 @@ enum Place {
 impl Place {
     fn name(&self) -> String {
         match self {
-            Self::Kms(key) => format!("{} {}", key.endpoint, key.arn),
+            Self::Kms(key) => key.with_endpoint(),
             Self::Token(key) => format!("{:?} {:?} {:?}", key.module, key.token, key.label),
         }
     }
