@@ -1,5 +1,7 @@
 //! From a command to its one reply, which waits until what it tells is recorded.
 
+use std::time::Duration;
+
 use ordermux_core::clock::Monotonic;
 
 use super::command::Command;
@@ -9,6 +11,9 @@ use super::problems::{self, promises_nothing};
 use super::reply::{OrderResult, Refusal, Reply};
 use super::request::{Answer, HeldReply, IfUnrecorded, Progress, RecallState, Request, Work};
 use super::state::{Engine, Phase, Recaller};
+
+/// A `not_sent` that has waited this long for its commit is recorded again.
+const STOP_IS_FRESH: Duration = Duration::from_millis(500);
 
 impl Engine {
     pub(super) fn take_command(&mut self, id: RequestId, arrived_at: Monotonic, command: Command) {
@@ -187,6 +192,7 @@ impl Engine {
         self.release_reply(HeldReply {
             request: request.id,
             deadline: self.now.monotonic + answer.patience,
+            renew_stop_at: self.now.monotonic + STOP_IS_FRESH,
             answer,
         });
     }
@@ -202,25 +208,26 @@ impl Engine {
         commit
     }
 
-    /// A successor stops only the copies that arrived before a `not_sent` was recorded. More may
-    /// have arrived during a pause, so the answer waits for a new record.
-    pub(super) fn renew_held_stops(&mut self) {
-        let mut replies = std::mem::take(&mut self.held_replies);
-        for held in &mut replies {
-            if self.stops.has_unsent(held.request) {
-                held.answer.commit = held.answer.commit.max(self.note_stop());
-            }
-        }
-        self.held_replies = replies;
-    }
-
     pub(super) fn release_replies(&mut self) {
         for held in std::mem::take(&mut self.held_replies) {
             self.release_reply(held);
         }
     }
 
-    fn release_reply(&mut self, held: HeldReply) {
+    /// A successor stops only the copies that arrived before a `not_sent` was recorded, and more
+    /// may have arrived during a freeze or a slow commit. It is renewed only once, so that a journal
+    /// that is always slow still lets it out.
+    fn renew_stop(&mut self, held: &mut HeldReply) {
+        let is_written = self.log.written >= held.answer.commit;
+        let is_stale = self.now.monotonic > held.renew_stop_at;
+        if is_written && is_stale && self.stops.has_unsent(held.request) {
+            held.answer.commit = held.answer.commit.max(self.note_stop());
+            held.renew_stop_at = Monotonic::NEVER;
+        }
+    }
+
+    fn release_reply(&mut self, mut held: HeldReply) {
+        self.renew_stop(&mut held);
         let now = self.now.monotonic;
         let verdict = self.log.verdict(held.answer.commit, now);
         let reply = if verdict == Verdict::Written || self.role == Role::Standby {

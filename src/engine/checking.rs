@@ -115,9 +115,14 @@ impl Engine {
             return;
         };
         let origin = &submission.origin;
+        // A filter that has made room for newer ones stops all of its client's orders.
+        let stops_all = submission.is_overtaken
+            || self
+                .stops
+                .stops_order(&origin.client, None, origin.arrived_at);
         for leg in &mut submission.legs {
             let mut filters = self.stops.filters_since(origin.arrived_at);
-            leg.is_stopped |= submission.is_overtaken
+            leg.is_stopped |= stops_all
                 || filters.any(|own| own.covers_client(&origin.client) && leg.is_covered_by(own));
         }
     }

@@ -17,8 +17,6 @@ use crate::order::{Change, Order, Stage};
 
 /// No input for this long means that the process was frozen.
 const FREEZE: Duration = Duration::from_secs(3);
-/// Upkeep alone brings an input twice in this time.
-const PAUSE: Duration = Duration::from_millis(500);
 const LEASE_CHECK_PATIENCE: Duration = Duration::from_secs(1);
 /// How long a shutdown lets cancels wait for their venues. They are recorded, and resume.
 const LAST_CANCELS: Duration = Duration::from_secs(3);
@@ -26,11 +24,8 @@ const LAST_CANCELS: Duration = Duration::from_secs(3);
 impl Engine {
     /// A leader that was frozen may have been deposed. Until a commit tells, it starts nothing.
     pub(super) fn notice_freeze(&mut self, now: Now) {
-        let quiet = now.monotonic.since(self.now.monotonic);
-        if quiet > PAUSE {
-            self.renew_held_stops();
-        }
-        if quiet > FREEZE && self.role == Role::Leader && !self.is_ending() {
+        let was_frozen = now.monotonic.since(self.now.monotonic) > FREEZE;
+        if was_frozen && self.role == Role::Leader && !self.is_ending() {
             let commit = self.log.hurry(Urgency::Written);
             self.lease_check = Some((commit, now.monotonic + LEASE_CHECK_PATIENCE));
         }

@@ -26,7 +26,7 @@ pub fn spread_failed() -> Problem {
 }
 
 pub fn overtaken() -> Problem {
-    skipped("a cancel, or a later repeat, overtook the order")
+    skipped("a cancel, or another request with the same client_order_id, overtook the order")
 }
 
 pub fn unknown_order() -> Problem {

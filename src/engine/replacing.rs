@@ -9,7 +9,7 @@ use ordermux_core::{Code, Decimal, Problem};
 
 use super::command::{Replace, Target};
 use super::problems;
-use super::reply::{OrderResult, ReplaceResult, Reply, Unsent};
+use super::reply::{OrderResult, ReplaceResult, Reply};
 use super::request::{Pair, Progress, RecallState, Replacing, Request, Slot, Work};
 use super::slots::{Seen, Standing};
 use super::state::Engine;
@@ -94,8 +94,7 @@ impl Engine {
                         .as_ref()
                         .is_some_and(|id| seen.contains_key(id)) =>
                 {
-                    let unsent = Unsent::of(order, Some(problems::id_conflict()));
-                    Slot::Refused(OrderResult::NotSent(Box::new(unsent)))
+                    self.conflict(request.id, &origin, order, problems::id_conflict())
                 }
                 Ok(order) => self.sort(request, &origin, &mut seen, order, deduct_filled),
                 Err(problem) => Slot::Refused(OrderResult::NoOrder(problem)),

@@ -227,4 +227,5 @@ pub struct HeldReply {
     pub request: RequestId,
     pub answer: Answer,
     pub deadline: Monotonic,
+    pub renew_stop_at: Monotonic,
 }

@@ -3,9 +3,10 @@
 use std::collections::BTreeMap;
 use std::time::Duration;
 
+use ordermux_core::Problem;
 use ordermux_core::clock::Monotonic;
 
-use super::io::Role;
+use super::io::{RequestId, Role};
 use super::log::STALLS_AFTER;
 use super::naming::check_copy;
 use super::problems::{self, promises_nothing};
@@ -116,14 +117,8 @@ impl Engine {
             return Slot::refused(order, problems::id_conflict());
         };
         if let Err(problem) = check_copy(submission, &order, deduct_filled) {
-            // The first order may yet leave the id free, and a copy of this one must not take it.
-            if let Some(name) = order.client_order_id.clone()
-                && !submission.origin.dry_run
-            {
-                let client = submission.origin.client.clone();
-                self.stops.add_unsent(request.id, (client, name));
-            }
-            return Slot::refused(order, problem);
+            let origin = submission.origin.clone();
+            return self.conflict(request.id, &origin, order, problem);
         }
         if !submission.requests.contains(&request.id) {
             submission.requests.push(request.id);
@@ -133,6 +128,23 @@ impl Engine {
             submission: id,
             gave_up: false,
         }
+    }
+
+    /// Refuses an order whose id belongs to one that `first` has on its way. That one may yet leave
+    /// the id free, and a copy of this one must not take it before the refusal is answered.
+    pub(super) fn conflict(
+        &mut self,
+        request: RequestId,
+        first: &Origin,
+        order: NewOrder,
+        problem: Problem,
+    ) -> Slot {
+        if let Some(name) = order.client_order_id.clone()
+            && !first.dry_run
+        {
+            self.stops.add_unsent(request, (first.client.clone(), name));
+        }
+        Slot::refused(order, problem)
     }
 
     pub(super) fn standing(&self, slot: &Slot) -> Standing {

@@ -147,7 +147,7 @@ fn order(id: &str, size: i64) -> NewOrder {
     }
 }
 
-/// It has recorded a `not_sent`, and hears of that only after a pause too short for a lease check.
+/// It hears that its `not_sent` is recorded only after a pause, which is too short for a lease check.
 fn paused_before_a_not_sent() -> Leader {
     let mut leader = Leader::start();
     let job = leader.place(1, &[&order("a", 1)]);
@@ -159,8 +159,9 @@ fn paused_before_a_not_sent() -> Leader {
 }
 
 #[test]
-fn a_not_sent_is_recorded_again_after_a_pause() {
+fn a_not_sent_is_recorded_once_more_after_a_pause() {
     let mut leader = paused_before_a_not_sent();
+    leader.pass(600);
     assert!(leader.write_one());
     assert_eq!(leader.answer(1), Some(vec![Code::BelowMinimum]));
 }

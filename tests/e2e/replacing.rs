@@ -59,6 +59,34 @@ async fn of_two_replaces_at_once_one_is_skipped() {
 }
 
 #[tokio::test]
+async fn no_copy_takes_an_id_that_a_waiting_request_uses_twice() {
+    let rig = Setup::default().start().await;
+    let first = open(&rig, order(Venue::Xt, "first", "20")).await;
+    let second = open(&rig, order(Venue::Xt, "second", "21")).await;
+    let slow = open(&rig, order(Venue::Nado, "slow", "20")).await;
+    rig.sandbox.set_latency(Venue::Nado, millis(2000));
+    let huge = json!({"price": "99999999999", "size": "99999999999"});
+    let rival = pair(&second, order(Venue::Xt, "twice", "22"));
+    let pairs = [
+        pair(&first, with(order(Venue::Xt, "twice", "20"), huge)),
+        rival.clone(),
+        pair(&slow, order(Venue::Nado, "new", "21")),
+    ];
+    let send_a_copy = async {
+        let is_under_way = async || rig.desk().all_orders("").await.len() == 4;
+        until("the slow replacement", is_under_way).await;
+        replace(&rig, rival).await
+    };
+
+    let (results, copy) = tokio::join!(replace_all(&rig, &pairs), send_a_copy);
+
+    assert_eq!(verdict(&results[0]["place"]), "not_sent invalid_order");
+    assert_eq!(verdict(&results[1]["place"]), "not_sent id_conflict");
+    assert_eq!(verdict(&copy["place"]), "not_sent skipped");
+    assert_eq!(rig.sandbox.orders(Venue::Xt).len(), 2);
+}
+
+#[tokio::test]
 async fn an_order_is_replaced_again_only_if_its_replacement_was_refused() {
     let mut rig = Setup::default().start().await;
     let mut olds = Vec::new();
