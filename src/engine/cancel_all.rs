@@ -9,11 +9,12 @@ use ordermux_core::{Code, Problem};
 use super::command::CancelAll;
 use super::io::{Effect, JobId, RequestId};
 use super::policy::VenuePolicy;
+use super::problems;
 use super::reply::{Cancelled, Refusal, Reply};
 use super::request::{Answer, CancellingAll, Progress, Request, VenueCall, Work};
 use super::state::{Engine, Job};
 use super::tracked::Duty;
-use crate::order::{Filter, OrderId, Stage, VenueFilter, market_name};
+use crate::order::{Filter, OrderId, Stage, VenueFilter, VenueName, market_name};
 
 const MAX_LISTED: usize = 2000;
 const MARKET_CHECK_PATIENCE: Duration = Duration::from_secs(3);
@@ -224,7 +225,8 @@ impl Engine {
             cancelled.results.push(self.cancel_result(*id));
         }
         if work.is_wipe {
-            cancelled.wiped = Some(request.calls.iter().map(VenueCall::failure).collect());
+            let result = |call| self.wipe_result(call, &work.filter);
+            cancelled.wiped = Some(request.calls.iter().map(result).collect());
         } else {
             match self.judge_market(request, &work.filter) {
                 Ok(warning) => cancelled.warning = warning,
@@ -232,6 +234,19 @@ impl Engine {
             }
         }
         Progress::Done(self.cancel_answer(cancelled))
+    }
+
+    /// A venue can report success, and leave the orders that other credentials placed.
+    fn wipe_result(&self, call: &VenueCall, filter: &Filter) -> (VenueName, Option<Problem>) {
+        let (name, failure) = call.failure();
+        let account = self.accounts.get(&call.venue.account);
+        let hidden = account.into_iter().flat_map(|account| &account.hidden);
+        let mut orders = hidden.filter_map(|id| self.order(*id));
+        let may_have_missed = orders.any(|own| !own.status().is_final() && filter.matches(own));
+        (
+            name,
+            failure.or(may_have_missed.then(problems::missed_by_wipe)),
+        )
     }
 
     /// Single cancels would use up the budget that a wipe waits for. They follow if it fails.

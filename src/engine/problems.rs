@@ -44,6 +44,12 @@ pub fn stranded() -> Problem {
     Problem::new(Code::UnknownVenue, message)
 }
 
+pub fn missed_by_wipe() -> Problem {
+    let message = "orders that were placed with other API credentials may still be live; \
+                   put those back, or cancel the orders at the venue";
+    Problem::new(Code::VenueAuth, message)
+}
+
 pub fn journal_unavailable(cause: &str) -> Problem {
     let message = format!(
         "the journal is unavailable ({cause}), so this order was not sent now; send it again"

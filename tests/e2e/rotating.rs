@@ -61,6 +61,31 @@ async fn an_order_of_the_old_credentials_is_never_taken_to_have_ended() {
 }
 
 #[tokio::test]
+async fn a_wipe_that_cannot_reach_an_order_of_the_old_credentials_says_so() {
+    let mut rig = Setup::default().start().await;
+    let mut rotated = Setup::default();
+    for venue in CLOBS {
+        rig.rest(venue, "old").await;
+        rotated = rotated.set(&format!("venues.{}", venue.name()), "api_key_nonce = 1");
+    }
+    rig.proxy.kill().await;
+    rig.write(&rotated);
+    rig.proxy = Proxy::start(&rig.file()).await;
+    await_stranded(&rig, 3).await;
+
+    let wipe = json!({"whole_account": true});
+    let answer = rig.admin().cancel_all(wipe).await.ok();
+
+    let wiped = answer.list(&["wiped"]).unwrap();
+    for venue in Venue::ALL {
+        let own = wiped.iter().find(|own| own["venue"] == venue.name());
+        let has_failed = own.unwrap()["error"]["code"] == "venue_auth";
+        assert_eq!(has_failed, CLOBS.contains(&venue), "{answer}");
+        assert_eq!(rig.open_at(venue), usize::from(has_failed));
+    }
+}
+
+#[tokio::test]
 async fn a_reload_keeps_the_credentials_until_the_venue_refuses_them() {
     let rig = Setup::default().polled().start().await;
     let venue = Venue::Forkast;
