@@ -312,11 +312,13 @@ async fn events_come_once_in_order_and_resume_after_a_restart(setup: Setup) {
         ),
         ("open 0 ", "cancelled 7 0.3")
     );
-    assert!(
-        events
-            .windows(2)
-            .all(|pair| pair[0].0 < pair[1].0 && story(&pair[0].1) != story(&pair[1].1))
-    );
+    for (earlier, later) in events.iter().zip(&events[1..]) {
+        assert!(earlier.0 < later.0, "{events:#?}");
+        // After a restart, a fill's fee can come later than its price.
+        let has_new_fees = earlier.1["fees"] != later.1["fees"];
+        let has_news = story(&earlier.1) != story(&later.1) || has_new_fees;
+        assert!(has_news, "{events:#?}");
+    }
 }
 
 async fn racing_batches_cannot_overshoot_a_limit_and_a_restart_keeps_it(setup: Setup) {
