@@ -284,6 +284,8 @@ async fn events_come_once_in_order_and_resume_after_a_restart(setup: Setup) {
     desk.sees(&result, json!({"average_price": "0.3"})).await;
     rig.crash_and_restart().await;
     rig.desk().cancel("a").await;
+    let last_step = json!({"status": "cancelled", "filled_size": "7", "fee": "0"});
+    rig.desk().sees(&result, last_step).await;
     let steps = rig.desk().order(&result).await["history"]
         .as_array()
         .unwrap()[1..]
