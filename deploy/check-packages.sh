@@ -7,7 +7,8 @@ checkout=$PWD
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
 
-cargo install --locked --git "file://$checkout" --root "$work/cargo" --target-dir "$checkout/target" ordermux
+# In a folder that it has used before, cargo takes an earlier commit's build for this one's.
+cargo install --locked --git "file://$checkout" --root "$work/cargo" --target-dir "$work/target" ordermux
 package=$(deploy/build-deb.sh "$work/cargo/bin/ordermux")
 dpkg-deb --extract "$package" "$work/debian"
 
