@@ -32,10 +32,13 @@ check "a cancel waits for the journal" src/engine/following.rs \
     'Phase::Running => duty != Duty::Cancel || self.log.in_flight.is_none(),' \
     'has not been pursued'
 
+# The second replacement would also cancel the first, and another check would catch that sooner.
+plant src/engine/orders.rs 'self.apply(earlier, &Change::CancelRequested);' 'let _ = earlier;'
 check "two replaces of one order both go" src/engine/replacing.rs \
     'if self.has_replacement(old)' \
     'if false && self.has_replacement(old)' \
     'a second replacement'
+cp src/engine/orders.rs "$copy/src/engine/orders.rs"
 
 check "the legs of a spread leave one by one" src/engine/placing.rs \
     'Grouping::Together' \
