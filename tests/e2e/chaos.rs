@@ -2,10 +2,10 @@
 //! at the end by the sandbox's own records. CHAOS_ORDERS, CHAOS_KILLS and CHAOS_SEED size a run.
 
 mod judging;
+mod rates;
 
 use std::cell::{Cell, RefCell};
 use std::collections::{HashMap, HashSet};
-use std::time::Duration;
 
 use fastrand::Rng;
 use futures_util::future::join_all;
@@ -13,6 +13,7 @@ use ordermux_sandbox::{Alpn, Chaos, ChaosOptions};
 
 use crate::harness::*;
 use crate::takeover::leads;
+use rates::{Count, Rates};
 
 const CLIENTS: u64 = 6;
 
@@ -81,12 +82,7 @@ struct Run {
     journaled: Cell<u64>,
     made: Cell<i64>,
     over: Cell<bool>,
-    /// By venue and position: the rate limits that were exceeded while two replicas may have led.
-    under_two_leaders: RefCell<HashSet<(&'static str, usize)>>,
-    /// Since a leader last may have lost count of what its cancels spent.
-    upset: Cell<Option<Stopwatch>>,
-    /// By venue and position: how long after an upset each rate limit was exceeded.
-    after_upset: RefCell<HashMap<(&'static str, usize), Option<Duration>>>,
+    rates: Rates,
 }
 
 impl Run {
@@ -233,33 +229,11 @@ impl Run {
         }
     }
 
-    fn violations(&self) -> HashSet<(&'static str, usize)> {
-        let mut all = HashSet::new();
-        for venue in Venue::ALL {
-            let count = self.stage.sandbox.violations(venue).len();
-            all.extend((0..count).map(|position| (venue.name(), position)));
-        }
-        all
-    }
-
-    fn date_violations(&self) {
-        let since_upset = self.upset.get().map(Stopwatch::elapsed);
-        let mut dates = self.after_upset.borrow_mut();
-        for violation in self.violations() {
-            dates.entry(violation).or_insert(since_upset);
-        }
-    }
-
-    async fn watch_violations(&self) {
+    async fn watch_rates(&self) {
         while !self.over.get() {
-            self.date_violations();
+            self.rates.judge_new(&self.stage);
             sleep(millis(100)).await;
         }
-    }
-
-    fn note_upset(&self) {
-        self.date_violations();
-        self.upset.set(Some(Stopwatch::start()));
     }
 
     async fn nemesis(&self, mut rng: Rng, proxies: &mut [Proxy], orders: u64, kills: u64) {
@@ -271,18 +245,20 @@ impl Run {
             let aims_at_leader = kill % 2 == 1;
             let victim = pick(&mut rng, proxies, aims_at_leader).await;
             proxies[victim].kill().await;
-            self.note_upset();
+            self.rates
+                .change(&self.stage, Count::LostAt(Stopwatch::start()));
             proxies[victim] = start_proxy(&self.stage).await;
             self.apis.borrow_mut()[victim] = proxies[victim].api("");
-            let violations_before = self.violations();
             match &self.stage.postgres {
                 Some(_) if kill % 3 == 1 => {
+                    self.rates.change(&self.stage, Count::Split);
                     let frozen = &proxies[pick(&mut rng, proxies, aims_at_leader).await];
                     frozen.signal("STOP");
                     sleep(millis(8000)).await;
                     frozen.signal("CONT");
                 }
                 Some(cluster) if kill % 3 == 2 => {
+                    self.rates.change(&self.stage, Count::Split);
                     cluster.down();
                     sleep(millis(1500)).await;
                     cluster.up();
@@ -291,10 +267,8 @@ impl Run {
             }
             // Time for a leader that was deposed meanwhile to learn of it.
             sleep(millis(3000)).await;
-            let violations = self.violations();
-            let new = violations.difference(&violations_before);
-            self.under_two_leaders.borrow_mut().extend(new);
-            self.note_upset();
+            self.rates
+                .change(&self.stage, Count::LostAt(Stopwatch::start()));
         }
         while self.journaled.get() < orders {
             sleep(millis(10)).await;
@@ -343,9 +317,7 @@ async fn chaos(engine: Engine, replicas: usize, kills: u64) {
         journaled: Cell::new(0),
         made: Cell::new(0),
         over: Cell::new(false),
-        under_two_leaders: RefCell::default(),
-        upset: Cell::default(),
-        after_upset: RefCell::default(),
+        rates: Rates::default(),
     };
     let clients = join_all((0..CLIENTS).map(|n| {
         run.client(
@@ -355,7 +327,7 @@ async fn chaos(engine: Engine, replicas: usize, kills: u64) {
     }));
     tokio::join!(
         clients,
-        run.watch_violations(),
+        run.watch_rates(),
         run.nemesis(Rng::with_seed(seed), &mut proxies, orders, kills)
     );
     run.stage.sandbox.clear_faults();
@@ -366,8 +338,8 @@ async fn chaos(engine: Engine, replicas: usize, kills: u64) {
         let known = admin.all_orders("").await;
         let is_unsettled =
             |order: &&Value| order["status"] == "pending" || order["status"] == "unknown";
-        run.date_violations();
         let mut faults = run.judge(&known);
+        faults.extend(run.rates.faults(&run.stage));
         faults.extend(
             known
                 .iter()

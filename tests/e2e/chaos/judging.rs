@@ -2,16 +2,6 @@
 
 use super::*;
 
-/// How long the limit remembers a request, and 3 s for one that was stalled on its way.
-fn memory_of(violation: &str) -> Duration {
-    let seconds = match violation.split_once(" s, limit") {
-        Some((window, _)) => window.rsplit(' ').next().unwrap().parse().unwrap(),
-        // Every bucket refills sooner.
-        None => 10,
-    };
-    Duration::from_secs(seconds + 3)
-}
-
 impl Run {
     /// What is wrong, given every order that ordermux knows.
     pub fn judge(&self, known: &[Value]) -> Vec<String> {
@@ -77,28 +67,6 @@ impl Run {
                     .values()
                     .map(|order| format!("the venue never had {order}")),
             );
-            faults.extend(self.judge_rates(venue));
-        }
-        faults
-    }
-
-    /// The limits that were exceeded, but for the exceptions in docs/reliability.md.
-    fn judge_rates(&self, venue: Venue) -> Vec<String> {
-        let mut faults = Vec::new();
-        let violations = self.stage.sandbox.violations(venue);
-        for (position, violation) in violations.into_iter().enumerate() {
-            let key = (venue.name(), position);
-            let had_two_leaders = self.under_two_leaders.borrow().contains(&key);
-            let since_upset = self.after_upset.borrow().get(&key).copied().flatten();
-            let follows_upset = since_upset.is_some_and(|since| since <= memory_of(&violation));
-            let is_allowed = if violation.ends_with("by a cancel") {
-                had_two_leaders || follows_upset
-            } else {
-                had_two_leaders && violation.ends_with("by a read")
-            };
-            if !is_allowed {
-                faults.push(violation);
-            }
         }
         faults
     }
